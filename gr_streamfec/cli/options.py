@@ -1,0 +1,85 @@
+"""Options and output that the commands share."""
+
+from __future__ import annotations
+
+import functools
+import json
+from collections.abc import Callable, Iterable, Sequence
+from typing import TYPE_CHECKING, Any
+
+import click
+
+if TYPE_CHECKING:
+    from gr_streamfec.codes import Code
+
+Command = Callable[..., Any]
+Decorator = Callable[[Command], Command]
+
+CODE_FILE = click.Path(exists=True, dir_okay=False)
+json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON object and nothing else.")
+check_option = click.option(
+    "--check/--no-check", default=True, help="End each frame with a CRC-32C. Both ends must agree."
+)
+
+
+def together(*options: Decorator) -> Decorator:
+    """One decorator that adds all of `options`, in the order given."""
+    return lambda command: functools.reduce(lambda inner, option: option(inner), reversed(options), command)
+
+
+promise_options = together(
+    click.option("--deadline", type=int, metavar="T", help="Slots within which a lost packet is recovered."),
+    click.option("--burst", type=int, metavar="B", help="Longest burst to recover."),
+    click.option("--isolated", type=int, metavar="N", help="Isolated losses to recover in one window."),
+    click.option("--window", type=int, metavar="W", help="Slots in that window.  [default: T + 1]"),
+)
+code_options = together(
+    promise_options,
+    click.option("--family", metavar="NAME", help="Code family; see `streamfec codes`.  [default: auto]"),
+    click.option("--code", "code_file", type=CODE_FILE, help="A code file, in place of the options above."),
+)
+
+
+def chosen_code(
+    *,
+    deadline: int | None,
+    burst: int | None,
+    isolated: int | None,
+    window: int | None,
+    family: str | None,
+    code_file: str | None,
+    default: tuple[int, int, int] | None = None,
+) -> Code:
+    """The code that `code_options` name. `default` is the (deadline, burst, isolated) to use if none is."""
+    from gr_streamfec.codes import Code, design
+
+    given = {"deadline": deadline, "burst": burst, "isolated": isolated, "window": window, "family": family}
+    if code_file is not None:
+        clash = [f"--{name}" for name, value in given.items() if value is not None]
+        if clash:
+            raise click.UsageError(f"--code names a whole code, so it does not go with {', '.join(clash)}")
+        return Code.load(code_file)
+    if default is not None and deadline is None and burst is None and isolated is None:
+        deadline, burst, isolated = default
+    if deadline is None or burst is None:
+        raise click.UsageError("name a code: --deadline T --burst B [--isolated N], or --code FILE")
+    return design(deadline, burst, 1 if isolated is None else isolated, family=family or "auto", window=window)
+
+
+def print_json(result: dict[str, Any]) -> None:
+    click.echo(json.dumps(result))
+
+
+def print_table(header: Sequence[str], rows: Iterable[Sequence[object]], title: str | None = None) -> None:
+    """Print a table. Cells are plain text, never markup, and are never cut to fit the terminal."""
+    from rich import box
+    from rich.console import Console
+    from rich.table import Table
+    from rich.text import Text
+
+    table = Table(*header, box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)
+    for row in rows:
+        table.add_row(*(Text(str(cell)) for cell in row))
+    if title:
+        click.echo(title)
+    Console(width=1000).print(table)
