@@ -1,0 +1,67 @@
+"""The options that name a loss model or a trace."""
+
+from __future__ import annotations
+
+import functools
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from gr_streamfec.cli.options import Command, together
+
+if TYPE_CHECKING:
+    from gr_streamfec.loss import LossModel
+
+_MODELS = """Loss model: none, independent:P, periodic:burst=B,period=P,
+    gilbert-elliott:alpha=A,beta=B,eps=E, fritchman:states=S,alpha=A,beta=B,eps=E, or
+    sliding-window:isolated=N,burst=B,window=W."""
+
+_options = together(
+    click.option("--loss", metavar="MODEL", help=" ".join(_MODELS.split())),
+    click.option(
+        "--seed", type=click.IntRange(min=0), default=0, metavar="N", help="Seed of the loss model."
+    ),
+    click.option(
+        "--trace",
+        type=click.Path(exists=True, dir_okay=False),
+        help="Loss trace to replay: 0/1 text or bytes, sequence numbers, CSV or a ping log; gzip is fine.",
+    ),
+    click.option(
+        "--trace-format",
+        type=click.Choice(["bits", "bytes", "sequence", "csv", "ping"]),
+        help="The trace's format, where it is ambiguous.",
+    ),
+    click.option(
+        "--trace-column", metavar="NAME", help="The CSV column to read: its name, or number from 1."
+    ),
+    click.option("--trace-lost", type=int, metavar="0|1", help="The value that marks a loss.  [default: 1]"),
+    click.option("--trace-wrap", type=int, metavar="N", help="Where sequence numbers wrap; 0 for never."),
+)
+
+
+def loss_options(command: Command) -> Command:
+    """Add the options to a command, which gets them as one argument, `loss: LossModel | None`."""
+
+    @functools.wraps(command)
+    def with_loss(*args: Any, loss: str | None, seed: int, trace: str | None, **kwargs: Any) -> Any:
+        hints = {name: kwargs.pop(f"trace_{name}") for name in ("format", "column", "lost", "wrap")}
+        return command(*args, loss=_chosen_loss(loss, seed, trace, hints), **kwargs)
+
+    return _options(with_loss)
+
+
+def _chosen_loss(spec: str | None, seed: int, trace: str | None, hints: dict[str, Any]) -> LossModel | None:
+    from gr_streamfec.loss import parse_model, read_trace
+
+    if trace is None:
+        for name, value in hints.items():
+            if value is not None:
+                raise click.UsageError(f"--trace-{name} needs --trace FILE")
+        return None if spec is None else parse_model(spec, seed)
+    if spec is not None:
+        raise click.UsageError("give --loss or --trace, not both")
+    replay = read_trace(trace, **hints)
+    packets, lost = len(replay.lost), int(replay.lost.sum())
+    name = click.format_filename(trace)
+    click.echo(f"Read {packets:,} packets from {name}: {lost:,} lost ({lost / packets:.2%}).", err=True)
+    return replay
