@@ -1,0 +1,121 @@
+"""ZeroMQ endpoints that speak to the gr-zeromq message blocks."""
+
+from __future__ import annotations
+
+import contextlib
+import dataclasses
+import socket
+
+import zmq
+
+from gr_streamfec.net import pdu
+from gr_streamfec.net.address import Address
+from gr_streamfec.net.endpoint import Endpoint, Sink, Source
+
+MAX_MESSAGE = 256 << 10
+_QUEUE = 1000  # messages, for each peer
+_LINGER_MS = 1000  # how long a closing output waits for a peer to take what is queued
+
+
+class _Socket(Endpoint):
+    """A socket in a context of its own, so that closing it waits for nothing else."""
+
+    socket: zmq.Socket[bytes]
+
+    def __init__(self, address: Address, kind: int, options: dict[int, int | bytes]) -> None:
+        super().__init__()
+        self._raw = address.raw
+        if address.scheme == "tcp" and address.bind and address.host != "*" and ":" not in address.host:
+            with contextlib.suppress(OSError):  # ZeroMQ binds to interfaces and numbers, but not to names
+                address = dataclasses.replace(address, host=socket.gethostbyname(address.host))
+        self.address = str(address)
+        self._context: zmq.Context[zmq.Socket[bytes]] = zmq.Context()
+        try:
+            self.socket = self._context.socket(kind)
+            limits = {zmq.MAXMSGSIZE: MAX_MESSAGE, zmq.RCVHWM: _QUEUE, zmq.SNDHWM: _QUEUE}
+            for option, value in {**limits, zmq.IPV6: int(":" in address.host), **options}.items():
+                self.socket.setsockopt(option, value)
+            self._prepare(address)
+            if address.bind:
+                self.socket.bind(self.address)
+                self.address = self.socket.getsockopt_string(zmq.LAST_ENDPOINT)
+            else:
+                self.socket.connect(self.address)
+        except zmq.ZMQError as error:
+            self._context.destroy(linger=0)
+            raise OSError(error.errno, zmq.strerror(error.errno or 0)) from None
+
+    def _prepare(self, address: Address) -> None:
+        """Called before the socket binds or connects."""
+
+    def close(self) -> None:
+        self._context.destroy()
+
+
+class ZmqSource(_Socket, Source):
+    _hangups: zmq.Socket[bytes] | None = None
+
+    def __init__(self, address: Address) -> None:
+        subscription = {zmq.SUBSCRIBE: b""} if address.broadcast else {}
+        super().__init__(address, zmq.SUB if address.broadcast else zmq.PULL, {zmq.LINGER: 0, **subscription})
+        self._in_parts = False
+
+    def _prepare(self, address: Address) -> None:
+        if not address.bind:
+            self._hangups = self.socket.get_monitor_socket(zmq.EVENT_DISCONNECTED)
+
+    def read(self) -> bytes | None:
+        try:
+            message = self.socket.recv(zmq.NOBLOCK)
+        except zmq.Again:
+            self._reconnect()
+            return None
+        continued, self._in_parts = self._in_parts, bool(self.socket.getsockopt(zmq.RCVMORE))
+        if continued:
+            return None
+        try:
+            if self._in_parts:
+                raise ValueError("it has several parts")
+            return message if self._raw else pdu.unpack(message)
+        except ValueError as error:
+            self.malformed += 1
+            self._log.warn(f"{self.address}: dropped a message of {len(message):,} bytes: {error}")
+            return None
+
+    def _reconnect(self) -> None:
+        """ZeroMQ hangs up on a peer that sends too large a message, and would never call it again."""
+        if self._hangups is None or not self._hangups.poll(0) or self.socket.poll(0):
+            return
+        while self._hangups.poll(0):
+            self._hangups.recv_multipart()
+        with contextlib.suppress(zmq.ZMQError):
+            self.socket.disconnect(self.address)
+        self.socket.connect(self.address)
+
+
+class ZmqSink(_Socket, Sink):
+    """An output that drops nothing: as a publisher too, it waits for a subscriber, and for a slow one."""
+
+    def __init__(self, address: Address) -> None:
+        patience = {zmq.XPUB_NODROP: 1} if address.broadcast else {zmq.IMMEDIATE: 1}
+        super().__init__(
+            address, zmq.XPUB if address.broadcast else zmq.PUSH, {zmq.LINGER: _LINGER_MS, **patience}
+        )
+        self._broadcast = address.broadcast
+        self._topics = 0  # that have a subscriber
+
+    def write(self, packet: bytes) -> bool:
+        if self._broadcast and not self._subscribed():
+            return False
+        try:
+            self.socket.send(packet if self._raw else pdu.pack(packet), zmq.NOBLOCK)
+        except zmq.Again:
+            return False
+        return True
+
+    def _subscribed(self) -> bool:
+        for _ in range(_QUEUE):
+            if not self.socket.get(zmq.EVENTS) & zmq.POLLIN:  # type: ignore[operator]
+                break
+            self._topics += {b"\x01": 1, b"\x00": -1}.get(self.socket.recv()[:1], 0)
+        return self._topics > 0
