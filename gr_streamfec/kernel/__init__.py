@@ -1,0 +1,39 @@
+"""Arithmetic, checksums and copies on buffers: the C extension, or its NumPy twin. Not a public interface.
+
+The `twin_` modules say what each function does. `STREAMFEC_KERNEL` forces a path by name.
+"""
+
+import os
+import warnings
+
+__all__ = ["AVAILABLE", "NAME", "History", "Solver", "crc32c", "pack", "parse"]
+
+AVAILABLE: tuple[str, ...]
+try:
+    import gr_streamfec.kernel._native as _native
+except ImportError:
+    AVAILABLE = ("numpy",)
+else:
+    AVAILABLE = (*_native.paths(), "numpy")
+
+_forced = os.environ.get("STREAMFEC_KERNEL", "").strip().lower()
+NAME = _forced or AVAILABLE[0]
+if NAME not in AVAILABLE:
+    raise ValueError(f"STREAMFEC_KERNEL must be one of {', '.join(AVAILABLE)} on this machine, not {NAME!r}")
+
+if NAME == "numpy":
+    from gr_streamfec.kernel.twin_solver import Solver
+    from gr_streamfec.kernel.twin_window import History
+    from gr_streamfec.kernel.twin_wire import crc32c, pack, parse
+
+    if not _forced:
+        warnings.warn(
+            "gr-streamfec was installed without its C kernel and is using the much slower NumPy one. "
+            "Install a C compiler and the Python headers (gcc, python3-dev), then reinstall.",
+            RuntimeWarning,
+            stacklevel=2,
+        )
+else:
+    from gr_streamfec.kernel._native import History, Solver, crc32c, pack, parse
+
+    _native.select(NAME)

@@ -1,0 +1,29 @@
+"""Checks of a caller's arguments. Each error names the argument, the rule and the value."""
+
+from fractions import Fraction
+from numbers import Integral, Real
+
+
+def whole(name: str, value: object, lowest: int, highest: int | None = None) -> int:
+    if isinstance(value, bool) or not isinstance(value, Integral):
+        raise TypeError(f"{name} must be a whole number, not {value!r:.60}")
+    number = int(value)
+    if number < lowest or (highest is not None and number > highest):
+        rule = f"at least {lowest}" if highest is None else f"from {lowest} to {highest}"
+        raise ValueError(f"{name} must be {rule}, not {number}")
+    return number
+
+
+def code_rate(name: str, value: object) -> Fraction:
+    """A rate given as a number, or as text such as `2/3` or `0.66`."""
+    if isinstance(value, bool) or not isinstance(value, str | Real):
+        raise TypeError(f"{name} must be a number, not {value!r:.60}")
+    try:
+        # Through float unless it is a ratio: Fraction("1e-999999999") would take minutes.
+        exact = isinstance(value, Fraction) or (isinstance(value, str) and "/" in value)
+        rate = Fraction(str(value)) if exact else Fraction(float(value)).limit_denominator(10**6)
+    except (ValueError, ZeroDivisionError, OverflowError):
+        rate = Fraction(0)
+    if not 0 < rate <= 1:
+        raise ValueError(f"{name} must be above 0 and at most 1, such as 2/3 or 0.8, not {value!r:.60}")
+    return rate

@@ -1,0 +1,120 @@
+"""Code files: versioned JSON. `docs/format.md` gives the fields."""
+
+from __future__ import annotations
+
+import dataclasses
+import json
+import os
+from typing import Any
+
+import numpy as np
+
+from gr_streamfec._checks import whole
+from gr_streamfec._files import write_atomically
+from gr_streamfec.codes.promise import Promise
+from gr_streamfec.codes.taps import FACTOR, SOURCE, Taps, check_size
+
+_FORMAT = "gr-streamfec code"
+_VERSION = 1
+_MAX_BYTES = 16 << 20
+_MAX_LISTS = 1 << 19  # parsed JSON takes some forty times its size, and lists are the bulk of it
+
+
+def write(
+    path: str | os.PathLike[str], taps: Taps, deadline: int, promise: Promise | None, name: str
+) -> None:
+    head = {
+        "format": _FORMAT,
+        "version": _VERSION,
+        "name": name,
+        "deadline": deadline,
+        "promise": promise and dataclasses.asdict(promise),
+        "shape": taps.shape,
+    }
+    starts = np.flatnonzero(np.diff(taps.table[:, :SOURCE], axis=0, prepend=-1).any(axis=1))
+    runs = []
+    for group in np.split(taps.table, starts)[1:]:
+        phase, row, lag, first = group[0, :FACTOR].tolist()
+        factors = np.zeros(group[-1, SOURCE] - first + 1, dtype=np.uint8)
+        factors[group[:, SOURCE] - first] = group[:, FACTOR]
+        runs.append(f'\n    [{phase}, {lag}, {row}, {first}, "{factors.tobytes().hex()}"]')
+    fields = "".join(f"  {json.dumps(key)}: {json.dumps(value)},\n" for key, value in head.items())
+    content = f'{{\n{fields}  "taps": [{",".join(runs)}\n  ]\n}}\n'.encode()
+    _check_length(content)
+    write_atomically(path, content)
+
+
+def read(path: str | os.PathLike[str]) -> tuple[Taps, Any, Promise | None, Any]:
+    """The taps, deadline, promise and name. Code checks the second and the last."""
+    with open(os.fspath(path), "rb") as file:
+        content = file.read(_MAX_BYTES + 1)
+    _check_length(content)
+    try:  # given bytes, json finds UTF-8, -16 or -32, with or without a byte-order mark
+        document = json.loads(content)
+    except RecursionError:
+        raise ValueError("it is nested too deeply; a code file has three levels") from None
+    except UnicodeDecodeError as error:
+        raise ValueError(f"byte {error.start} is not Unicode text; save the file as UTF-8") from None
+    except json.JSONDecodeError as error:
+        raise ValueError(f"it is not JSON: {error}") from None
+    if not isinstance(document, dict) or document.get("format") != _FORMAT:
+        raise ValueError(f'it lacks "format": "{_FORMAT}"')
+    if missing := [key for key in ("version", "deadline", "shape", "taps") if key not in document]:
+        raise ValueError(f'it lacks "{missing[0]}"')
+    if whole("version", document["version"], 1) > _VERSION:
+        raise ValueError(f"it has version {document['version']}, and this release reads up to {_VERSION}")
+    taps = _taps(document["shape"], document["taps"])
+    return taps, document["deadline"], _promise(document.get("promise")), document.get("name", "custom")
+
+
+def _check_length(content: bytes) -> None:
+    if len(content) > _MAX_BYTES:
+        raise ValueError(f"a code file is limited to {_MAX_BYTES >> 20} MiB")
+    if content.count(b"[") + content.count(b"{") > _MAX_LISTS or content.count(b",") > 5 * _MAX_LISTS:
+        raise ValueError(f"a code file is limited to {_MAX_LISTS:,} lists")
+
+
+def _promise(fields: object) -> Promise | None:
+    if fields is None:
+        return None
+    needed = ("burst", "isolated", "deadline", "window")
+    if not isinstance(fields, dict) or not fields.keys() >= set(needed):
+        raise ValueError(f'"promise" must be null or an object with {", ".join(needed)}')
+    measured = fields.get("measured")
+    if measured is not None and not (isinstance(measured, list) and len(measured) == 2):
+        raise ValueError(f'"measured" must be null or [failures, patterns], not {measured!r:.60}')
+    return Promise(
+        **{key: fields[key] for key in needed},
+        partial=fields.get("partial", False),
+        measured=measured and tuple(measured),
+    )
+
+
+def _taps(shape: object, runs: object) -> Taps:
+    if not isinstance(shape, list) or not isinstance(runs, list):
+        raise ValueError('"shape" and "taps" must be lists')
+    check_size(tuple(whole("each size in shape", size, 0) for size in shape), 0)
+    period, lags, rows, symbols = shape
+    heads, parts = [], []
+    for number, run in enumerate(runs, 1):
+        try:
+            phase, lag, row, first, text = run
+            factors = bytes.fromhex(text)
+            phase, lag = whole("phase", phase, 0, period - 1), whole("lag", lag, 0, lags - 1)
+            row = whole("parity symbol", row, 0, rows - 1)
+            heads.append((phase, row, lag, whole("first source symbol", first, 0, symbols - len(factors))))
+        except (ValueError, TypeError) as error:
+            form = '[phase, lag, parity, first source, "hex factors"]'
+            raise ValueError(f"entry {number} of taps must be {form}: {error}") from None
+        parts.append(factors)
+    every = np.frombuffer(b"".join(parts), dtype=np.uint8)
+    check_size(tuple(shape), np.count_nonzero(every))
+    used = np.flatnonzero(every)
+    starts = np.cumsum([0, *map(len, parts)])
+    owner = np.searchsorted(starts, used, side="right") - 1
+    table = np.column_stack([np.array(heads, dtype=np.int32).reshape(-1, 4)[owner], every[used]])
+    table[:, SOURCE] += used - starts[owner]
+    taps = Taps((period, lags, rows, symbols), table)
+    if not np.diff(taps.table[:, :FACTOR], axis=0).any(axis=1).all():
+        raise ValueError("two entries of taps set the same tap")
+    return taps

@@ -1,0 +1,42 @@
+/* The NEON path, for 64-bit ARM. */
+#include "paths.h"
+
+#if defined(__aarch64__)
+#include <arm_neon.h>
+
+#define Vector uint8x16_t
+#define LOAD vld1q_u8
+#define STORE vst1q_u8
+#define XOR veorq_u8
+
+typedef struct { uint8x16_t low, high; } Nibbles;
+#define NAMED(name) name##_neon
+#define TARGET
+#define Factor Nibbles
+#define FACTOR(byte) ((Nibbles){LOAD(gf_nibbles[byte]), LOAD(gf_nibbles[byte] + 16)})
+#define TIMES times_neon
+static inline uint8x16_t times_neon(Nibbles factor, uint8x16_t v) {
+    return XOR(vqtbl1q_u8(factor.low, vandq_u8(v, vdupq_n_u8(15))), vqtbl1q_u8(factor.high, vshrq_n_u8(v, 4)));
+}
+#include "simd.h"
+
+/* The CRC instruction is optional in ARMv8.0. */
+#if defined(__linux__) && !defined(__clang__)
+#include <arm_acle.h>
+#include <sys/auxv.h>
+
+#define CRC_TARGET __attribute__((target("+crc")))
+#define CRC_WORD(state, word) __crc32cd((uint32_t)(state), word)
+#define CRC_BYTE __crc32cb
+#include "crc_stripes.h"
+
+static uint32_t crc_neon(uint32_t state, const uint8_t *data, size_t size) {
+    return (getauxval(AT_HWCAP) & HWCAP_CRC32 ? crc_stripes : crc_portable)(state, data, size);
+}
+#else
+#define crc_neon crc_portable
+#endif
+
+static int has_neon(void) { return 1; }
+const Path path_neon = {"neon", has_neon, addmul_neon, dot_neon, crc_neon, fold_portable};
+#endif

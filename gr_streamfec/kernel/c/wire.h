@@ -1,0 +1,27 @@
+/* Putting a frame together and taking it apart. docs/format.md gives the layout. */
+#ifndef STREAMFEC_WIRE_H
+#define STREAMFEC_WIRE_H
+
+#include "paths.h"
+
+typedef struct {
+    uint32_t label, tag, kind;
+    int changing; /* then the three old_ fields and `age` count */
+    uint32_t age, old_tag;
+    const uint8_t *payload, *old_parity, *parity;
+    size_t payload_size, old_parity_size, parity_size;
+} Frame;
+
+enum { WIRE_GOOD, WIRE_SHORT, WIRE_CHECKSUM, WIRE_VERSION, WIRE_MALFORMED };
+
+static inline uint32_t crc32c(const uint8_t *data, size_t size) { return ~path->crc(~0u, data, size); }
+
+size_t wire_size(const Frame *frame, int check);
+/* Writes everything before the parity, and returns where that goes. */
+uint8_t *wire_begin(const Frame *frame, uint8_t *out);
+/* Writes the CRC into the last four of `size` bytes. */
+void wire_seal(uint8_t *out, size_t size);
+/* Points `frame` into `data`, and sets `digest` to its CRC. */
+int wire_parse(Frame *frame, uint32_t *digest, const uint8_t *data, size_t size, int check);
+
+#endif

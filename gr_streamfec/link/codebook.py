@@ -1,0 +1,60 @@
+"""The codes that a decoder has been given, by their short names, each with its solver."""
+
+from __future__ import annotations
+
+import logging
+from collections.abc import Iterable
+
+from gr_streamfec import kernel
+from gr_streamfec.codes.code import Code, new_solver, require_code
+from gr_streamfec.link.frame import tags
+
+_log = logging.getLogger("gr_streamfec")
+
+
+class Codebook:
+    def __init__(self, codes: Code | Iterable[Code]) -> None:
+        if isinstance(codes, str | bytes) or not isinstance(codes, Iterable):
+            codes = [require_code(codes)]
+        self._codes = list(dict.fromkeys(require_code(code, "each code") for code in codes))
+        if not self._codes:
+            raise ValueError("code must be a Code or a list of at least one, not an empty list")
+        self.longest_deadline = max(code.deadline for code in self._codes)
+        self._named: dict[int, tuple[int, int]] = {}
+        self._solvers: dict[int, kernel.Solver] = {}
+        self._warned = False
+        for number, code in enumerate(self._codes):
+            for offset, tag in enumerate(tags(code)):
+                if tag in self._named:
+                    raise ValueError(
+                        f"codes must have different short names, but {self._codes[self._named[tag][0]]} and "
+                        f"{code} share {tag:04x}; give one of them another deadline or family"
+                    )
+                self._named[tag] = number, offset
+
+    def find(self, tag: int) -> tuple[Code, int, kernel.Solver] | None:
+        """The code, what to add to a sequence number to get its phase, and its solver."""
+        if tag not in self._named:
+            self._warn(tag)
+            return None
+        number, offset = self._named[tag]
+        if number not in self._solvers:
+            self._solvers[number] = new_solver(self._codes[number])
+        return self._codes[number], offset, self._solvers[number]
+
+    def reset(self) -> None:
+        for solver in self._solvers.values():
+            solver.reset()
+
+    def _warn(self, tag: int) -> None:
+        if self._warned:
+            return
+        self._warned = True
+        names = [f"{tags(code)[0]:04x} ({code.name}, deadline {code.deadline})" for code in self._codes[:3]]
+        _log.warning(
+            "code mismatch: the sender uses code %04x, but this decoder has %s%s. Packets that arrive are "
+            "delivered, but lost ones cannot be recovered. Give both ends the same code.",
+            tag,
+            ", ".join(names),
+            " and others" if len(self._codes) > 3 else "",
+        )

@@ -1,0 +1,240 @@
+"""One run of one sender, as the receiver sees it.
+
+- Every slot up to `head` is received, missing, recovered or given up. Only a missing one can change.
+- `_missing` is in slot order, and maps each to the last slot whose frame can still recover it in time.
+- In ordered delivery, `_held` has exactly the known slots that come after the oldest missing one.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from heapq import heappop, heappush
+from typing import TYPE_CHECKING
+
+from gr_streamfec import kernel
+from gr_streamfec.link.codebook import Codebook
+from gr_streamfec.link.frame import (
+    CYCLE,
+    FAR,
+    LATE_WINDOW,
+    MIDDLE,
+    OPENING,
+    SEQ_BITS,
+    SEQ_MASK,
+    slots_between,
+    wire_seq,
+)
+from gr_streamfec.link.packet import Packet
+from gr_streamfec.link.pieces import Joiner
+from gr_streamfec.link.stats import Counters
+
+if TYPE_CHECKING:
+    from gr_streamfec.kernel.twin_wire import Change, Parsed
+
+_UNSEEN, _RECOVERED = -1, -2  # in place of a frame's CRC
+_PLACE = LATE_WINDOW - 1
+_PATIENCE = 32  # late frames in a row, after which it is the head that must be wrong
+_new = tuple.__new__  # makes a Packet in half the time
+
+
+@dataclass(frozen=True)
+class Shared:
+    """What outlives a restart of the sender."""
+
+    codebook: Codebook
+    counters: Counters
+    ordered: bool
+    on_loss: Callable[[int], object] | None
+    on_slots: Callable[[bool, int], object] | None
+
+
+class Stream:
+    def __init__(self, shared: Shared, first: Parsed, from_start: bool) -> None:
+        label, tag = first[3:5]
+        self._shared, self._counters, self._ordered = shared, shared.counters, shared.ordered
+        self.run = label >> SEQ_BITS
+        self.next_label = -1
+        self._digests = [_UNSEEN] * LATE_WINDOW
+        self._missing: dict[int, int] = {}
+        self._due = FAR  # no later than the least value in _missing
+        self._held: list[tuple[int, int, bytes, bool]] = []
+        self._joiner = Joiner()
+        self._late_in_a_row = self._received_then = 0
+        self._select(tag)
+        # Past the first deadline this is taken for a late start, and what came before it is no loss.
+        # Unordered delivery still hands over any of it that parity reveals.
+        slot = label & SEQ_MASK
+        self._joined = 0 if from_start or slot <= self._deadline else slot
+        self.head = (self._joined if self._ordered else max(0, self._joined - self._deadline)) - 1
+        self._traced = self._joined
+
+    @property
+    def waiting(self) -> bool:
+        return bool(self._missing)
+
+    def arrived(self, slot: int) -> bool:
+        """Whether the frame of a recent slot came. Those before the receiver joined count as come."""
+        return slot < self._joined or self._digests[slot & _PLACE] >= 0
+
+    def locate(self, label: int, digest: int) -> int | None:
+        """The slot of a frame of this run, which may be behind the head; None if the sender has restarted."""
+        seq = label & SEQ_MASK
+        opening = seq < OPENING or self.next_label < 0
+        slot = seq if opening else self.head + slots_between(wire_seq(self.head), seq)
+        if slot > self.head:
+            return slot
+        seen = self._digests[slot & _PLACE]
+        if self.head - slot >= LATE_WINDOW or (seen >= 0 and seen != digest):  # not the frame that was here
+            return None if opening else slot + CYCLE
+        return None if seen < 0 and self._lateness() >= _PATIENCE else slot
+
+    def turn_away(self, slot: int) -> bool:
+        """Count a frame that is of no use, and say so."""
+        if slot > self.head or slot in self._missing:
+            return False
+        seen = self._digests[slot & _PLACE]
+        if seen == _RECOVERED and self.head - slot <= self._deadline:
+            return False
+        if seen >= 0:
+            self._counters.duplicate += 1
+        else:
+            self._counters.late += 1
+        self._late_in_a_row = 0 if seen >= 0 else self._lateness() + 1
+        self._received_then = self._counters.received
+        return True
+
+    def receive(self, slot: int, parsed: Parsed) -> list[Packet]:
+        payload, parity, change, label, tag, kind, digest = parsed
+        counters, missing = self._counters, self._missing
+        counters.received += 1
+        if tag != self._tag:
+            self._select(tag)
+        fresh = True
+        if slot > self.head:
+            if slot > self.head + 1:
+                self._open_gap(slot, change)
+            self.head = slot
+            self.next_label = label + 1 if ~label & SEQ_MASK else label - SEQ_MASK + OPENING
+        else:
+            fresh = missing.pop(slot, None) is not None
+            counters.reordered += 1
+            counters.overtaken += not fresh
+        self._digests[slot & _PLACE] = digest
+
+        solver = self._solver
+        if solver is None:
+            counters.wrong_code += 1
+            solved = []
+        else:
+            phase = ((label & SEQ_MASK) + self._offset) % self._period
+            solved = solver.receive(
+                payload, parity, label, kind, slot, phase, slot - change[1] if change else 0
+            )
+        if self._shared.on_slots:
+            self._trace(self.head - self._deadline)
+        if not (missing or kind or self._held) and fresh:
+            counters.delivered += 1
+            return [_new(Packet, (payload, slot, False, 0))]
+
+        if fresh:
+            heappush(self._held, (slot, kind, payload, False))
+        if solved and solver:
+            self._recover(solver, solved)
+        if change and (old := self._shared.codebook.find(change[0])):
+            code, offset, solver = old
+            phase = ((label & SEQ_MASK) + offset) % code.period
+            self._recover(solver, solver.absorb(change[2], slot, phase, 0, slot - change[1]))
+        if self._due <= self.head:
+            self._give_up(self.head)
+        return self._release()
+
+    def flush(self) -> list[Packet]:
+        self._give_up(FAR)
+        self._trace(self.head)
+        return self._release()
+
+    def _lateness(self) -> int:
+        return self._late_in_a_row if self._received_then == self._counters.received else 0
+
+    def _select(self, tag: int) -> None:
+        self._tag = tag
+        self._solver: kernel.Solver | None = None
+        self._deadline = self._shared.codebook.longest_deadline  # with no repair, still wait for stragglers
+        if found := self._shared.codebook.find(tag):
+            code, self._offset, self._solver = found
+            self._period, self._deadline = code.period, code.deadline
+
+    def _open_gap(self, slot: int, change: Change | None) -> None:
+        """The slots between the head and `slot` are missing. Each has the deadline of its own code."""
+        self._give_up(slot - 1)
+        old = change and self._shared.codebook.find(change[0])
+        changed_at = slot - change[1] if change else 0
+        old_deadline = old[0].deadline if old else self._deadline
+        first = max(self.head + 1, slot - max(self._deadline, old_deadline))
+        if first > self.head + 1:
+            self._trace(self.head, then_lost=first - self.head - 1)
+            self._report(range(max(self.head + 1, self._joined), first))
+        if slot - self.head > LATE_WINDOW:
+            self._digests = [_UNSEEN] * LATE_WINDOW
+        else:
+            for each in range(self.head + 1, slot):
+                self._digests[each & _PLACE] = _UNSEEN
+        for each in range(first, slot):
+            self._missing[each] = due = each + (old_deadline if each < changed_at else self._deadline)
+            self._due = min(self._due, due)
+
+    def _recover(self, solver: kernel.Solver, solved: list[int]) -> None:
+        for slot in solved:
+            if self._missing.get(slot, -1) < self.head:
+                continue
+            found = solver.take(slot, self.run << SEQ_BITS | wire_seq(slot))
+            if found is None:  # the window holds something that this parity was not made from
+                self._counters.inconsistent += 1
+                solver.reset()
+                return
+            del self._missing[slot]
+            self._digests[slot & _PLACE] = _RECOVERED
+            self._counters.recovered += 1
+            self._counters.delays[self.head - slot] += 1
+            heappush(self._held, (slot, *found, True))
+
+    def _give_up(self, until: int) -> None:
+        if self._due > until:
+            return
+        expired = [slot for slot, due in self._missing.items() if due <= until]
+        for slot in expired:
+            del self._missing[slot]
+        self._due = min(self._missing.values(), default=FAR)
+        self._report([slot for slot in expired if slot >= self._joined])
+
+    def _report(self, slots: range | list[int]) -> None:
+        self._counters.unrecovered += len(slots)
+        if on_loss := self._shared.on_loss:
+            for slot in slots:
+                on_loss(slot)
+
+    def _release(self) -> list[Packet]:
+        held, packets = self._held, []
+        barrier = next(iter(self._missing), FAR) if self._ordered else FAR
+        while held and held[0][0] < barrier:
+            slot, kind, payload, recovered = heappop(held)
+            delay = self.head - slot if recovered or self._ordered else 0
+            if delay > self._deadline:
+                delay = min(delay, self._shared.codebook.longest_deadline)
+            packet = _new(Packet, (payload, slot, recovered, delay))
+            if not kind:
+                packets.append(packet)
+            elif (payload or kind != MIDDLE) and (joined := self._joiner.add(packet, kind)):
+                packets.append(joined)
+        self._counters.delivered += len(packets)
+        return packets
+
+    def _trace(self, until: int, then_lost: int = 0) -> None:
+        """Tell `on_slots` how the link treated the slots up to `until`."""
+        if on_slots := self._shared.on_slots:
+            for slot in range(self._traced, until + 1):
+                on_slots(not self.arrived(slot), 1)
+            if then_lost:
+                on_slots(True, then_lost)
+            self._traced = max(self._traced, until + 1 + then_lost)
