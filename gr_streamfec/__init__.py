@@ -1,6 +1,6 @@
 """Packet-level forward error correction with a hard deadline."""
 
 from gr_streamfec.codes import Code, design
-from gr_streamfec.link import Decoder, Encoder, Packet
+from gr_streamfec.link import AdaptiveDecoder, AdaptiveEncoder, Decoder, Encoder, Packet
 
-__all__ = ["Code", "Decoder", "Encoder", "Packet", "design"]
+__all__ = ["AdaptiveDecoder", "AdaptiveEncoder", "Code", "Decoder", "Encoder", "Packet", "design"]

@@ -20,7 +20,7 @@ from numpy.typing import NDArray
 from gr_streamfec._checks import whole
 from gr_streamfec.codes.taps import Taps, hashed_factors
 
-_MAX_SCALED = 256  # symbols; more would cost more in padding than they gain in rate
+_MAX_SCALED = 128  # symbols; more would cost more in padding and time than they gain in rate
 
 
 @dataclass(frozen=True)
@@ -56,9 +56,8 @@ def ms(N: int, B: int, T: int) -> Layers:
 
 def midas(N: int, B: int, T: int, block: bool = False) -> Layers:
     """Section II-C, with the least M that reaches Theorem 1's rate when ks is rounded up."""
-    choices = [
-        Layers(M * B, M * (T - B), 0, _robust(M * B, N, T, block), T) for M in range(1, _MAX_SCALED // T + 1)
-    ]
+    scales = range(1, max(1, _MAX_SCALED // T) + 1)
+    choices = [Layers(M * B, M * (T - B), 0, _robust(M * B, N, T, block), T) for M in scales]
     enough = min(Fraction(T - N, T - N + B), max(each.rate for each in choices))
     layers = next(each for each in choices if each.rate >= enough)
     return layers if block else layers.reduced()

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from typing_extensions import Buffer
 
 MAX_PAYLOAD = 65535
+MAX_FRAME = (1 << 24) - 1
 FAR = 1 << 62  # a span of slots with no bound
 
 # A packet takes one slot, or is split over several. An empty middle piece is a filler.
@@ -27,7 +28,8 @@ CYCLE = SEQ_MASK + 1 - OPENING
 LATE_WINDOW = 8192  # a number further behind than this is taken to be ahead
 
 CHANGE_BYTES = 7
-_HEADER, _CRC, _TRAILER, _LONG = 8, 4, 4, 4095
+TRAILER = 4
+_HEADER, _CRC, _LONG = 8, 4, 4095
 
 
 def as_bytes(name: str, data: Buffer) -> bytes:
@@ -35,6 +37,10 @@ def as_bytes(name: str, data: Buffer) -> bytes:
         return memoryview(data).tobytes()
     except TypeError:
         raise TypeError(f"{name} must be bytes-like, not {type(data).__name__}") from None
+
+
+def is_filler(payload: bytes, kind: int) -> bool:
+    return kind == MIDDLE and not payload
 
 
 def wire_seq(slot: int) -> int:
@@ -55,7 +61,7 @@ def tags(code: Code) -> list[int]:
 
 def parity_size(code: Code, payload: int) -> int:
     """The most parity in one frame, while no payload is longer than this."""
-    return max(sparse(code).rows) * -(-(payload + _TRAILER) // code.symbols)
+    return max(sparse(code).rows) * -(-(payload + TRAILER) // code.symbols)
 
 
 def bare_size(payload: int, check: bool) -> int:

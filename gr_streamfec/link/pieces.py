@@ -9,12 +9,22 @@ from typing import NamedTuple
 
 from gr_streamfec import kernel
 from gr_streamfec.codes.promise import MAX_DEADLINE
-from gr_streamfec.link.frame import FIRST, LAST, MAX_PAYLOAD
+from gr_streamfec.link.frame import FIRST, LAST, MAX_PAYLOAD, MIDDLE, WHOLE
 from gr_streamfec.link.packet import Packet
 
 
-def sealed(payload: bytes) -> bytes:
+def _sealed(payload: bytes) -> bytes:
     return payload + kernel.crc32c(payload).to_bytes(4, "big")
+
+
+def cut(payload: bytes, limit: int) -> list[tuple[bytes, int]]:
+    """As few pieces as will do, of even length, each with its kind."""
+    if len(payload) <= limit:
+        return [(payload, WHOLE)]
+    data = _sealed(payload)
+    count = -(-len(data) // limit)
+    kinds = [FIRST, *[MIDDLE] * (count - 2), LAST]
+    return [(data[len(data) * i // count : len(data) * (i + 1) // count], kinds[i]) for i in range(count)]
 
 
 class _Stretch(NamedTuple):
@@ -57,4 +67,4 @@ class Joiner:
         if not (new.opens and new.closes):
             kept.append(new)
             return None
-        return new.packet._replace(payload=data[:-4]) if sealed(data[:-4]) == data else None
+        return new.packet._replace(payload=data[:-4]) if _sealed(data[:-4]) == data else None

@@ -18,10 +18,10 @@ from gr_streamfec.link.frame import (
     CYCLE,
     FAR,
     LATE_WINDOW,
-    MIDDLE,
     OPENING,
     SEQ_BITS,
     SEQ_MASK,
+    is_filler,
     slots_between,
     wire_seq,
 )
@@ -73,14 +73,17 @@ class Stream:
     def waiting(self) -> bool:
         return bool(self._missing)
 
-    def arrived(self, slot: int) -> bool:
-        """Whether the frame of a recent slot came. Those before the receiver joined count as come."""
-        return slot < self._joined or self._digests[slot & _PLACE] >= 0
+    def losses(self, count: int) -> int:
+        """Of the last `count` slots, those whose frame has not come: bit i stands for slot head - i."""
+        head, digests = self.head, self._digests
+        return sum(
+            1 << i for i in range(min(count, head - self._joined + 1)) if digests[head - i & _PLACE] < 0
+        )
 
     def locate(self, label: int, digest: int) -> int | None:
         """The slot of a frame of this run, which may be behind the head; None if the sender has restarted."""
         seq = label & SEQ_MASK
-        opening = seq < OPENING or self.next_label < 0
+        opening = seq < OPENING
         slot = seq if opening else self.head + slots_between(wire_seq(self.head), seq)
         if slot > self.head:
             return slot
@@ -225,7 +228,7 @@ class Stream:
             packet = _new(Packet, (payload, slot, recovered, delay))
             if not kind:
                 packets.append(packet)
-            elif (payload or kind != MIDDLE) and (joined := self._joiner.add(packet, kind)):
+            elif not is_filler(payload, kind) and (joined := self._joiner.add(packet, kind)):
                 packets.append(joined)
         self._counters.delivered += len(packets)
         return packets
@@ -234,7 +237,7 @@ class Stream:
         """Tell `on_slots` how the link treated the slots up to `until`."""
         if on_slots := self._shared.on_slots:
             for slot in range(self._traced, until + 1):
-                on_slots(not self.arrived(slot), 1)
+                on_slots(self._digests[slot & _PLACE] < 0, 1)
             if then_lost:
                 on_slots(True, then_lost)
             self._traced = max(self._traced, until + 1 + then_lost)

@@ -1,0 +1,65 @@
+"""Codes given only by which packets each parity covers, with pseudo-random factors. They promise nothing."""
+
+from __future__ import annotations
+
+from math import gcd
+from typing import NamedTuple
+
+import numpy as np
+
+from gr_streamfec.codes.taps import Taps, hashed_factors
+
+
+class Layout(NamedTuple):
+    """A code on whole packets: each row is a parity packet's phase, and the lags that it covers."""
+
+    period: int
+    rows: tuple[tuple[int, tuple[int, ...]], ...]
+
+    def taps(self, seed: int = 0) -> Taps:
+        """Frames differ in size unless every phase has as many rows."""
+        counts = [0] * self.period
+        places = []
+        for phase, lags in self.rows:
+            places += [(phase, counts[phase], lag, 0) for lag in lags]
+            counts[phase] += 1
+        return _with_factors(self.period, max(counts), 1, places, seed)
+
+    def even_taps(self, seed: int = 0) -> Taps:
+        """The same code on `period` symbols a packet, each in another phase, so frames have one size."""
+        places = [
+            (0, row, lag, (phase - lag) % self.period)
+            for row, (phase, lags) in enumerate(self.rows)
+            for lag in lags
+        ]
+        return _with_factors(1, len(self.rows), self.period, places, seed)
+
+
+def sliding(deadline: int, parities: int, packets: int) -> Layout:
+    """Parities spread evenly, each over the whole deadline, in the manner of RFC 8681."""
+    lags = tuple(range(1, deadline + 1))
+    return Layout(packets, tuple((row * packets // parities, lags) for row in range(parities)))
+
+
+def even_sliding(deadline: int, parities: int, symbols: int, seed: int = 0) -> Taps:
+    """A sliding window with the same parity in every frame, each symbol of it over all source symbols."""
+    places = [
+        (0, j, lag, i) for j in range(parities) for lag in range(1, deadline + 1) for i in range(symbols)
+    ]
+    return _with_factors(1, parities, symbols, places, seed)
+
+
+def comb(deadline: int, packets: int) -> Layout:
+    """One parity for every `packets` packets, over that many which lie far apart: good against bursts."""
+    step = next(each for each in range(max(1, deadline // packets), 0, -1) if gcd(each, packets) == 1)
+    return Layout(packets, ((0, tuple(range(deadline, 0, -step)[:packets])),))
+
+
+def _with_factors(
+    period: int, rows: int, symbols: int, places: list[tuple[int, int, int, int]], seed: int
+) -> Taps:
+    table = np.array(places, dtype=np.int32).reshape(-1, 4)
+    factors = hashed_factors(f"gr-streamfec periodic {seed}", len(table))
+    return Taps(
+        (period, int(table[:, 2].max(initial=0)) + 1, rows, symbols), np.column_stack([table, factors])
+    )
