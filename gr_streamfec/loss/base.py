@@ -11,19 +11,11 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from gr_streamfec._checks import whole
+
 Mask = NDArray[np.bool_]
 
 BLOCK = 1 << 16  # slots made at a time
-
-
-def whole(name: str, value: object, least: int, most: int) -> int:
-    """`value` as an int, if it is a whole number from `least` to `most`."""
-    if isinstance(value, bool) or not isinstance(value, numbers.Real):
-        raise TypeError(f"{name} must be a whole number, not {value!r}")
-    number: Any = value
-    if not least <= number <= most or number != int(number):
-        raise ValueError(f"{name} must be a whole number from {least} to {most}, not {value!r}")
-    return int(number)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -83,7 +75,12 @@ class LossModel(abc.ABC):
         return {field.name: field for field in dataclasses.fields(cls) if field.name != "seed"}
 
     def _whole(self, name: str, least: int, most: int) -> None:
-        object.__setattr__(self, name, whole(name, getattr(self, name), least, most))
+        value = getattr(self, name)
+        if isinstance(value, float):  # as a spec or a sweep gives it
+            if not value.is_integer():
+                raise ValueError(f"{name} must be a whole number, not {value}")
+            value = int(value)
+        object.__setattr__(self, name, whole(name, value, least, most))
 
     def _probabilities(self, *names: str) -> None:
         for name in names:

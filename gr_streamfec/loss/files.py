@@ -33,6 +33,7 @@ _MARKS = {  # longest first: UTF-32's little-endian mark starts with UTF-16's
 }
 _PLAIN = {
     codecs.BOM_UTF8: b"",
+    b"\0": b"",  # left in a log by a power cut
     b"\x1a": b"",  # the end of a DOS file
     b"\r\n": b"\n",
     b"\r": b"\n",
@@ -72,10 +73,10 @@ def plain_text(data: bytes) -> bytes:
     if encoding:
         pieces = (data[start : start + _PIECE] for start in range(0, len(data), _PIECE))
         data = b"".join(text.encode() for text in codecs.iterdecode(pieces, encoding, "replace"))
+    if b"\0" in data[:32]:
+        raise ValueError("it is neither text nor one byte (0 or 1) for each packet")
     for odd, plain in _PLAIN.items():
         data = data.replace(odd, plain)
-    if b"\0" in data:
-        raise ValueError("it is neither text nor one byte (0 or 1) for each packet")
     return data
 
 

@@ -27,6 +27,7 @@ def unwrap(numbers: Numbers, wrap: int | None) -> Numbers:
     check_packets(int(np.abs(steps).max()))
     places: Numbers = np.cumsum(steps)
     if wrap is None:
+        _refuse_measurements(numbers, places)
         _refuse_a_fall(numbers, places, modulus)
     return places
 
@@ -46,6 +47,18 @@ def _evident_wrap(numbers: Numbers, steps: Numbers) -> int:
     modulus = max(256, 1 << int(numbers.max()).bit_length())
     near = 32 if modulus == 256 else min(modulus // 64, 4096)
     return modulus if steps.min() + modulus <= near else 0
+
+
+def _refuse_measurements(numbers: Numbers, places: Numbers) -> None:
+    """Refuse numbers that are more likely measurements, or flags with a stray value, than a count."""
+    flags = len(numbers) > 4 and 2 * np.count_nonzero(numbers <= 1) > len(numbers)
+    wander = np.count_nonzero(np.diff(places) < 0) > max(len(places) // 4, 2 * len(np.unique(places)))
+    if flags or wander or len(numbers) == 1:
+        raise ValueError(
+            f"it is ambiguous: its numbers go up to {numbers.max()}, so they are not flags of 0 and 1, but "
+            "they do not count up either. If they are sequence numbers, give --trace-wrap N, with "
+            "0 for a counter that never wraps"
+        )
 
 
 def _refuse_a_fall(numbers: Numbers, places: Numbers, modulus: int) -> None:

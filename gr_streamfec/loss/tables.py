@@ -20,9 +20,12 @@ Row = tuple[int, list[str]]  # a line number and its cells
 
 _SAMPLE = 1000  # lines that decide the delimiter and the column
 _TOKEN = re.compile(rb"""[^\s,;|\[\]()"']+""")
+_SPACES = bytes.maketrans(b",;|[]()\"'", b" " * 9)
 _DECIMAL = re.compile(r"\+?\d{1,19}(\.\d{0,20}|,0{1,2})?(e[+-]?\d{1,2})?")
+_GROUPED = re.compile(r"[1-9]\d{0,2}([, ']\d{3}){1,5}")
 _HEX = re.compile(r"0x[0-9a-f]{1,15}")
 _NUMERIC = re.compile(r"[-+]?\.?\d")
+_SUMS = ("total", "sum", "average", "mean")
 _WORDS = {"false": 0, "true": 1, "no": 0, "yes": 1}
 _SEQUENCE_NAME = re.compile(
     r"seq(?!uenti)|f_?cnt|counter|^sn$|^(packet|pkt|frame)[ _-]?(id|no|num|number)$", re.I
@@ -34,6 +37,10 @@ _ARRIVED_NAME = re.compile(r"(\w+[ _])?(received|recv|rx|arrived|delivered|succe
 def loss_mark(name: str) -> int | None:
     """The value that marks a loss in a column of 0 and 1, if its name says."""
     return 1 if _LOST_NAME.fullmatch(name) else 0 if _ARRIVED_NAME.fullmatch(name) else None
+
+
+def is_known_name(name: str) -> bool:
+    return bool(_SEQUENCE_NAME.search(name)) or loss_mark(name) is not None
 
 
 def is_list(text: bytes) -> bool:
@@ -48,14 +55,17 @@ def is_list(text: bytes) -> bool:
 
 def read_list(text: bytes) -> Numbers:
     """Every number in the text, in reading order."""
+    count = 0
+    for start in range(0, len(text), MAX_LINE):
+        count += len(text[start : start + MAX_LINE].translate(_SPACES).split())
+        if count > MAX_RECORDS + start // MAX_LINE:  # a number on the border of two pieces counts twice
+            raise ValueError(f"it has more than {MAX_RECORDS:,} numbers, the limit for this format")
     numbers = array("q")
     for token in _TOKEN.finditer(text):
         cell = decode(token[0][:64])
         value = _number(cell)
         if value is None:
             raise _not_a_number(text.count(b"\n", 0, token.start()) + 1, cell)
-        if len(numbers) == MAX_RECORDS:
-            raise ValueError(f"it has more than {MAX_RECORDS:,} numbers, the limit for this format")
         numbers.append(value)
     return np.array(numbers, dtype=np.int64)
 
@@ -69,21 +79,27 @@ def read_column(text: bytes, column: str | int | None) -> tuple[str, Numbers]:
     if not sample:
         raise ValueError("it holds no packets: no line has a number")
     index = _choose(names, sample) if column is None else _find(names, column)
-    numbers = array("q")
+    numbers, blank = array("q"), 0
     for line, cells in itertools.chain(sample, rows):
         cell = _cell(cells, index)
         value = _number(cell)
+        if cells[0].lower() in _SUMS or (cell and cell == names[index]):  # joined files repeat their header
+            continue
         if value is not None:
             numbers.append(value)
-        elif cell and cell != names[index]:  # joined files repeat their header
+        elif cell:
             raise _not_a_number(line, cell)
+        else:
+            blank = blank or line
+    if blank and max(numbers, default=0) <= 1:  # a row may lack a sequence number, but a flag is a slot
+        raise _not_a_number(blank, "")
     return names[index], np.array(numbers, dtype=np.int64)
 
 
 def _number(cell: str) -> int | None:
-    if cell.isascii() and cell.isdigit() and len(cell) < 19:
+    if cell.isdecimal() and len(cell) < 19:
         return int(cell)
-    cell = cell.lower()
+    cell = re.sub(r"\D", "", cell) if _GROUPED.fullmatch(cell) else cell.lower()
     if _DECIMAL.fullmatch(cell):
         value = Decimal(cell.replace(",", "."))
         return int(value) if value < MAX_NUMBER and value == int(value) else None
@@ -117,7 +133,7 @@ def _rows(text: bytes) -> Iterator[Row]:
 
 
 def _split_header(rows: list[Row]) -> tuple[list[str], list[Row]]:
-    """The columns' names (empty without a header), and the rows from the first that is as numeric as most."""
+    """The columns' names (empty without a header), and the rows of data. Titles are neither."""
 
     def numeric(cells: list[str]) -> set[int]:
         return {at for at, cell in enumerate(cells) if _NUMERIC.match(cell) or cell.lower() in _WORDS}
@@ -128,10 +144,14 @@ def _split_header(rows: list[Row]) -> tuple[list[str], list[Row]]:
     usual = shapes.most_common(1)[0][0]
     start = next(at for at, (_, cells) in enumerate(rows) if 2 * len(numeric(cells) & usual) >= len(usual))
     width = Counter(len(cells) for _, cells in rows[start:]).most_common(1)[0][0]
-    headers = [cells for _, cells in rows[:start] if len(cells) >= width]
-    named = [cells for cells in headers if any(_SEQUENCE_NAME.search(cell) for cell in cells)]
-    names = (named or headers or [[""] * width])[-1]
-    return [" ".join(names)] if width == 1 else names, rows[start:]
+    headers = [at for at in range(start) if len(rows[at][1]) >= width]
+    if not headers:
+        return [""] * width, rows[start:]
+    header = ([at for at in headers if any(map(is_known_name, rows[at][1]))] or headers)[-1]
+    names, body = rows[header][1], rows[header + 1 :]
+    if width == 1:
+        return [" ".join(names)], body
+    return names, list(itertools.dropwhile(lambda row: not numeric(row[1]), body))  # units, or a rule
 
 
 def _find(names: list[str], column: str | int) -> int:
@@ -152,9 +172,9 @@ def _choose(names: list[str], sample: list[Row]) -> int:
     columns = {}
     for at in range(min(len(names), 256)):
         values = [_number(_cell(cells, at)) for _, cells in sample if _cell(cells, at)]
-        if 2 * values.count(None) < len(values):
+        if 2 * values.count(None) < len(values) or (values and _SEQUENCE_NAME.search(names[at])):
             columns[at] = values
-    flags = [at for at, values in columns.items() if set(values) <= {0, 1, None}]
+    flags = [at for at, values in columns.items() if set(values) - {None} in ({0}, {1}, {0, 1})]
     sequences = [at for at in columns if _SEQUENCE_NAME.search(names[at])]
     marked = [at for at in flags if loss_mark(names[at]) is not None]
     if marked:  # a table with a row for every packet sent numbers them without gaps

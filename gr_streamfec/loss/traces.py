@@ -9,8 +9,9 @@ import re
 
 import numpy as np
 
+from gr_streamfec._checks import whole
 from gr_streamfec.loss import files, ping, sequence, tables
-from gr_streamfec.loss.base import Mask, Replay, whole
+from gr_streamfec.loss.base import Mask, Replay
 
 FORMATS = ("bits", "bytes", "sequence", "csv", "ping")
 VERSION = 1
@@ -19,7 +20,7 @@ _log = logging.getLogger("gr_streamfec")
 _SEPARATORS = b" \t\n\v,;|[]()\"'"
 _BIT_VALUES = bytes.maketrans(b"01", b"\0\1")
 _OWN_HEADER = re.compile(rb"\s*# streamfec loss trace, version (\d{1,9})")
-_COMMENT = re.compile(rb"#[^\n]*")
+_COMMENT = re.compile(rb"#(?:(?<![^\n]#)(?![,;]|N/A|[A-Z/0]{3,8}[!?])|(?<=[ \t]#)(?=\s))[^\n]*")
 _WORD = re.compile(rb"(?<![0-9.])(?!true|false)[a-z]{2}|[\x80-\xff]|^[a-z]", re.I)
 _MAX_COMMENTS = 100_000
 
@@ -99,24 +100,24 @@ def _is_bytes(data: bytes) -> bool:
 
 
 def _without_comments(text: bytes) -> bytes:
-    """Blank the comments. In a first line such as `#,time,seq`, the sign is the name of a column."""
-    start = text.find(b"\n") + 1 if re.match(rb"[^\n]{0,200}#\"?[,;\t]", text) else 0
-    rest, count = _COMMENT.subn(b"", text[start:], _MAX_COMMENTS + 1)
+    """Blank what follows a `#` that starts a line or stands alone, but for `#,time,seq` and `#N/A`."""
+    if b"#" not in text:
+        return text
+    text, count = _COMMENT.subn(b"", text, _MAX_COMMENTS + 1)
     if count > _MAX_COMMENTS:
         raise ValueError(f"it has more than {_MAX_COMMENTS:,} comments, the limit")
-    return text[:start] + rest if start else rest
+    return text
 
 
 def _split_title(text: bytes) -> tuple[str, bytes]:
     """The last of the lines of words at the top, and the text with those lines blank."""
-    lines = text[: files.MAX_LINE].split(b"\n")[:-1]
-    top = list(
-        itertools.takewhile(lambda line: _WORD.search(line) or not line.strip(_SEPARATORS), lines[:20])
-    )
-    titles = [line.strip(_SEPARATORS) for line in top if line.strip(_SEPARATORS)]
-    if not titles:
-        return "", text
-    return files.decode(titles[-1]), b"\n" * len(top) + text[sum(len(line) + 1 for line in top) :]
+    title, end = "", 0
+    for line in text[: files.MAX_LINE].split(b"\n")[:-1][:100]:
+        words = line.strip(_SEPARATORS)
+        if words and (not _WORD.search(words) or (title.isidentifier() and tables.is_known_name(title))):
+            break
+        title, end = files.decode(words) or title, end + len(line) + 1
+    return title, b"\n" * text.count(b"\n", 0, end) + text[end:] if title else text
 
 
 def _heads_columns(title: str, body: bytes) -> bool:
@@ -130,7 +131,7 @@ def _heads_columns(title: str, body: bytes) -> bool:
 def _is_bits(title: str, body: bytes) -> bool:
     head = body[: files.MAX_LINE]
     words = re.findall(rb"[01]+", head)
-    if head.translate(None, b"01" + _SEPARATORS) or _heads_columns(title, body):
+    if not words or head.translate(None, b"01" + _SEPARATORS) or _heads_columns(title, body):
         return False
     could_count = len(words) > 1 and all(re.fullmatch(rb"0|1[01]{0,9}", word) for word in words)
     if could_count and len(words[-1]) > 1 and all(int(a) < int(b) for a, b in itertools.pairwise(words)):

@@ -5,7 +5,7 @@ from __future__ import annotations
 import logging
 import os
 
-from gr_streamfec.loss.base import whole
+from gr_streamfec._checks import whole
 from gr_streamfec.loss.files import MAX_PACKETS
 from gr_streamfec.loss.traces import VERSION
 
@@ -27,7 +27,7 @@ class TraceWriter:
     def write(self, lost: bool, count: int = 1) -> None:
         """Add `count` slots that were all lost, or all arrived."""
         if type(count) is not int or count < 0:
-            count = whole("count", count, 0, 2**63)
+            count = whole("count", count, 0)
         slots, self._slots = self._slots, self._slots + count
         if slots <= MAX_PACKETS < self._slots:
             message = "%s has reached %s packets, the limit for a trace; no more are recorded"
