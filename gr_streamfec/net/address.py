@@ -50,15 +50,19 @@ class Address:
                 raise ValueError(f"{text!r} must name one host, and a port from 1 to 65535")
         return cls(scheme, host, port, bind, patterns[1] in given, "raw" in given)
 
-    def loops_with(self, other: Address) -> bool:
-        """Whether what is sent to one address would come back at the other."""
-        hosts = {"127.0.0.1" if host == "localhost" else host for host in (self.host, other.host)}
-        same_host = len(hosts) == 1 or ("127.0.0.1" in hosts and bool(hosts & {"*", "0.0.0.0"}))
-        same_port = self.port == other.port and (self.port != 0 or self.scheme == "ipc")
-        return self.scheme == other.scheme and same_host and same_port
-
     def __str__(self) -> str:
         if self.scheme == "ipc":
             return f"ipc://{self.host}"
         host = f"[{self.host}]" if ":" in self.host else self.host
         return f"{self.scheme}://{host}:{self.port}"
+
+
+def parse_ends(listen: str, to: str) -> tuple[Address, Address]:
+    """An input and an output that plainly do not feed each other, since packets would circle for ever."""
+    source, sink = Address.parse(listen, incoming=True), Address.parse(to, incoming=False)
+    hosts = {"127.0.0.1" if end.host == "localhost" else end.host for end in (source, sink)}
+    same_host = len(hosts) == 1 or ("127.0.0.1" in hosts and hosts & {"*", "0.0.0.0"})
+    same_port = source.port == sink.port and (source.port or source.scheme == "ipc")
+    if source.scheme == sink.scheme and same_host and same_port:
+        raise ValueError(f"the input and the output must differ, but both are {source}")
+    return source, sink

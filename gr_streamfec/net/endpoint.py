@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import abc
-from typing import Any
+from typing import Any, TypeVar
 
 from gr_streamfec.net.log import LimitedLog
+
+_Self = TypeVar("_Self", bound="Endpoint")
 
 
 class Endpoint(abc.ABC):
@@ -19,6 +21,12 @@ class Endpoint(abc.ABC):
 
     @abc.abstractmethod
     def close(self) -> None: ...
+
+    def __enter__(self: _Self) -> _Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
 
 
 class Source(Endpoint):

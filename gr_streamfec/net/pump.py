@@ -6,6 +6,7 @@ and a slow peer pushes back on the input: ZeroMQ's PUSH then waits, and UDP over
 
 from __future__ import annotations
 
+import abc
 import math
 import time
 from collections import deque
@@ -24,7 +25,6 @@ _Opened = TypeVar("_Opened", bound=Endpoint)
 _TICK = 0.05  # seconds between looks at whether to stop
 _RETRY = 0.001  # seconds between tries of an output that is full
 _GRACE = 1.0  # seconds that each step of a stop may take
-_QUIET = 0.02  # seconds of silence after which a stopping pump takes its input to be empty
 _BURST = 64  # packets read between looks at the timers
 
 
@@ -43,14 +43,15 @@ def _open(kind: Callable[[Address], _Opened], address: Address) -> _Opened:
         raise OSError(error.errno, error.strerror, str(address)) from None
 
 
-class Stage:
+class Stage(abc.ABC):
     """What happens to packets on their way. It has no sockets and no clock: time is an argument."""
 
     due = math.inf  # when `tick` is next to be called
+    patience = 0.1  # seconds of silence that a stop waits for, so that a tail on its way still gets through
 
+    @abc.abstractmethod
     def feed(self, packet: bytes, now: float) -> list[bytes]:
         """Take a packet from the input, and return those to send."""
-        raise NotImplementedError
 
     def tick(self, now: float) -> list[bytes]:
         """Return the packets to send because the time that was due has come."""
@@ -61,8 +62,8 @@ class Stage:
         return []
 
     @property
-    def stats(self) -> dict[str, Any]:
-        return {}
+    @abc.abstractmethod
+    def stats(self) -> dict[str, Any]: ...
 
 
 class Pump:
@@ -98,7 +99,7 @@ class Pump:
             chores(time.monotonic())
             self._move()
         end = time.monotonic() + _GRACE
-        while time.monotonic() < end and self._wait(_QUIET):
+        while time.monotonic() < end and self._wait(self.stage.patience):
             self._move()
         self._outbox.extend(self.stage.finish(time.monotonic()))
         while self._drain() and self.stage.due < math.inf:
@@ -117,13 +118,13 @@ class Pump:
         for _ in range(_BURST):
             if not self._send():
                 return
-            packet, now = self.source.read(), time.monotonic()
-            if packet is not None:
-                self._outbox.extend(self.stage.feed(packet, now))
-                continue
-            if now >= self.stage.due:  # only with the input empty: what waits there may be what is missing
-                self._outbox.extend(self.stage.tick(now))
-            break
+            packet = self.source.read()
+            if packet is None:
+                break
+            self._outbox.extend(self.stage.feed(packet, time.monotonic()))
+        now = time.monotonic()
+        if now >= self.stage.due:  # after reading: what waited in the input may have made the tick needless
+            self._outbox.extend(self.stage.tick(now))
         self._send()
 
     def _send(self) -> bool:

@@ -8,7 +8,7 @@ import threading
 from typing import Any
 
 from gr_streamfec.loss import Independent, LossModel
-from gr_streamfec.net.address import Address
+from gr_streamfec.net.address import Address, parse_ends
 from gr_streamfec.net.pump import Pump, Stage, open_sink, open_source
 
 LISTEN = "tcp://127.0.0.1:5555"
@@ -40,9 +40,7 @@ class Dropper(Stage):
 
 def relay_addresses(listen: str, to: str) -> tuple[Address, Address]:
     """The two ends of a relay. Between two that speak PDUs, messages pass unread, metadata and all."""
-    source, sink = Address.parse(listen, incoming=True), Address.parse(to, incoming=False)
-    if source.loops_with(sink):
-        raise ValueError(f"the input and the output must differ, but both are {source}")
+    source, sink = parse_ends(listen, to)
     if all(end.scheme != "udp" and not end.raw for end in (source, sink)):
         return dataclasses.replace(source, raw=True), dataclasses.replace(sink, raw=True)
     return source, sink
@@ -88,8 +86,8 @@ class Relay:
         if self._thread is not None:
             raise RuntimeError("the relay is already running")
         with contextlib.ExitStack() as opened:
-            source = opened.enter_context(contextlib.closing(open_source(self._ends[0])))
-            sink = opened.enter_context(contextlib.closing(open_sink(self._ends[1])))
+            source = opened.enter_context(open_source(self._ends[0]))
+            sink = opened.enter_context(open_sink(self._ends[1]))
             self._dropper = Dropper(self._dropper.loss)
             self._pump = Pump(source, self._dropper, sink)
             arguments = (self._pump, opened.pop_all())

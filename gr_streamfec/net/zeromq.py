@@ -4,9 +4,12 @@ from __future__ import annotations
 
 import contextlib
 import dataclasses
+import math
 import socket
+import time
 
 import zmq
+from zmq.utils.monitor import recv_monitor_message
 
 from gr_streamfec.net import pdu
 from gr_streamfec.net.address import Address
@@ -15,6 +18,11 @@ from gr_streamfec.net.endpoint import Endpoint, Sink, Source
 MAX_MESSAGE = 256 << 10
 _QUEUE = 1000  # messages, for each peer
 _LINGER_MS = 1000  # how long a closing output waits for a peer to take what is queued
+_REDIAL = 0.5  # seconds without the peer, after which an input starts its connection anew
+
+
+def _readable(socket: zmq.Socket[bytes]) -> bool:
+    return bool(int(socket.getsockopt(zmq.EVENTS)) & int(zmq.POLLIN))
 
 
 class _Socket(Endpoint):
@@ -53,7 +61,8 @@ class _Socket(Endpoint):
 
 
 class ZmqSource(_Socket, Source):
-    _hangups: zmq.Socket[bytes] | None = None
+    _events: zmq.Socket[bytes] | None = None
+    _redial_at = math.inf
 
     def __init__(self, address: Address) -> None:
         subscription = {zmq.SUBSCRIBE: b""} if address.broadcast else {}
@@ -62,13 +71,16 @@ class ZmqSource(_Socket, Source):
 
     def _prepare(self, address: Address) -> None:
         if not address.bind:
-            self._hangups = self.socket.get_monitor_socket(zmq.EVENT_DISCONNECTED)
+            self.socket.monitor("inproc://events", zmq.EVENT_CONNECTED | zmq.EVENT_DISCONNECTED)
+            self._events = self._context.socket(zmq.PAIR)
+            self._events.setsockopt(zmq.RCVHWM, 0)  # a full queue of events would block ZeroMQ's own thread
+            self._events.connect("inproc://events")
 
     def read(self) -> bytes | None:
         try:
             message = self.socket.recv(zmq.NOBLOCK)
         except zmq.Again:
-            self._reconnect()
+            self._redial()
             return None
         continued, self._in_parts = self._in_parts, bool(self.socket.getsockopt(zmq.RCVMORE))
         if continued:
@@ -82,15 +94,16 @@ class ZmqSource(_Socket, Source):
             self._log.warn(f"{self.address}: dropped a message of {len(message):,} bytes: {error}")
             return None
 
-    def _reconnect(self) -> None:
-        """ZeroMQ hangs up on a peer that sends too large a message, and would never call it again."""
-        if self._hangups is None or not self._hangups.poll(0) or self.socket.poll(0):
-            return
-        while self._hangups.poll(0):
-            self._hangups.recv_multipart()
-        with contextlib.suppress(zmq.ZMQError):
-            self.socket.disconnect(self.address)
-        self.socket.connect(self.address)
+    def _redial(self) -> None:
+        """ZeroMQ calls a lost peer again, but never one that it hung up on for too large a message."""
+        while self._events is not None and _readable(self._events):
+            connected = recv_monitor_message(self._events)["event"] == zmq.EVENT_CONNECTED
+            self._redial_at = math.inf if connected else time.monotonic() + _REDIAL
+        if time.monotonic() >= self._redial_at:
+            self._redial_at = math.inf
+            with contextlib.suppress(zmq.ZMQError):
+                self.socket.disconnect(self.address)
+            self.socket.connect(self.address)
 
 
 class ZmqSink(_Socket, Sink):
@@ -115,7 +128,7 @@ class ZmqSink(_Socket, Sink):
 
     def _subscribed(self) -> bool:
         for _ in range(_QUEUE):
-            if not self.socket.get(zmq.EVENTS) & zmq.POLLIN:  # type: ignore[operator]
+            if not _readable(self.socket):
                 break
             self._topics += {b"\x01": 1, b"\x00": -1}.get(self.socket.recv()[:1], 0)
         return self._topics > 0

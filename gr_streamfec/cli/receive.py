@@ -1,0 +1,155 @@
+"""`streamfec receive`: the receiving end of a protected tunnel."""
+
+from __future__ import annotations
+
+import contextlib
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from gr_streamfec.cli.options import CODE_FILE, check_option, chosen_code, promise_options
+from gr_streamfec.cli.serve import (
+    ADDRESSES,
+    DEFAULT_CODE,
+    DURATION,
+    IDLE_MS,
+    check_mode,
+    report_options,
+    serve,
+)
+
+if TYPE_CHECKING:
+    from gr_streamfec import AdaptiveDecoder
+    from gr_streamfec.loss import TraceWriter
+    from gr_streamfec.net.endpoint import Sink
+
+
+@click.command("receive", epilog=ADDRESSES)
+@click.option("--listen", required=True, metavar="ADDRESS", help="Where frames come from.")
+@click.option("--to", required=True, metavar="ADDRESS", help="Where packets go.")
+@promise_options
+@click.option("--family", metavar="NAME", help="Code family; see `streamfec codes`.  [default: auto]")
+@click.option(
+    "--code",
+    "code_files",
+    type=CODE_FILE,
+    multiple=True,
+    help="A code file, in place of the options above. Repeat it for each code that the sender may use.",
+)
+@click.option(
+    "--ordered/--unordered", default=True, help="Hold packets behind one that may yet be recovered."
+)
+@click.option(
+    "--release",
+    type=DURATION,
+    metavar="MS",
+    help="Time without a frame before giving up on what is missing; 0 for never.  "
+    f"[default: {2 * IDLE_MS} for each slot of the deadline, and at least 500]",
+)
+@check_option
+@click.option(
+    "--record", type=click.Path(dir_okay=False), help="Write the link's raw loss trace to this file."
+)
+@click.option("--adaptive", is_flag=True, help="Follow an adaptive sender with the same --deadline.")
+@click.option("--feedback", metavar="ADDRESS", help="With --adaptive: where reports for the sender go.")
+@report_options
+def command(
+    listen: str,
+    to: str,
+    deadline: int | None,
+    code_files: tuple[str, ...],
+    ordered: bool,
+    release: float | None,
+    check: bool,
+    record: str | None,
+    adaptive: bool,
+    feedback: str | None,
+    interval: float,
+    as_json: bool,
+    **naming: Any,
+) -> None:
+    """Restore packets from frames and pass them on.
+
+    The frames come from `streamfec send`, or from the PDU encoder block. They are neither authenticated nor
+    encrypted. On SIGINT or SIGTERM, the packets that are held are delivered before the command ends.
+
+    With no code named, it is --deadline 12 --burst 5 --isolated 2.
+    """
+    from gr_streamfec import AdaptiveDecoder, Decoder
+    from gr_streamfec.net.address import Address, parse_ends
+    from gr_streamfec.net.pump import Pump, open_sink, open_source
+    from gr_streamfec.net.tunnel import Receiver
+
+    never = {**naming, "code": code_files or None}
+    check_mode(adaptive, needed={"deadline": deadline}, only={"feedback": feedback}, never=never)
+    ends = parse_ends(listen, to)
+    back = None if feedback is None else Address.parse(feedback, incoming=False)
+    recorder = _Recorder()
+    settings: dict[str, Any] = {"check": check, "on_slots": recorder.write if record else None}
+
+    decoder: Decoder | AdaptiveDecoder
+    with contextlib.ExitStack() as opened:
+        after_frame = []
+        if adaptive:
+            assert deadline is not None
+            decoder = tuned = AdaptiveDecoder(deadline, ordered, **settings)
+            about = "adaptive, with no --feedback for the sender"
+            if back is not None:
+                reports = opened.enter_context(open_sink(back))
+                after_frame.append(lambda: _send_report(tuned, reports))
+                about = f"adaptive, with reports to {reports.address}"
+        else:
+            files: tuple[str | None, ...] = code_files or (None,)
+            codes = [
+                chosen_code(deadline=deadline, code_file=file, **naming, default=DEFAULT_CODE)
+                for file in files
+            ]
+            decoder = Decoder(codes, ordered, **settings)
+            deadline = max(code.deadline for code in codes)
+            about = "; ".join(f"deadline {code.deadline}, rate {code.rate}" for code in codes)
+        if release is None:
+            release = max(500, 2 * IDLE_MS * deadline)
+        source, sink = opened.enter_context(open_source(ends[0])), opened.enter_context(open_sink(ends[1]))
+        if record:  # last, so that a start that fails leaves an earlier recording as it was
+            recorder.open(record)
+            opened.callback(recorder.close)
+        pump = Pump(source, Receiver(decoder, release / 1000 or None, *after_frame), sink)
+        serve(pump, about, ("delivered", "recovered", "unrecovered"), interval, as_json, recorder.flush)
+
+
+def _send_report(decoder: AdaptiveDecoder, reports: Sink) -> None:
+    report = decoder.report()
+    if report is not None:
+        reports.write(report)  # one that finds no taker is dropped: the next says more
+
+
+class _Recorder:
+    """A trace file that may fail, as on a full disk, without taking the link down."""
+
+    _writer: TraceWriter | None = None
+
+    def open(self, path: str) -> None:
+        from gr_streamfec.loss import TraceWriter
+
+        self._writer = TraceWriter(path)
+
+    def write(self, lost: bool, count: int) -> None:
+        self._try(lambda writer: writer.write(lost, count))
+
+    def flush(self) -> None:
+        self._try(lambda writer: writer.flush())
+
+    def close(self) -> None:
+        self._try(lambda writer: writer.close())
+
+    def _try(self, action: Callable[[TraceWriter], None]) -> None:
+        if (writer := self._writer) is None:
+            return
+        try:
+            action(writer)
+        except OSError as error:
+            self._writer = None
+            click.echo(f"The trace is no longer recorded: {error.strerror}", err=True)
+            with contextlib.suppress(OSError):
+                writer.close()

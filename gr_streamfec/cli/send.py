@@ -1,0 +1,116 @@
+"""`streamfec send`: the sending end of a protected tunnel."""
+
+from __future__ import annotations
+
+import contextlib
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from gr_streamfec.cli.options import check_option, chosen_code, code_options
+from gr_streamfec.cli.serve import (
+    ADDRESSES,
+    DEFAULT_CODE,
+    DURATION,
+    IDLE_MS,
+    check_mode,
+    report_options,
+    serve,
+)
+
+if TYPE_CHECKING:
+    from gr_streamfec import AdaptiveEncoder
+    from gr_streamfec.net.endpoint import Source
+
+
+@click.command("send", epilog=ADDRESSES)
+@click.option("--listen", required=True, metavar="ADDRESS", help="Where packets come from.")
+@click.option("--to", required=True, metavar="ADDRESS", help="Where frames go.")
+@code_options
+@click.option(
+    "--mtu",
+    type=click.IntRange(min=1),
+    metavar="BYTES",
+    help="Largest frame to send. A packet too large for one is split, and the receiver rejoins it.",
+)
+@click.option(
+    "--idle",
+    type=DURATION,
+    default=IDLE_MS,
+    metavar="MS",
+    help="Time without a packet before each filler; 0 for no fillers until the end.",
+)
+@check_option
+@click.option("--adaptive", is_flag=True, help="Choose the code as the link changes, within --rate.")
+@click.option("--rate", metavar="R", help="With --adaptive: the long-run rate, as 0.8 or 2/3.")
+@click.option("--min-rate", metavar="R", help="With --adaptive: the lowest rate at any moment.")
+@click.option(
+    "--feedback", metavar="ADDRESS", help="With --adaptive: where the receiver's reports come from."
+)
+@report_options
+def command(
+    listen: str,
+    to: str,
+    deadline: int | None,
+    mtu: int | None,
+    idle: float,
+    check: bool,
+    adaptive: bool,
+    rate: str | None,
+    min_rate: str | None,
+    feedback: str | None,
+    interval: float,
+    as_json: bool,
+    **naming: Any,
+) -> None:
+    """Protect UDP or ZeroMQ packets and send them as frames.
+
+    `streamfec receive`, or the PDU decoder block, restores them. Frames are neither authenticated nor
+    encrypted. On SIGINT or SIGTERM, the last packets are protected before the command ends.
+
+    With no code named, it is --deadline 12 --burst 5 --isolated 2.
+    """
+    from gr_streamfec import AdaptiveEncoder, Encoder
+    from gr_streamfec._checks import code_rate
+    from gr_streamfec.net.address import Address, parse_ends
+    from gr_streamfec.net.pump import Pump, open_sink, open_source
+    from gr_streamfec.net.tunnel import Sender
+    from gr_streamfec.net.udp import MAX_DATAGRAM
+
+    only = {"rate": rate, "min_rate": min_rate, "feedback": feedback}
+    check_mode(adaptive, needed={"deadline": deadline, "rate": rate}, only=only, never=naming)
+    ends = parse_ends(listen, to)
+    back = None if feedback is None else Address.parse(feedback, incoming=True)
+    if ends[1].scheme == "udp":
+        mtu = min(mtu or MAX_DATAGRAM, MAX_DATAGRAM)
+
+    encoder: Encoder | AdaptiveEncoder
+    with contextlib.ExitStack() as opened:
+        chores = []
+        if adaptive:
+            assert deadline is not None and rate is not None
+            budget, lowest = (
+                code_rate("--rate", rate),
+                code_rate("--min-rate", min_rate) if min_rate else None,
+            )
+            encoder = tuned = AdaptiveEncoder(deadline, budget, min_rate=lowest, max_frame=mtu, check=check)
+            about = f"adaptive at rate {rate}, with no --feedback and so with one code"
+            if back is not None:
+                reports = opened.enter_context(open_source(back))
+                chores.append(lambda: _take_reports(reports, tuned))
+                about = f"adaptive at rate {rate}, with reports from {reports.address}"
+        else:
+            code = chosen_code(deadline=deadline, **naming, default=DEFAULT_CODE)
+            encoder = Encoder(code, max_frame=mtu, check=check)
+            about = f"deadline {code.deadline}, rate {code.rate}"
+        source, sink = opened.enter_context(open_source(ends[0])), opened.enter_context(open_sink(ends[1]))
+        pump = Pump(source, Sender(encoder, idle / 1000 or None), sink)
+        serve(pump, about, ("packets", "frames", "fillers"), interval, as_json, *chores)
+
+
+def _take_reports(reports: Source, encoder: AdaptiveEncoder) -> None:
+    for _ in range(64):  # so that a flood of reports cannot hold up the packets
+        report = reports.read()
+        if report is None:
+            return
+        encoder.feedback(report)

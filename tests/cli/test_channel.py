@@ -1,0 +1,67 @@
+import gzip
+import signal
+import subprocess
+import sys
+
+import click
+import pytest
+import zmq
+from click.testing import CliRunner
+
+from gr_streamfec.cli import main
+from gr_streamfec.cli.loss_options import loss_options
+from gr_streamfec.loss import Independent, Replay
+
+
+def test_a_trace_applies_from_the_first_message_and_starts_over(tmp_path):
+    (tmp_path / "trace.gz").write_bytes(gzip.compress(b"seq\n7\n9\n10\n"))
+    ends = ["--listen", "bind+tcp://:0", "--to", "tcp://:0"]
+    command = [sys.executable, "-m", "gr_streamfec.cli", "channel", *ends, "--trace", "trace.gz"]
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
+    with subprocess.Popen(command, cwd=tmp_path, text=True, **pipes) as process, zmq.Context() as context:
+        try:
+            assert process.stderr.readline() == "Read 4 packets from trace.gz: 1 lost (25.00%).\n"
+            listen, _, to = process.stderr.readline().split(",")[0].split()
+            with context.socket(zmq.PUSH) as push, context.socket(zmq.PULL) as pull:
+                push.linger, pull.rcvtimeo = 0, 60_000
+                push.connect(listen)
+                pull.connect(to)
+                for n in range(8):
+                    push.send(bytes([n]))
+                assert [pull.recv()[0] for _ in range(6)] == [0, 2, 3, 4, 6, 7]
+            process.send_signal(signal.SIGTERM)
+            assert process.communicate(timeout=60)[0] == "received 8, dropped 2, forwarded 6\n"
+            assert process.returncode == 0
+        finally:
+            process.kill()
+
+
+def test_the_options_become_one_argument(tmp_path):
+    @click.command()
+    @loss_options
+    def command(loss):
+        return loss
+
+    def chosen(*arguments):
+        return command.main(list(map(str, arguments)), standalone_mode=False)
+
+    (tmp_path / "trace").write_text("a,b\n1,1\n1,0\n")
+    assert chosen() is None
+    assert chosen("--loss", "independent:0.1", "--seed", 7) == Independent(0.1, seed=7)
+    assert chosen("--trace", tmp_path / "trace", "--trace-column", "b", "--trace-lost", 0) == Replay([0, 1])
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["--loss", "gilbert"], "the models are"),
+        (["--loss", "none", "--trace", __file__], "not both"),
+        (["--trace-wrap", "16"], "--trace-wrap needs --trace"),
+        (["--trace", __file__, "--trace-format", "bits"], "cannot read the trace"),
+        (["--listen", "udp://:5000", "--to", "udp://:5000"], "must differ"),
+    ],
+)
+def test_a_mistake_is_named(arguments, message):
+    result = CliRunner().invoke(main, ["channel", *arguments])
+    assert result.exit_code != 0
+    assert message in result.output
