@@ -21,6 +21,7 @@ _FOREIGN = {
     b"\xfd7zXZ": "xz-compressed; unpack it",
     b"BZh": "bzip2-compressed; unpack it",
     b"\x28\xb5\x2f\xfd": "zstd-compressed; unpack it",
+    b"\r\nPinging ": "from Windows ping, which has no sequence numbers; write 0 or 1 for each request",
     b"\x93NUMPY": "a NumPy array; write it with tofile() or savetxt()",
     b"\xd4\xc3\xb2\xa1": "a packet capture; export its sequence numbers as CSV",
     b"\x0a\x0d\x0d\x0a\x1c": "a packet capture; export its sequence numbers as CSV",
@@ -76,7 +77,8 @@ def plain_text(data: bytes) -> bytes:
     if b"\0" in data[:32]:
         raise ValueError("it is neither text nor one byte (0 or 1) for each packet")
     for odd, plain in _PLAIN.items():
-        data = data.replace(odd, plain)
+        if odd[:1] in data:  # much quicker than the search for all of it
+            data = data.replace(odd, plain)
     return data
 
 

@@ -28,7 +28,7 @@ def unwrap(numbers: Numbers, wrap: int | None) -> Numbers:
     places: Numbers = np.cumsum(steps)
     if wrap is None:
         _refuse_measurements(numbers, places)
-        _refuse_a_fall(numbers, places, modulus)
+        refuse_a_fall(numbers, places, modulus)
     return places
 
 
@@ -51,7 +51,7 @@ def _evident_wrap(numbers: Numbers, steps: Numbers) -> int:
 
 def _refuse_measurements(numbers: Numbers, places: Numbers) -> None:
     """Refuse numbers that are more likely measurements, or flags with a stray value, than a count."""
-    flags = len(numbers) > 4 and 2 * np.count_nonzero(numbers <= 1) > len(numbers)
+    flags = np.count_nonzero(numbers <= 1) > max(4, len(numbers) // 2)
     wander = np.count_nonzero(np.diff(places) < 0) > max(len(places) // 4, 2 * len(np.unique(places)))
     if flags or wander or len(numbers) == 1:
         raise ValueError(
@@ -61,7 +61,7 @@ def _refuse_measurements(numbers: Numbers, places: Numbers) -> None:
         )
 
 
-def _refuse_a_fall(numbers: Numbers, places: Numbers, modulus: int) -> None:
+def refuse_a_fall(numbers: Numbers, places: Numbers, modulus: int) -> None:
     """Stragglers and copies come a few at a time. Numbers that fall and stay down are something else."""
     behind = np.maximum.accumulate(places) - places
     repeated = np.ones(len(places), dtype=np.bool_)

@@ -68,7 +68,7 @@ def _read(
         return _flags(np.frombuffer(data, dtype=np.uint8) != 0, lost)
     data = files.plain_text(data)
     if format == "ping" or (format is None and ping.is_ping(data)):
-        return ping.read_ping(data), None
+        return ping.read_ping(data, wrap), None
     if own := _OWN_HEADER.match(data):
         if int(own[1]) != VERSION:
             raise ValueError(f"it is of version {int(own[1])}, and this release reads version {VERSION}")
@@ -96,7 +96,7 @@ def _flags(ones: Mask, lost: int | None) -> tuple[Mask, str | None]:
 
 
 def _is_bytes(data: bytes) -> bool:
-    return any(data.count(0) + data.count(one) == len(data) for one in (1, 255))
+    return data[:1] in b"\0\1\xff" and any(data.count(0) + data.count(one) == len(data) for one in (1, 255))
 
 
 def _without_comments(text: bytes) -> bytes:

@@ -16,7 +16,7 @@ _TAIL = 0.5  # seconds over which the last fillers may be spread
 
 
 class Sender(Stage):
-    """Packets in, frames out. After `idle` seconds without a packet it sends a filler, until all is protected.
+    """Packets in, frames out. Each `idle` seconds without a packet bring a filler, until all is protected.
 
     With `idle` None, fillers go out only at the end.
     """

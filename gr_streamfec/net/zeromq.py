@@ -4,9 +4,11 @@ from __future__ import annotations
 
 import contextlib
 import dataclasses
+import errno
 import math
 import socket
 import time
+from pathlib import Path
 
 import zmq
 from zmq.utils.monitor import recv_monitor_message
@@ -36,6 +38,9 @@ class _Socket(Endpoint):
         if address.scheme == "tcp" and address.bind and address.host != "*" and ":" not in address.host:
             with contextlib.suppress(OSError):  # ZeroMQ binds to interfaces and numbers, but not to names
                 address = dataclasses.replace(address, host=socket.gethostbyname(address.host))
+        path = Path(address.host)
+        if address.scheme == "ipc" and address.bind and path.exists() and not path.is_socket():
+            raise OSError(errno.EEXIST, "a file is in the way")  # ZeroMQ would delete it
         self.address = str(address)
         self._context: zmq.Context[zmq.Socket[bytes]] = zmq.Context()
         try:

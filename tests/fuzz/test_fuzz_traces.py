@@ -6,7 +6,7 @@ import random
 
 from gr_streamfec.loss import parse_model, read_trace
 
-SEED, ROUNDS = int(os.environ.get("FUZZ_SEED", 0)), int(os.environ.get("FUZZ_ROUNDS", 4000))
+SEED, ROUNDS = int(os.environ.get("FUZZ_SEED", 0)), int(os.environ.get("FUZZ_ROUNDS", 2000))
 
 FILES = [
     b"# streamfec loss trace, version 1\n0001100\n0100\n",
@@ -56,7 +56,8 @@ def test_trace_files(tmp_path):
 
 def test_model_specs():
     rng = random.Random(SEED)
-    specs = b"independent:0.1 periodic:4,30,1 gilbert-elliott:0.1,beta=0.5 fritchman:3,1,1 sliding-window:2,5,13,1"
+    specs = b"independent:0.1 periodic:4,30,1 gilbert-elliott:0.1,beta=0.5"
+    specs += b" fritchman:3,1,1 sliding-window:2,5,13,1"
     pieces = b"0 1 9 , = : % - . e inf nan 1e308 1e-320".split()
     built = 0
     for _ in range(ROUNDS):

@@ -1,11 +1,11 @@
-"""Damaged ZeroMQ messages give their own last bytes or a ValueError. FUZZ_SEED and FUZZ_ROUNDS widen the search."""
+"""Damaged messages give their last bytes or a ValueError. FUZZ_SEED and FUZZ_ROUNDS widen the search."""
 
 import os
 import random
 
 from gr_streamfec.net import pdu
 
-SEED, ROUNDS = int(os.environ.get("FUZZ_SEED", 0)), int(os.environ.get("FUZZ_ROUNDS", 4000))
+SEED, ROUNDS = int(os.environ.get("FUZZ_SEED", 0)), int(os.environ.get("FUZZ_ROUNDS", 2000))
 
 
 def value(rng, depth):

@@ -129,6 +129,10 @@ def test_copies_and_reordering_around_a_wrap_are_not_loss(read, modulus, seed):
     assert read(lines((numbers - 700) % modulus)) == BITS
 
 
+def test_a_few_numbers_around_a_wrap_are_not_flags(read):
+    assert read("65533 65535 1 1 0") == "01000"
+
+
 def test_a_very_late_packet_is_not_a_wrap(read):
     assert read(lines([*range(300), *range(301, 1000), 300, 1000])) == "0" * 1001
 
@@ -157,6 +161,7 @@ def test_an_outage_longer_than_half_the_range_is_loss(read):
             "0" * 20 + "1" + "0" * 29,
         ),
         (lines(reversed(ARRIVED)), "--trace-wrap 0", {"wrap": 0}, BITS),
+        (lines(f"icmp_seq={n} ttl=9" for n in ARRIVED * 2), "restarted", {"wrap": 0}, BITS),
         (lines(ARRIVED * 2), "restarted", {"wrap": 0}, BITS),
     ],
     ids=itertools.count(),
@@ -237,6 +242,8 @@ def test_ping_logs(read, name):
             {"column": "sn"},
             r"no single column 'sn'; its columns are 1 \('t'\), 2 \('seq'\)",
         ),
+        ("PING h (h)\n" * 50_001, {"format": "ping"}, "more than 50,000 runs"),
+        ("PING h (h)\n100 packets transmitted, 97 received\n", {}, "counts 97 replies, but it lists 0"),
         ("5\n300\n", {"wrap": 256}, "holds the number 300"),
         ("5\n6\n900000000000\n", {}, "the limit is 100,000,000"),
         (linux_ping([0], 10**12), {}, "the limit is 100,000,000"),

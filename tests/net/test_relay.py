@@ -156,6 +156,13 @@ def test_it_speaks_to_the_stock_blocks(pattern):
     assert relay.stats["dropped"] >= 20
 
 
+def test_binding_to_a_path_does_not_delete_a_file(tmp_path):
+    (tmp_path / "notes").write_text("keep")
+    with pytest.raises(OSError, match="in the way"):
+        Relay("udp://:0", f"ipc://{tmp_path}/notes").start()
+    assert (tmp_path / "notes").read_text() == "keep"
+
+
 def test_a_port_in_use_is_named_and_the_other_end_is_closed(peer, udp):
     taken, free = peer(zmq.PULL).last_endpoint.decode(), udp.getsockname()
     udp.close()
