@@ -67,7 +67,7 @@ class AdaptiveEncoder(Sender):
         self._peak_rows = np.array([max(sparse(code).rows) for code in self._codes])
         self._learner = Learner(self._codes)
         self._policy = Policy(self._learner, self._allowance, codes[0].deadline)
-        self._rung = self._decide_at = 0
+        self._rung = self._decide_at = self._estimate_at = self._longest = 0
         self._savings = 0.0  # bytes
         self._sizes: deque[int] = deque(maxlen=_SIZES)
 
@@ -85,30 +85,37 @@ class AdaptiveEncoder(Sender):
         if wire.is_filler(payload, kind):  # it goes out when the link is idle, so the budget is not charged
             return super()._emit(payload, kind, splittable)
         self._sizes.append(len(payload))
+        if self._slot >= self._estimate_at or len(payload) > self._longest:
+            self._estimate()
         if self._slot >= self._decide_at:
-            self._decide_at = self._slot + _DECIDE
             self._decide()
         frame = super()._emit(payload, kind, splittable)
         spent = len(frame) - wire.bare_size(len(payload), self._check)
         self._savings += len(payload) * self._allowance - spent
         return frame
 
-    def _decide(self) -> None:
-        sizes = list(self._sizes)
-        mean, T = max(sum(sizes) / len(sizes), 1), self.code.deadline
-        # Parity is as wide as the widest packet that it covers.
-        widest = [max(sizes[start : start + T]) for start in range(0, len(sizes), T)]
+    def _estimate(self) -> None:
+        """What each code costs, and whether it fits, with packets like the recent ones."""
+        sizes, T = list(self._sizes), self.code.deadline
+        mean = max(sum(sizes) / len(sizes), 1)
+        widest = [max(sizes[start : start + T]) for start in range(0, len(sizes), T)]  # as parity is
+        self._longest, self._unit = max(widest), mean * self._allowance
+        self._peaks = self._peak_rows * np.ceil((self._longest + wire.TRAILER) / self._symbols)
+        self._room = self._max_frame - wire.bare_size(self._longest, self._check) - wire.CHANGE_BYTES
         costs = self._mean_rows * np.ceil((sum(widest) / len(widest) + wire.TRAILER) / self._symbols) / mean
-        peaks = self._peak_rows * np.ceil((max(widest) + wire.TRAILER) / self._symbols)
-        room = self._max_frame - wire.bare_size(max(widest), self._check) - wire.CHANGE_BYTES
-        costs[peaks > room] = np.inf
-        unit = mean * self._allowance
-        self._savings = min(self._savings, SAVINGS * unit)
-        rung = self._policy.choose(self._slot, self._rung, costs, self._savings / (unit or 1))
-        code = self._codes[rung]
-        if self._slot and code != self.code and peaks[rung] + wire.parity_size(self.code, max(widest)) > room:
-            code = self._codes[0]  # both parities would not fit, so go by way of none
-        self._rung = rung
+        self._costs = np.where(self._peaks > self._room, np.inf, costs)
+        self._estimate_at = self._slot + len(sizes)
+
+    def _decide(self) -> None:
+        self._decide_at = self._slot + _DECIDE
+        self._savings = min(self._savings, SAVINGS * self._unit)
+        self._rung = self._policy.choose(
+            self._slot, self._rung, self._costs, self._savings / (self._unit or 1)
+        )
+        code = self._codes[self._rung]
+        if self._slot and code is not self.code:
+            both = self._peaks[self._rung] + wire.parity_size(self.code, self._longest)
+            code = code if both <= self._room else self._codes[0]  # else go by way of no parity
         self._change_to(code)
 
 

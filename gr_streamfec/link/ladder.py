@@ -30,6 +30,7 @@ _SLIDING += [
 ]
 _EVEN = [(1, 32), (1, 16), (1, 10), (1, 8), (1, 6), (1, 5), (1, 4), (1, 3), (2, 5), (1, 2), (2, 3), (3, 4)]
 _COMBS = (1, 2, 3, 4, 5)
+_COPIES = (2, 3, 4)
 
 
 def _rungs(T: int) -> Iterator[tuple[str, Callable[[int], Taps]]]:
@@ -42,7 +43,8 @@ def _rungs(T: int) -> Iterator[tuple[str, Callable[[int], Taps]]]:
         yield f"comb 1/{packets}", comb(T, packets).taps
         if packets > 1:
             yield f"even comb 1/{packets}", comb(T, packets).even_taps
-    yield "repeat and sliding 1/2", Layout(2, ((0, (T,)), (1, (T,)), *sliding(T, 1, 2).rows)).taps
+    for copies in _COPIES[: T - 1]:
+        yield f"repeat {copies}/1", Layout(1, tuple((0, (T - T * i // copies,)) for i in range(copies))).taps
     yield "repeat and sliding 1/1", Layout(1, ((0, (T,)), *sliding(T, 1, 1).rows)).taps
 
 
