@@ -131,9 +131,8 @@ class Stream:
             solved = []
         else:
             phase = ((label & SEQ_MASK) + self._offset) % self._period
-            solved = solver.receive(
-                payload, parity, label, kind, slot, phase, slot - change[1] if change else 0
-            )
+            start = slot - change[1] if change else -FAR
+            solved = solver.receive(payload, parity, label, kind, slot, phase, start)
         if self._shared.on_slots:
             self._trace(self.head - self._deadline)
         if not (missing or kind or self._held) and fresh:
@@ -147,7 +146,7 @@ class Stream:
         if change and (old := self._shared.codebook.find(change[0])):
             code, offset, solver = old
             phase = ((label & SEQ_MASK) + offset) % code.period
-            self._recover(solver, solver.absorb(change[2], slot, phase, 0, slot - change[1]))
+            self._recover(solver, solver.absorb(change[2], slot, phase, -FAR, slot - change[1]))
         if self._due <= self.head:
             self._give_up(self.head)
         return self._release()

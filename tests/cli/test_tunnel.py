@@ -198,10 +198,10 @@ def test_it_speaks_to_the_gnu_radio_blocks(run, udp, code):
     receiver = run("receive", "--listen", sink.last_endpoint(), "--to", udp.address, *code, "--release", 0)
     chain = [
         zeromq.pull_msg_source(sender.to, 10),
-        streamfec.pdu_loss(parse_model("periodic:2,15,offset=5")),
+        streamfec.pdu_loss(parse_model("periodic:2,15")),
         streamfec.pdu_decoder(CODE, timeout=WAIT),
         streamfec.pdu_encoder(CODE),
-        streamfec.pdu_loss(parse_model("periodic:3,16,offset=2")),
+        streamfec.pdu_loss(parse_model("periodic:3,16")),
         sink,
     ]
     graph = gr.top_block()
