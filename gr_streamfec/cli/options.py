@@ -63,7 +63,9 @@ def chosen_code(
         deadline, burst, isolated = default
     if deadline is None or burst is None:
         raise click.UsageError("name a code: --deadline T --burst B [--isolated N], or --code FILE")
-    return design(deadline, burst, 1 if isolated is None else isolated, family=family or "auto", window=window)
+    return design(
+        deadline, burst, 1 if isolated is None else isolated, family=family or "auto", window=window
+    )
 
 
 def print_json(result: dict[str, Any]) -> None:

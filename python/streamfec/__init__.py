@@ -1,0 +1,39 @@
+"""Packet-level forward error correction with a hard deadline: the GNU Radio blocks of gr-streamfec.
+
+Codes come from `gr_streamfec.design` and `gr_streamfec.Code.load`, and loss models from `gr_streamfec.loss`.
+Every block but the Codec2 pair has a `stats` port and a `stats()` method.
+"""
+
+from ._loss import pdu_loss, sync_loss, zmq_loss
+from ._messages import adaptive_decoder, adaptive_encoder, pdu_decoder, pdu_encoder
+from ._meter import meter
+from ._modem import gmsk_receiver, gmsk_transmitter
+from ._stopping import drain_on_stop
+from ._sync import frame_size, pdu_to_slots, sync_decoder, sync_encoder
+from ._tagged import tagged_decoder, tagged_encoder
+from ._tester import link_sink, link_source
+from ._voice import codec2_decoder, codec2_encoder
+
+__all__ = [
+    "adaptive_decoder",
+    "adaptive_encoder",
+    "codec2_decoder",
+    "codec2_encoder",
+    "drain_on_stop",
+    "frame_size",
+    "gmsk_receiver",
+    "gmsk_transmitter",
+    "link_sink",
+    "link_source",
+    "meter",
+    "pdu_decoder",
+    "pdu_encoder",
+    "pdu_loss",
+    "pdu_to_slots",
+    "sync_decoder",
+    "sync_encoder",
+    "sync_loss",
+    "tagged_decoder",
+    "tagged_encoder",
+    "zmq_loss",
+]

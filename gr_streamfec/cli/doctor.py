@@ -1,0 +1,91 @@
+"""`streamfec doctor`: what is in use, what is wrong, and how to mend it."""
+
+from __future__ import annotations
+
+import importlib
+import platform
+import sys
+import warnings
+from collections.abc import Iterator
+from typing import Literal, NamedTuple
+
+import click
+
+from .options import json_option, print_json
+from .radio import data_folder, gnuradio_problem, window_problem
+
+
+class _Finding(NamedTuple):
+    name: str
+    status: Literal["ok", "note", "broken"]
+    detail: str
+
+
+@click.command()
+@json_option
+def command(as_json: bool) -> None:
+    """Check the installation, and say how to mend it.
+
+    The exit status is 1 if the GNU Radio blocks cannot run.
+    """
+    findings = list(_examine())
+    healthy = all(finding.status != "broken" for finding in findings)
+    if as_json:
+        checks = {name: {"status": status, "detail": detail} for name, status, detail in findings}
+        print_json({"ok": healthy, **checks})
+    else:
+        for name, status, detail in findings:
+            click.echo(f"{status:<7}{name:<11}{detail}")
+    if not healthy:
+        sys.exit(1)
+
+
+def _examine() -> Iterator[_Finding]:
+    import numpy
+
+    yield _Finding("python", "ok", f"{platform.python_version()}, {sys.executable}")
+    yield _Finding("numpy", "ok", f"{numpy.__version__}, {numpy.__path__[0]}")
+    yield _kernel()
+    problem = gnuradio_problem()
+    if problem:
+        yield _Finding("gnuradio", "broken", f"{problem} Only the blocks, loopback and grc need it.")
+        return
+    from gnuradio import gr
+
+    from . import companion
+
+    yield _Finding("gnuradio", "ok", f"{gr.version()}, {gr.__path__[0]}")
+    yield _blocks()
+    problem = window_problem()
+    yield _Finding("window", "note" if problem else "ok", problem or "streamfec grc can open Companion")
+    problem = companion.problem()
+    if problem:
+        advice = "Start it with streamfec grc, or run streamfec grc --install once."
+        yield _Finding("companion", "note", f"Started as gnuradio-companion, {problem}. {advice}")
+    else:
+        yield _Finding("companion", "ok", "gnuradio-companion lists and runs the blocks")
+
+
+def _kernel() -> _Finding:
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            name = importlib.import_module("gr_streamfec.kernel").NAME
+    except (ImportError, ValueError) as error:
+        return _Finding("kernel", "broken", str(error))
+    if name != "numpy":
+        return _Finding("kernel", "ok", name)
+    advice = "Unset STREAMFEC_KERNEL, or install a compiler (apt-get install gcc python3-dev) and reinstall."
+    return _Finding("kernel", "note", f"numpy, which is correct but slow. {advice}")
+
+
+def _blocks() -> _Finding:
+    try:
+        importlib.import_module("gnuradio.streamfec")
+    except (ImportError, ValueError) as error:
+        return _Finding("blocks", "broken", f"gnuradio.streamfec does not import ({error}). Reinstall it.")
+    folder = data_folder("grc")
+    count = len(list(folder.glob("*.block.yml")))
+    if not count:
+        return _Finding("blocks", "broken", f"{folder} holds no block descriptions. Reinstall gr-streamfec.")
+    return _Finding("blocks", "ok", f"{count} in {folder}; examples in {data_folder('examples')}")

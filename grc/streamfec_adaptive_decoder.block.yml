@@ -1,0 +1,90 @@
+id: streamfec_adaptive_decoder
+label: Adaptive Decoder
+category: '[StreamFEC]/Coding'
+flags: [python]
+
+parameters:
+-   id: deadline
+    label: Deadline (slots)
+    dtype: int
+    default: '10'
+-   id: ordered
+    label: Delivery
+    dtype: bool
+    default: 'True'
+    options: ['True', 'False']
+    option_labels: [In order, At once]
+-   id: timeout
+    label: Timeout (s)
+    dtype: real
+    default: '1.0'
+-   id: trace
+    label: Record Trace
+    dtype: file_save
+    default: ''
+    hide: ${ 'none' if trace else 'part' }
+-   id: check
+    label: Frame Check
+    dtype: bool
+    default: 'True'
+    options: ['True', 'False']
+    option_labels: [CRC-32C, None]
+    hide: ${ 'part' if check else 'none' }
+-   id: from_start
+    label: Listening from Start
+    dtype: bool
+    default: 'False'
+    options: ['True', 'False']
+    option_labels: ['Yes', 'No']
+    hide: part
+-   id: verbose
+    label: Print Statistics
+    dtype: bool
+    default: 'True'
+    options: ['True', 'False']
+    option_labels: ['Yes', 'No']
+    hide: part
+-   id: max_queue
+    label: Max Queue
+    dtype: int
+    default: '8192'
+    hide: part
+-   id: feeders
+    label: Feeders
+    dtype: int
+    default: '1'
+    hide: part
+
+inputs:
+-   domain: message
+    id: in
+
+outputs:
+-   domain: message
+    id: out
+-   domain: message
+    id: feedback
+    optional: true
+-   domain: message
+    id: stats
+    optional: true
+
+asserts:
+- ${ 1 <= deadline <= 255 }
+- ${ timeout >= 0 }
+- ${ max_queue >= 0 }
+- ${ feeders >= 1 }
+
+templates:
+    imports: from gnuradio import streamfec
+    make: |-
+        streamfec.adaptive_decoder(
+            ${deadline}, ordered=${ordered}, timeout=${timeout}, trace=${trace}, check=${check},
+            from_start=${from_start}, verbose=${verbose}, max_queue=${max_queue}, feeders=${feeders})
+        streamfec.drain_on_stop(self, self.${id})
+
+documentation: >-
+    A PDU Decoder for an Adaptive Encoder with the same Deadline. Carry the PDUs of the feedback port back
+    to it, over any link.
+
+file_format: 1

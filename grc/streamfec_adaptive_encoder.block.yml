@@ -1,0 +1,86 @@
+id: streamfec_adaptive_encoder
+label: Adaptive Encoder
+category: '[StreamFEC]/Coding'
+flags: [python]
+
+parameters:
+-   id: deadline
+    label: Deadline (slots)
+    dtype: int
+    default: '10'
+-   id: rate
+    label: Rate Budget
+    dtype: real
+    default: '0.8'
+-   id: min_rate
+    label: Lowest Rate
+    dtype: real
+    default: '0'
+    hide: ${ 'none' if min_rate else 'part' }
+-   id: idle
+    label: Idle Time (s)
+    dtype: real
+    default: '0.05'
+-   id: max_frame
+    label: Max Frame (bytes)
+    dtype: int
+    default: '0'
+    hide: ${ 'none' if max_frame else 'part' }
+-   id: check
+    label: Frame Check
+    dtype: bool
+    default: 'True'
+    options: ['True', 'False']
+    option_labels: [CRC-32C, None]
+    hide: ${ 'part' if check else 'none' }
+-   id: max_queue
+    label: Max Queue
+    dtype: int
+    default: '8192'
+    hide: part
+-   id: feeders
+    label: Feeders
+    dtype: int
+    default: '1'
+    hide: part
+
+inputs:
+-   domain: message
+    id: in
+-   domain: message
+    id: feedback
+    optional: true
+
+outputs:
+-   domain: message
+    id: out
+-   domain: message
+    id: stats
+    optional: true
+
+asserts:
+- ${ 1 <= deadline <= 255 }
+- ${ 0 < rate <= 1 }
+- ${ 0 <= min_rate <= rate }
+- ${ idle >= 0 }
+- ${ max_frame >= 0 }
+- ${ max_queue >= 0 }
+- ${ feeders >= 1 }
+
+templates:
+    imports: from gnuradio import streamfec
+    make: |-
+        streamfec.adaptive_encoder(
+            ${deadline}, ${rate}, min_rate=${min_rate}, idle=${idle}, max_frame=${max_frame},
+            check=${check}, max_queue=${max_queue}, feeders=${feeders})
+        streamfec.drain_on_stop(self, self.${id})
+
+documentation: >-
+    A PDU Encoder that chooses its own code from the reports of an Adaptive Decoder, which come in on the
+    feedback port. Reports may be late or lost. With none, it uses one fixed code.
+
+
+    Rate Budget: the code rate to keep over the long run. Lowest Rate: the rate at any moment; 0 means no
+    limit.
+
+file_format: 1

@@ -1,0 +1,79 @@
+id: streamfec_code
+label: StreamFEC Code
+category: '[StreamFEC]/Definitions'
+flags: [python, show_id, not_dsp, disable_bypass]
+
+parameters:
+-   id: deadline
+    label: Deadline (slots)
+    dtype: int
+    default: '12'
+    hide: ${ 'all' if file else 'none' }
+-   id: burst
+    label: Burst
+    dtype: int
+    default: '5'
+    hide: ${ 'all' if file else 'none' }
+-   id: isolated
+    label: Isolated
+    dtype: int
+    default: '2'
+    hide: ${ 'all' if file else 'none' }
+-   id: family
+    label: Family
+    dtype: enum
+    default: auto
+    options: [auto, mds, vajha, staggered, domanovitz, krishnan-a, krishnan-b, zero-band, m-mds, ms, midas,
+      midas-mds, prc, prc-mds, block-rs]
+    hide: ${ 'all' if file else 'none' }
+-   id: window
+    label: Window
+    dtype: int
+    default: '0'
+    hide: ${ 'all' if file else 'none' if window else 'part' }
+-   id: file
+    label: Code File
+    dtype: file_open
+    default: ''
+    hide: ${ 'none' if file else 'part' }
+
+value: >-
+    ${ gr_streamfec.Code.load(file) if file
+    else gr_streamfec.design(deadline, burst, isolated, str(family), window or None) }
+
+asserts:
+- ${ file or 1 <= isolated <= burst <= deadline <= 255 }
+
+templates:
+    imports: import gr_streamfec
+    var_make: |-
+        <% made = f"gr_streamfec.design({deadline}, {burst}, {isolated}, '{family}', {window} or None)" %>\
+        % if str(file) in ("''", '""'):
+        self.${id} = ${id} = ${made}
+        % else:
+        self.${id} = ${id} = gr_streamfec.Code.load(${file}) if ${file} else ${made}
+        % endif
+    callbacks:
+    - |-
+        <% made = f"gr_streamfec.design({deadline}, {burst}, {isolated}, '{family}', {window} or None)" %>\
+        % if str(file) in ("''", '""'):
+        self.set_${id}(${made})
+        % else:
+        self.set_${id}(gr_streamfec.Code.load(${file}) if ${file} else ${made})
+        % endif
+
+documentation: >-
+    A code for an encoder and a decoder to share: put this block's ID in their Code fields.
+
+
+    Each packet takes one slot. The code recovers a Burst of lost packets, or that many Isolated losses in a
+    Window of slots (0 means Deadline + 1), each within Deadline slots.
+
+
+    Family: auto has the highest rate that is possible for that promise. "streamfec codes" compares the
+    families.
+
+
+    Code File: a file from "streamfec plan" or Code.save(). If set, it replaces the other fields.
+
+file_format: 1

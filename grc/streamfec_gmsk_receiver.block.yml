@@ -1,0 +1,38 @@
+id: streamfec_gmsk_receiver
+label: GMSK Packet Receiver
+category: '[StreamFEC]/Modem'
+flags: [python]
+
+parameters:
+-   id: samples_per_symbol
+    label: Samples per Symbol
+    dtype: int
+    default: '4'
+
+inputs:
+-   domain: stream
+    dtype: complex
+
+outputs:
+-   domain: message
+    id: out
+-   domain: message
+    id: stats
+    optional: true
+
+asserts:
+- ${ 4 <= samples_per_symbol <= 256 }
+
+templates:
+    imports: from gnuradio import streamfec
+    make: |-
+        streamfec.gmsk_receiver(samples_per_symbol=${samples_per_symbol})
+
+documentation: >-
+    Receives the bursts of a GMSK Packet Transmitter, at any level, and gives a PDU for each that passes its
+    CRC.
+
+
+    The carrier may be off by 15% of the symbol rate, and the clock by 500 ppm.
+
+file_format: 1

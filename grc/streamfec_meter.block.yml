@@ -1,0 +1,57 @@
+id: streamfec_meter
+label: Statistics Meter
+category: '[StreamFEC]/Testing'
+flags: [python]
+
+parameters:
+-   id: quantity
+    label: Quantity
+    dtype: string
+    default: '''loss_after'''
+    options: ['''loss_before''', '''loss_after''', '''rate''', '''max_delay''']
+    option_labels: [Loss before FEC (%), Loss after FEC (%), Rate, Longest delay]
+-   id: window
+    label: Window (s)
+    dtype: real
+    default: '2.0'
+-   id: history
+    label: History
+    dtype: int
+    default: '1'
+
+inputs:
+-   domain: message
+    id: in
+
+outputs:
+-   domain: stream
+    dtype: float
+    label: values
+    vlen: ${ history }
+    optional: true
+-   domain: message
+    id: out
+    optional: true
+
+asserts:
+- ${ len(quantity) > 0 }
+- ${ window > 0 }
+- ${ 1 <= history <= 65536 }
+
+templates:
+    imports: from gnuradio import streamfec
+    make: |-
+        streamfec.meter(${quantity}, window=${window}, history=${history})
+
+documentation: >-
+    Takes one number from a stats port, four times a second, for the QT GUI widgets.
+
+
+    Quantity: the losses come from a decoder or a Link Test Sink, and the rate from an encoder; they are
+    taken over the last Window seconds. Or type the name of any counter.
+
+
+    The out port suits the gauges and the number control. The values output holds the last History values: 1
+    for a Number Sink, more for a Vector Sink.
+
+file_format: 1

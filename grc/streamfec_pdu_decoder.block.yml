@@ -1,0 +1,103 @@
+id: streamfec_pdu_decoder
+label: PDU Decoder
+category: '[StreamFEC]/Coding'
+flags: [python]
+
+parameters:
+-   id: code
+    label: Code
+    dtype: raw
+    default: code
+-   id: ordered
+    label: Delivery
+    dtype: bool
+    default: 'True'
+    options: ['True', 'False']
+    option_labels: [In order, At once]
+-   id: timeout
+    label: Timeout (s)
+    dtype: real
+    default: '1.0'
+-   id: trace
+    label: Record Trace
+    dtype: file_save
+    default: ''
+    hide: ${ 'none' if trace else 'part' }
+-   id: check
+    label: Frame Check
+    dtype: bool
+    default: 'True'
+    options: ['True', 'False']
+    option_labels: [CRC-32C, None]
+    hide: ${ 'part' if check else 'none' }
+-   id: from_start
+    label: Listening from Start
+    dtype: bool
+    default: 'False'
+    options: ['True', 'False']
+    option_labels: ['Yes', 'No']
+    hide: part
+-   id: verbose
+    label: Print Statistics
+    dtype: bool
+    default: 'True'
+    options: ['True', 'False']
+    option_labels: ['Yes', 'No']
+    hide: part
+-   id: max_queue
+    label: Max Queue
+    dtype: int
+    default: '8192'
+    hide: part
+-   id: feeders
+    label: Feeders
+    dtype: int
+    default: '1'
+    hide: part
+
+inputs:
+-   domain: message
+    id: in
+
+outputs:
+-   domain: message
+    id: out
+-   domain: message
+    id: stats
+    optional: true
+
+asserts:
+- ${ all(hasattr(one, 'taps') for one in (code if isinstance(code, (list, tuple)) else [code])) }
+- ${ timeout >= 0 }
+- ${ max_queue >= 0 }
+- ${ feeders >= 1 }
+
+templates:
+    imports: from gnuradio import streamfec
+    make: |-
+        streamfec.pdu_decoder(
+            ${code}, ordered=${ordered}, timeout=${timeout}, trace=${trace}, check=${check},
+            from_start=${from_start}, verbose=${verbose}, max_queue=${max_queue}, feeders=${feeders})
+        streamfec.drain_on_stop(self, self.${id})
+
+documentation: >-
+    Delivers the packets that arrive and recovers those that do not. The metadata gains seq, recovered and
+    delay.
+
+
+    Code: the sender's code, or a list of every code that it may use.
+
+
+    Delivery: In order holds packets behind a missing one until it is recovered or its deadline passes.
+
+
+    Timeout: after this long without a new frame, held packets are released. 0 turns it off.
+
+
+    Record Trace: a file for the link's losses, which "streamfec plan" reads. Listening from Start: count
+    the slots before the first frame as lost.
+
+
+    The stats port gives the counters four times a second, and a message for each run of unrecovered slots.
+
+file_format: 1

@@ -1,0 +1,87 @@
+id: streamfec_pdu_encoder
+label: PDU Encoder
+category: '[StreamFEC]/Coding'
+flags: [python]
+
+parameters:
+-   id: code
+    label: Code
+    dtype: raw
+    default: code
+-   id: idle
+    label: Idle Time (s)
+    dtype: real
+    default: '0.05'
+-   id: max_frame
+    label: Max Frame (bytes)
+    dtype: int
+    default: '0'
+    hide: ${ 'none' if max_frame else 'part' }
+-   id: check
+    label: Frame Check
+    dtype: bool
+    default: 'True'
+    options: ['True', 'False']
+    option_labels: [CRC-32C, None]
+    hide: ${ 'part' if check else 'none' }
+-   id: max_queue
+    label: Max Queue
+    dtype: int
+    default: '8192'
+    hide: part
+-   id: feeders
+    label: Feeders
+    dtype: int
+    default: '1'
+    hide: part
+
+inputs:
+-   domain: message
+    id: in
+-   domain: message
+    id: code
+    optional: true
+
+outputs:
+-   domain: message
+    id: out
+-   domain: message
+    id: stats
+    optional: true
+
+asserts:
+- ${ all(hasattr(one, 'taps') for one in (code if isinstance(code, (list, tuple)) else [code])) }
+- ${ idle >= 0 }
+- ${ max_frame >= 0 }
+- ${ max_queue >= 0 }
+- ${ feeders >= 1 }
+
+templates:
+    imports: from gnuradio import streamfec
+    make: |-
+        streamfec.pdu_encoder(
+            ${code}, idle=${idle}, max_frame=${max_frame}, check=${check}, max_queue=${max_queue},
+            feeders=${feeders})
+        streamfec.drain_on_stop(self, self.${id})
+    callbacks:
+    - set_code(${code})
+
+documentation: >-
+    Sends each packet at once, in a frame that also carries parity for earlier packets.
+
+
+    Code: a code, which can change while running, or a list of codes. An index on the code port picks from
+    the list. The decoder needs a list of every code that may be used.
+
+
+    Idle Time: after this long without a packet, filler frames go out at this spacing until all is
+    protected. Keep it above the usual time between packets. 0 turns it off.
+
+
+    Max Frame: a packet too large for frames of this size takes several slots. 0 means no limit.
+
+
+    Frame Check: both ends must agree. Max Queue: beyond this many waiting PDUs the oldest are dropped and
+    counted; 0 means no limit. Feeders: how many connections must finish before this block does.
+
+file_format: 1

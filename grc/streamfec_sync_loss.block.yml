@@ -1,0 +1,47 @@
+id: streamfec_sync_loss
+label: Sync Loss
+category: '[StreamFEC]/Testing'
+flags: [python]
+
+parameters:
+-   id: loss
+    label: Loss
+    dtype: raw
+    default: '''independent:0.05'''
+-   id: frame_size
+    label: Frame Size (bytes)
+    dtype: int
+    default: streamfec.frame_size(code, 200)
+
+inputs:
+-   domain: stream
+    dtype: byte
+    vlen: ${ frame_size }
+
+outputs:
+-   domain: stream
+    dtype: byte
+    vlen: ${ frame_size }
+-   domain: message
+    id: stats
+    optional: true
+
+asserts:
+- ${ isinstance(loss, str) or hasattr(loss, 'sample') }
+- ${ frame_size >= 1 }
+
+templates:
+    imports: from gnuradio import streamfec
+    make: |-
+        streamfec.sync_loss(${loss}, ${frame_size})
+    callbacks:
+    - set_loss(${loss})
+
+documentation: >-
+    Turns the frames that a loss model says into zeros, which a Sync Decoder takes as erasures.
+
+
+    Loss: the ID of a Loss Model block, or text such as 'periodic:burst=5,period=50'. It can change while
+    running.
+
+file_format: 1

@@ -1,0 +1,80 @@
+id: streamfec_tagged_decoder
+label: Tagged Stream Decoder
+category: '[StreamFEC]/Coding'
+flags: [python]
+
+parameters:
+-   id: code
+    label: Code
+    dtype: raw
+    default: code
+-   id: length_tag
+    label: Length Tag
+    dtype: string
+    default: packet_len
+-   id: ordered
+    label: Delivery
+    dtype: bool
+    default: 'True'
+    options: ['True', 'False']
+    option_labels: [In order, At once]
+-   id: timeout
+    label: Timeout (s)
+    dtype: real
+    default: '1.0'
+-   id: trace
+    label: Record Trace
+    dtype: file_save
+    default: ''
+    hide: ${ 'none' if trace else 'part' }
+-   id: check
+    label: Frame Check
+    dtype: bool
+    default: 'True'
+    options: ['True', 'False']
+    option_labels: [CRC-32C, None]
+    hide: ${ 'part' if check else 'none' }
+-   id: from_start
+    label: Listening from Start
+    dtype: bool
+    default: 'False'
+    options: ['True', 'False']
+    option_labels: ['Yes', 'No']
+    hide: part
+-   id: verbose
+    label: Print Statistics
+    dtype: bool
+    default: 'True'
+    options: ['True', 'False']
+    option_labels: ['Yes', 'No']
+    hide: part
+
+inputs:
+-   domain: stream
+    dtype: byte
+
+outputs:
+-   domain: stream
+    dtype: byte
+-   domain: message
+    id: stats
+    optional: true
+
+asserts:
+- ${ all(hasattr(one, 'taps') for one in (code if isinstance(code, (list, tuple)) else [code])) }
+- ${ len(length_tag) > 0 }
+- ${ timeout >= 0 }
+
+templates:
+    imports: from gnuradio import streamfec
+    make: |-
+        streamfec.tagged_decoder(
+            ${code}, ${length_tag}, ordered=${ordered}, timeout=${timeout}, trace=${trace},
+            check=${check}, from_start=${from_start}, verbose=${verbose})
+        streamfec.drain_on_stop(self, self.${id})
+
+documentation: >-
+    A PDU Decoder for tagged streams. The first byte of each packet has the tags seq, recovered and delay.
+    When its input ends it releases all that it holds.
+
+file_format: 1

@@ -1,0 +1,68 @@
+id: streamfec_tagged_encoder
+label: Tagged Stream Encoder
+category: '[StreamFEC]/Coding'
+flags: [python]
+
+parameters:
+-   id: code
+    label: Code
+    dtype: raw
+    default: code
+-   id: length_tag
+    label: Length Tag
+    dtype: string
+    default: packet_len
+-   id: idle
+    label: Idle Time (s)
+    dtype: real
+    default: '0.05'
+-   id: max_frame
+    label: Max Frame (bytes)
+    dtype: int
+    default: '0'
+    hide: ${ 'none' if max_frame else 'part' }
+-   id: check
+    label: Frame Check
+    dtype: bool
+    default: 'True'
+    options: ['True', 'False']
+    option_labels: [CRC-32C, None]
+    hide: ${ 'part' if check else 'none' }
+
+inputs:
+-   domain: stream
+    dtype: byte
+-   domain: message
+    id: code
+    optional: true
+
+outputs:
+-   domain: stream
+    dtype: byte
+-   domain: message
+    id: stats
+    optional: true
+
+asserts:
+- ${ all(hasattr(one, 'taps') for one in (code if isinstance(code, (list, tuple)) else [code])) }
+- ${ len(length_tag) > 0 }
+- ${ idle >= 0 }
+- ${ max_frame >= 0 }
+
+templates:
+    imports: from gnuradio import streamfec
+    make: |-
+        streamfec.tagged_encoder(
+            ${code}, ${length_tag}, idle=${idle}, max_frame=${max_frame}, check=${check})
+        streamfec.drain_on_stop(self, self.${id})
+    callbacks:
+    - set_code(${code})
+
+documentation: >-
+    A PDU Encoder for tagged streams. It reads no faster than its output is taken, and when its input ends
+    it sends the last packet, even a short one, and the fillers that protect it.
+
+
+    Tags within a packet move to the first byte of its frame.
+
+file_format: 1

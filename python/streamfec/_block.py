@@ -1,0 +1,230 @@
+"""What every block shares: a bounded message input, a timer, counters and an orderly finish.
+
+The hooks `_on_pdu`, `_tick`, `_finish` and `_counters` all run under `_lock`, and so must `work`.
+"""
+
+from __future__ import annotations
+
+import math
+import sys
+import threading
+import time
+from collections import Counter
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pmt
+from gnuradio import gr
+from numpy.typing import NDArray
+
+from gr_streamfec.net.log import LimitedLog
+
+from . import _pdu
+from ._checks import whole
+from ._pdu import Pmt
+
+Buffers = list[NDArray[Any]]
+
+MAX_QUEUE = 8192
+IN, OUT, STATS, _SYSTEM = (pmt.intern(port) for port in ("in", "out", "stats", "system"))
+_DONE = pmt.cons(pmt.intern("done"), pmt.from_long(1))
+_WAKE = pmt.intern("wake")
+_STATS_PERIOD = 0.25
+_BATCH = 32
+
+# GNU Radio holds no reference to a Python block, and crashes if one is collected. Nor does it say when it has
+# let go of one, since a flowgraph that has stopped may start again.
+_ALIVE: list[Block] = []
+
+
+class Block:
+    """The part of a block that comes before `gr.sync_block` or `gr.basic_block` among its bases."""
+
+    gateway: Any
+    set_msg_handler: Callable[[Pmt, Callable[[Pmt], None]], None]
+
+    def __init__(self, name: str, in_sig: object = None, out_sig: object = None) -> None:
+        super().__init__(f"streamfec_{name}", in_sig, out_sig)  # type: ignore[call-arg]
+        self._label = name
+        self._lock = threading.RLock()
+        self._log = LimitedLog()
+        self._counts: Counter[str] = Counter()
+        self._publish: Callable[[Pmt, Pmt], None] = self.gateway.message_port_pub
+        self._timer: threading.Thread | None = None
+        self._stopping = threading.Event()
+        self._side_ports: list[tuple[Pmt, Callable[[Pmt], None]]] = []
+        self._feeders = self._feeders_left = 0
+        self._max_queue = 0
+        self._verbose = False
+        self.gateway.message_port_register_out(STATS)
+        self.set_msg_handler(_SYSTEM, self._on_system)
+        _ALIVE.append(self)
+
+    def stats(self) -> dict[str, Any]:
+        """The block's counters by name, as its `stats` port publishes them."""
+        with self._lock:
+            return {**self._counters(), **self._counts}
+
+    def start(self) -> bool:
+        self._feeders_left = self._feeders
+        self._stopping.clear()
+        self._timer = threading.Thread(target=self._keep_time, name=self._label, daemon=True)
+        self._timer.start()
+        return True
+
+    def stop(self) -> bool:
+        timer, self._timer = self._timer, None
+        if timer is not None:
+            self._stopping.set()
+            timer.join()
+            self._conclude()
+            if self._verbose:
+                stats = self.stats().items()
+                shown = (f"{name} {round(value, 4)}" for name, value in stats if not isinstance(value, dict))
+                print(f"{self._label}: {', '.join(shown)}", flush=True)
+        return True
+
+    def _on_pdu(self, metadata: Pmt, data: bytes) -> None:
+        """Take one PDU from the `in` port."""
+        raise NotImplementedError
+
+    def _emit(self, metadata: Pmt, data: bytes) -> None:
+        self._publish(OUT, _pdu.build(metadata, data))
+
+    def _backlog(self) -> bool:
+        """Whether input is waiting, so that the silence that a timer sees is not the link's."""
+        return not self.gateway.empty_p(IN)
+
+    def _tick(self, now: float) -> float:
+        """Do what is due at `now`, and return the seconds until the next call."""
+        return math.inf
+
+    def _finish(self) -> None:
+        """Send on whatever is held, since no more input will come. It may be called more than once."""
+
+    def _counters(self) -> dict[str, Any]:
+        return {}
+
+    def _refuse(self, counter: str, reason: str, count: int = 1) -> None:
+        """Count what the block cannot use, and log why at a limited rate."""
+        with self._lock:
+            self._counts[counter] += count
+            self._log.warn(f"{self._label}: {reason}")
+
+    def _listen(self, max_queue: int = MAX_QUEUE, feeders: int = 1) -> None:
+        """Add the `in` port."""
+        self._max_queue = whole("max_queue", max_queue, 0) or sys.maxsize
+        self._feeders = whole("feeders", feeders, 1)
+        self._counts.update(malformed=0, overflow=0)
+        self.gateway.message_port_register_in(IN)
+        self.set_msg_handler(IN, self._on_in)
+
+    def _add_side_port(self, name: str, handler: Callable[[Pmt], None]) -> None:
+        port = pmt.intern(name)
+        self.gateway.message_port_register_in(port)
+        self.set_msg_handler(port, handler)
+        self._side_ports.append((port, handler))
+
+    def _on_in(self, message: Pmt) -> None:
+        """Take a batch: one call from the scheduler into Python costs more than coding a packet does."""
+        waiting, take = self.gateway.nmsgs(IN), self.gateway.delete_head_nowait
+        excess = max(0, waiting + 1 - self._max_queue)
+        if excess:
+            for _ in range(excess):
+                message = take(IN)
+            self._overflow(excess)
+        for port, handler in self._side_ports:  # the scheduler looks at no other port until this one is empty
+            self._drain(port, handler)
+        self._take(message)
+        for _ in range(min(waiting - excess, _BATCH)):
+            self._take(take(IN))
+
+    def _take(self, message: Pmt) -> None:
+        parsed = _pdu.parse(message)
+        if parsed is None:
+            self._refuse("malformed", "ignored a message that is not a PDU of bytes")
+            return
+        with self._lock:
+            self._on_pdu(*parsed)
+
+    def _overflow(self, count: int) -> None:
+        self._refuse("overflow", "input comes faster than it can leave; dropping the oldest", count)
+
+    def _drain(self, port: Pmt, handler: Callable[[Pmt], None]) -> None:
+        while not self.gateway.empty_p(port):
+            handler(self.gateway.delete_head_nowait(port))
+
+    def _on_system(self, message: Pmt) -> None:
+        """Finish before the blocks downstream are told to: what is published in `stop` often comes too late."""
+        if pmt.eq(message, _WAKE):
+            return
+        if self._feeders and pmt.equal(message, _DONE):
+            self._feeders_left -= 1
+            if self._feeders_left > 0:
+                return
+            self._drain(IN, self._on_in)
+            self._on_done()
+            self._conclude()
+        self.gateway.system_handler(message)
+
+    def _on_done(self) -> None:
+        """The input has come to its end, rather than being stopped."""
+
+    def _conclude(self) -> None:
+        with self._lock:
+            self._finish()
+            self._publish_stats()
+
+    def _wake(self) -> None:
+        """Have the scheduler call `work` again soon."""
+        self.gateway._post(_SYSTEM, _WAKE)
+
+    def _end(self) -> None:
+        """End this block, and in turn the blocks that it feeds."""
+        self.gateway._post(_SYSTEM, _DONE)
+
+    def _publish_stats(self, event: str = "stats", **fields: int) -> None:
+        if not pmt.is_null(self.gateway.message_subscribers(STATS)):
+            self._publish(STATS, _pdu.to_dict({"event": event, **(fields or self.stats())}))
+
+    def _keep_time(self) -> None:
+        stats_due = time.monotonic() + _STATS_PERIOD
+        wait = 0.0
+        while not self._stopping.wait(wait):
+            with self._lock:
+                now = time.monotonic()
+                if now >= stats_due:
+                    stats_due = now + _STATS_PERIOD
+                    self._publish_stats()
+                wait = min(self._tick(now), stats_due - now)
+
+
+class SyncBlock(Block, gr.sync_block):  # type: ignore[misc]
+    pass
+
+
+class GeneralBlock(Block, gr.basic_block):  # type: ignore[misc]
+    pass
+
+
+class HierBlock(gr.hier_block2):  # type: ignore[misc]
+    """Stock blocks around one block of ours, whose counters it shows."""
+
+    def __init__(self, core: Block, in_size: int, out_size: int) -> None:
+        signatures = (gr.io_signature(bool(size), bool(size), size) for size in (in_size, out_size))
+        super().__init__(f"streamfec_{core._label}", *signatures)
+        self._core = core
+        self._expose_output("stats")
+
+    def stats(self) -> dict[str, Any]:
+        """The block's counters by name, as its `stats` port publishes them."""
+        return self._core.stats()
+
+    def _expose_input(self, port: str) -> None:
+        self.message_port_register_hier_in(port)
+        self.msg_connect(self, port, self._core, port)
+
+    def _expose_output(self, port: str) -> None:
+        self.message_port_register_hier_out(port)
+        self.msg_connect(self._core, port, self, port)

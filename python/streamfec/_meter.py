@@ -1,0 +1,73 @@
+"""One number out of a `stats` port, in the forms that the stock Qt GUI widgets take."""
+
+from __future__ import annotations
+
+import math
+from collections import deque
+
+import numpy as np
+import pmt
+from gnuradio import gr
+
+from . import _pdu
+from ._block import OUT, Buffers, SyncBlock
+from ._checks import real, whole
+from ._pdu import NIL, Pmt
+
+# A counter, the counters whose sum it is divided by, and a scale.
+_RATIOS = {
+    "loss_before": ("lost", ("received", "lost"), 100),
+    "loss_after": ("unrecovered", ("received", "lost"), 100),
+    "rate": ("payload_bytes", ("frame_bytes",), 1),
+}
+_MESSAGES_A_SECOND = 4
+
+
+class meter(SyncBlock):
+    """A block's `stats` on `in`. Each gives a pair (quantity . value) on `out`, for gauges, and on the optional
+    stream output a vector of the last `history` values, for a number sink or a vector sink.
+
+    `quantity` is the name of a counter, or one of these, taken over the last `window` seconds: `loss_before`
+    and `loss_after` FEC, in percent, or an encoder's `rate`, which is payload bytes over frame bytes.
+    """
+
+    def __init__(self, quantity: str, *, window: float = 2.0, history: int = 1) -> None:
+        if not isinstance(quantity, str) or not quantity:
+            raise ValueError(
+                f"quantity must be {', '.join(_RATIOS)} or the name of a counter, not {quantity!r}"
+            )
+        history = whole("history", history, 1, 1 << 16)
+        super().__init__("meter", None, gr.py_io_signature(0, 1, [(np.float32, (history,))]))
+        self._listen()
+        self.gateway.message_port_register_out(OUT)
+        self._quantity = quantity
+        span = math.ceil(real("window", window, positive=True) * _MESSAGES_A_SECOND)
+        self._totals: deque[tuple[float, float]] = deque([(0, 0)], maxlen=span + 1)
+        self._values = deque([0.0] * history, maxlen=history)
+        self._fresh = False
+
+    def _take(self, message: Pmt) -> None:
+        stats = _pdu.entries(message)
+        if pmt.eq(stats.get("event", NIL), pmt.intern("unrecovered")):
+            return
+        part, wholes, scale = _RATIOS.get(self._quantity, (self._quantity, (), 1))
+        numbers = [_pdu.to_number(stats.get(name, NIL)) for name in (part, *wholes)]
+        known = [number for number in numbers if number is not None]
+        if known != numbers:
+            self._refuse("malformed", f"{self._quantity!r} is not in a message that has {sorted(stats)[:30]}")
+            return
+        value = known[0]
+        if wholes:
+            self._totals.append((value, sum(known[1:])))
+            gained, among = (new - old for old, new in zip(self._totals[0], self._totals[-1], strict=True))
+            value = scale * max(gained, 0) / among if among > 0 else self._values[-1]
+        self._values.append(value)
+        self._fresh = True
+        self._publish(OUT, pmt.cons(pmt.intern(self._quantity), pmt.from_double(value)))
+
+    def work(self, inputs: Buffers, outputs: Buffers) -> int:
+        if not self._fresh:
+            return 0
+        self._fresh = False
+        outputs[0][0] = self._values
+        return 1

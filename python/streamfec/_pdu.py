@@ -1,0 +1,66 @@
+"""PDUs to and from Python. Bytes go through PMT's serial form, which is one copy and no loop."""
+
+from __future__ import annotations
+
+import struct
+from collections.abc import Mapping
+from typing import Any
+
+import pmt
+
+Pmt = Any
+NIL: Pmt = pmt.PMT_NIL
+
+_VECTOR = struct.Struct(">2sI2s")  # tag and item type, length, one byte of padding
+_MARKS = struct.Struct(">8scq14sB10sci1s")
+_SEQ, _RECOVERED, _DELAY = (
+    b"\x09\x07\x02" + len(key).to_bytes(2, "big") + key for key in (b"seq", b"recovered", b"delay")
+)
+
+
+def parse(message: Pmt) -> tuple[Pmt, bytes] | None:
+    """The metadata and bytes of a PDU of bytes, or None for any other message. Empty metadata is NIL."""
+    if not pmt.is_pdu(message):
+        return None
+    vector = pmt.cdr(message)
+    if not pmt.is_u8vector(vector):
+        return None
+    metadata = pmt.car(message)
+    return NIL if pmt.is_null(metadata) else metadata, pmt.serialize_str(vector)[_VECTOR.size :]
+
+
+def build(metadata: Pmt, data: bytes) -> Pmt:
+    return pmt.cons(metadata, pmt.deserialize_str(_VECTOR.pack(b"\x0a\x00", len(data), b"\x01\x00") + data))
+
+
+def marks(seq: int, recovered: bool, delay: int) -> Pmt:
+    """The dictionary {seq, recovered, delay}, made in one call."""
+    serial = _MARKS.pack(_SEQ, b"\x0d", seq, _RECOVERED, not recovered, _DELAY, b"\x03", delay, b"\x06")
+    return pmt.deserialize_str(serial)
+
+
+def entries(metadata: Pmt) -> dict[str, Pmt]:
+    """The entries of a dictionary that have names for keys. One from a socket may hold anything."""
+    found: dict[str, Pmt] = {}
+    while pmt.is_pair(metadata):
+        entry, metadata = pmt.car(metadata), pmt.cdr(metadata)
+        if pmt.is_pair(entry) and pmt.is_symbol(key := pmt.car(entry)):
+            found.setdefault(pmt.serialize_str(key)[3:].decode(errors="replace"), pmt.cdr(entry))
+    return found
+
+
+def to_dict(values: Mapping[Any, Any]) -> Pmt:
+    """A dictionary of Python values, PMTs, or both."""
+    result = pmt.make_dict()
+    for key, value in values.items():
+        converted = value if isinstance(value, pmt.pmt_base) else pmt.to_pmt(value)
+        result = pmt.dcons(pmt.cons(pmt.to_pmt(key), converted), result)
+    return result
+
+
+def to_number(value: Pmt) -> float | None:
+    if pmt.is_uint64(value):
+        return int(pmt.to_uint64(value))
+    if pmt.is_integer(value):
+        return int(pmt.to_long(value))
+    return float(pmt.to_double(value)) if pmt.is_real(value) else None

@@ -1,0 +1,196 @@
+"""An encoder and a decoder for tagged streams of bytes.
+
+The scheduler ends a block whose input is used up without calling it again, and Python cannot ask an input
+whether it has ended. So a stock copy block stands in front: it can be asked, and the tail goes out in time.
+"""
+
+from __future__ import annotations
+
+from collections import deque
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pmt
+from gnuradio import blocks, gr
+from numpy.typing import NDArray
+
+from gr_streamfec import Decoder, Encoder
+
+from . import _pdu
+from ._block import Buffers, GeneralBlock, HierBlock
+from ._ends import IDLE, TIMEOUT, Codes, FilePath, Receiving, Switching, code_list
+from ._pdu import NIL, Pmt
+
+_MAX_LENGTH = 1 << 24  # bytes; a length tag beyond this is not believed
+_BUFFER = 1 << 19  # bytes; stock blocks need a whole packet in the buffer before them, or they stop
+
+
+class _TaggedBlock(GeneralBlock):
+    def __init__(self, name: str, length_tag: str) -> None:
+        if not isinstance(length_tag, str) or not length_tag:
+            raise ValueError(f"length_tag must be the name of a tag, not {length_tag!r}")
+        super().__init__(name, [np.uint8], [np.uint8])
+        self.gateway.set_tag_propagation_policy(gr.TPP_DONT)
+        self.gateway.set_min_output_buffer(0, _BUFFER)
+        self.feeder = blocks.copy(1)
+        self._length_tag = length_tag
+        self._length_key = pmt.intern(length_tag)
+        self._counts.update(malformed=0, stray_bytes=0, unsendable=0)
+        self._packet, self._missing = bytearray(), 0
+        self._tags: list[Any] = []
+        self._outbox: deque[tuple[Pmt, bytes]] = deque()
+        self._leaving = memoryview(b"")
+        self._ended = False
+
+    def start(self) -> bool:
+        self._ended = False
+        return super().start()
+
+    def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
+        with self._lock:
+            if not self._ended and self.feeder.detail().done() and not self._unread():
+                self._ended = True
+                if self._missing:  # the end of a file, shorter than the length that was announced for it
+                    self._complete()
+                self._conclude()
+            return [0 if self._outbox or self._leaving else 1]
+
+    def general_work(self, inputs: Buffers, outputs: Buffers) -> int:
+        with self._lock:
+            if not (self._outbox or self._leaving):
+                self._read(inputs[0])
+                self.gateway.consume(0, len(inputs[0]))
+            return self._write(outputs[0].data)
+
+    def _unread(self) -> bool:
+        return bool(self.feeder.nitems_written(0) > self.gateway.nitems_read(0))
+
+    def _backlog(self) -> bool:
+        return bool(self._outbox or self._leaving) or self._unread()
+
+    def _read(self, data: NDArray[np.uint8]) -> None:
+        first, at = self.gateway.nitems_read(0), 0
+        tags = self.gateway.get_tags_in_window(0, 0, len(data))
+        for tag in sorted(tags, key=lambda tag: (tag.offset, not pmt.eq(tag.key, self._length_key))):
+            self._gather(data[at : tag.offset - first])
+            at = tag.offset - first
+            if pmt.eq(tag.key, self._length_key):
+                self._begin(_pdu.to_number(tag.value))
+            elif self._missing:
+                self._tags.append(tag)
+        self._gather(data[at:])
+
+    def _begin(self, length: float | None) -> None:
+        if self._missing:
+            self._refuse("malformed", "dropped a packet that the next length tag cut short")
+        self._packet, self._tags, self._missing = bytearray(), [], 0
+        if isinstance(length, int) and 0 < length <= _MAX_LENGTH:
+            self._missing = length
+        else:
+            self._refuse(
+                "malformed", f"a length tag must be an integer from 1 to {_MAX_LENGTH}, not {length}"
+            )
+
+    def _gather(self, data: NDArray[np.uint8]) -> None:
+        taken = min(len(data), self._missing)
+        self._packet += data[:taken].data
+        self._missing -= taken
+        if taken and not self._missing:
+            self._complete()
+        if taken < len(data):
+            reason = f"skipped bytes that no {self._length_tag!r} tag covers"
+            self._refuse("stray_bytes", reason, len(data) - taken)
+
+    def _complete(self) -> None:
+        metadata = NIL
+        for tag in self._tags:
+            metadata = pmt.dcons(pmt.cons(tag.key, tag.value), metadata)
+        self._missing = 0
+        self._on_pdu(metadata, bytes(self._packet))
+
+    def _emit(self, metadata: Pmt, data: bytes) -> None:
+        if not 0 < len(data) <= _BUFFER // 2:
+            reason = f"dropped {len(data)} bytes: a tagged stream carries 1 to {_BUFFER // 2} at a time"
+            self._refuse("unsendable", reason)
+            return
+        if not self._outbox:
+            self._wake()
+        self._outbox.append((metadata, data))
+
+    def _write(self, out: memoryview) -> int:
+        made = 0
+        while made < len(out) and (self._leaving or self._outbox):
+            if not self._leaving:
+                metadata, data = self._outbox.popleft()
+                offset = self.gateway.nitems_written(0) + made
+                for key, value in (
+                    _pdu.entries(metadata) | {self._length_tag: pmt.from_long(len(data))}
+                ).items():
+                    self.gateway.add_item_tag(0, offset, pmt.intern(key), value)
+                self._leaving = memoryview(data)
+            part, self._leaving = self._leaving[: len(out) - made], self._leaving[len(out) - made :]
+            out[made : made + len(part)] = part
+            made += len(part)
+        return made
+
+
+class _Encoder(Switching, _TaggedBlock):
+    pass
+
+
+class _Decoder(Receiving, _TaggedBlock):
+    pass
+
+
+class _Tagged(HierBlock):
+    def __init__(self, core: _TaggedBlock) -> None:
+        super().__init__(core, 1, 1)
+        self.connect(self, core.feeder, core, self)
+
+
+class tagged_encoder(_Tagged):
+    """A `pdu_encoder` with tagged streams of bytes in and out. It reads no faster than its output is taken."""
+
+    def __init__(
+        self,
+        code: Codes,
+        length_tag: str = "packet_len",
+        *,
+        idle: float = IDLE,
+        max_frame: int = 0,
+        check: bool = True,
+    ) -> None:
+        codes = code_list(code)
+        self._sender = core = _Encoder("tagged_encoder", length_tag)
+        core._attach(Encoder(codes[0], check=check, max_frame=max_frame or None), idle)
+        core._offer(codes)
+        super().__init__(core)
+        self._expose_input("code")
+
+    def set_code(self, code: Codes) -> None:
+        """Send under another code from the next packet on. Given a list, under its first."""
+        self._sender.set_code(code)
+
+
+class tagged_decoder(_Tagged):
+    """A `pdu_decoder` with tagged streams of bytes in and out. The metadata is tags on a packet's first byte."""
+
+    def __init__(
+        self,
+        code: Codes,
+        length_tag: str = "packet_len",
+        *,
+        ordered: bool = True,
+        timeout: float = TIMEOUT,
+        check: bool = True,
+        from_start: bool = False,
+        trace: FilePath = "",
+        verbose: bool = False,
+    ) -> None:
+        core = _Decoder("tagged_decoder", length_tag)
+        core._attach(timeout, check)
+        core._open(
+            partial(Decoder, code_list(code), ordered, check=check, from_start=from_start), trace, verbose
+        )
+        super().__init__(core)

@@ -1,0 +1,146 @@
+"""A link tester: numbered packets that can be checked, and a sink that counts what became of them."""
+
+from __future__ import annotations
+
+import hashlib
+import math
+import os
+import struct
+import zlib
+from collections import Counter
+from typing import Any
+
+import pmt
+
+from . import _pdu
+from ._block import OUT, SyncBlock
+from ._checks import real, whole
+from ._ends import FilePath
+from ._pdu import NIL, Pmt
+from ._trace import Recorder
+
+_HEADER = struct.Struct(">4sII")  # run, number, packets in the run or 0; then a pattern, then a CRC-32
+_MIN_SIZE = _HEADER.size + 4
+_NUMBERS = 1 << 32
+_WINDOW = 1024  # packets; one that comes later than this stays lost
+_MAX_JUMP = 1 << 24  # packets; a longer gap is taken for a new run
+_BATCH = 64  # packets that a source which has fallen behind sends at once
+
+
+def _sealed(body: bytes) -> bytes:
+    return body + zlib.crc32(body).to_bytes(4, "big")
+
+
+class link_source(SyncBlock):
+    """PDUs of `size` bytes on `out`, `rate` a second. After `count` of them it finishes; 0 means never."""
+
+    def __init__(self, rate: float = 100.0, size: int = 200, count: int = 0) -> None:
+        super().__init__("link_source")
+        self._size = whole("size", size, _MIN_SIZE, 0xFFFF)
+        self._count = whole("count", count, 0, _NUMBERS - 1)
+        self._run = os.urandom(4)
+        self._counts.update(packets=0)
+        self.set_rate(rate)
+        self.gateway.message_port_register_out(OUT)
+
+    def set_rate(self, rate: float) -> None:
+        """Send this many packets a second from now on."""
+        with self._lock:
+            self._period = 1 / real("rate", rate, positive=True)
+            self._due = -math.inf
+
+    def _tick(self, now: float) -> float:
+        if now - self._due > 1:  # at the start, or after a stall that is too long to make up for
+            self._due = now
+        for _ in range(_BATCH):
+            number = self._counts["packets"]
+            if self._count and number == self._count:
+                self._end()
+                return math.inf
+            if now < self._due:
+                break
+            header = _HEADER.pack(self._run, number % _NUMBERS, self._count)
+            self._emit(NIL, _sealed(header + hashlib.shake_128(header).digest(self._size - _MIN_SIZE)))
+            self._counts["packets"] += 1
+            self._due += self._period
+        return self._due - now
+
+
+class link_sink(SyncBlock):
+    """A `link_source`'s packets on `in`, from a decoder or straight from a link; counters on `stats`.
+
+    A packet that is missing or marked `recovered` was lost before FEC; one that is missing, after it too.
+    Counting starts at the first packet seen, or with `from_start` at the first that was sent.
+    """
+
+    def __init__(self, *, trace: FilePath = "", from_start: bool = False, verbose: bool = False) -> None:
+        super().__init__("link_sink")
+        self._listen()
+        self._counts.update(packets=0, received=0, recovered=0, corrupt=0, duplicate=0, late=0, restarts=0)
+        self._from_start = from_start
+        self._verbose = verbose
+        self._delays: Counter[int] = Counter()
+        self._run: bytes | None = None
+        self._total = 0
+        self._settled = self._next = 0  # the numbers between these may still come
+        self._seen: dict[int, bool] = {}  # of those, the ones that have, and whether FEC was needed
+        self._recorder = Recorder()
+        self._recorder.open(trace)
+
+    def _on_pdu(self, metadata: Pmt, data: bytes) -> None:
+        if len(data) < _MIN_SIZE or _sealed(data[:-4]) != data:
+            self._refuse("corrupt", "got a packet that is damaged, or is not from a link source")
+            return
+        run, number, total = _HEADER.unpack_from(data)
+        if run != self._run or abs(number - self._next) > _MAX_JUMP:
+            self._settle(self._next)
+            self._counts["restarts"] += self._run is not None
+            self._run, self._total = run, total
+            self._settled = self._next = 0 if self._from_start and number <= _MAX_JUMP else number
+        if number < self._settled or number in self._seen:
+            self._counts["duplicate" if number in self._seen else "late"] += 1
+            return
+        marks = _pdu.entries(metadata)
+        recovered = self._seen[number] = pmt.eq(marks.get("recovered", NIL), pmt.PMT_T)
+        delay = _pdu.to_number(marks.get("delay", NIL))
+        self._delays[delay if isinstance(delay, int) and 0 <= delay <= _WINDOW else 0] += 1
+        self._counts["recovered" if recovered else "received"] += 1
+        self._advance(number + 1)
+
+    def _advance(self, end: int) -> None:
+        if end > self._next:
+            self._counts["packets"] += end - self._next
+            self._next = end
+        if end - self._settled > 2 * _WINDOW:
+            self._settle(end - _WINDOW)
+
+    def _settle(self, end: int) -> None:
+        """Write the trace up to packet `end`."""
+        for number in sorted(number for number in self._seen if number < end):
+            self._recorder.write(True, number - self._settled)
+            self._recorder.write(self._seen.pop(number))
+            self._settled = number + 1
+        self._recorder.write(True, end - self._settled)
+        self._recorder.flush()
+        self._settled = end
+
+    def _on_done(self) -> None:
+        with self._lock:
+            if self._total - self._next <= _MAX_JUMP:
+                self._advance(self._total)
+
+    def _finish(self) -> None:
+        self._settle(self._next)
+
+    def _counters(self) -> dict[str, Any]:
+        packets, delivered = self._counts["packets"], self._delays.total()
+        lost, unrecovered = packets - self._counts["received"], packets - delivered
+        return {
+            "lost": lost,
+            "unrecovered": unrecovered,
+            "loss_before": 100 * lost / max(packets, 1),
+            "loss_after": 100 * unrecovered / max(packets, 1),
+            "mean_delay": sum(delay * count for delay, count in self._delays.items()) / max(delivered, 1),
+            "max_delay": max(self._delays, default=0),
+            "delays": dict(self._delays),
+        }

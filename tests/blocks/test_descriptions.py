@@ -1,0 +1,172 @@
+"""The block descriptions, as Companion loads them and turns them into Python."""
+
+import inspect
+import os
+import runpy
+
+import pmt
+import pytest
+import yaml
+from gnuradio import gr, streamfec
+
+from blocks.programs import ROOT
+from gr_streamfec import design
+from gr_streamfec.codes import FAMILIES
+from gr_streamfec.loss import Replay, parse_model
+
+DESCRIPTIONS = {
+    path.name.removeprefix("streamfec_").removesuffix(".block.yml"): yaml.safe_load(path.read_text())
+    for path in (ROOT / "grc").glob("*.yml")
+}
+BLOCKS = [name for name in streamfec.__all__ if inspect.isclass(getattr(streamfec, name))]
+
+
+@pytest.fixture(scope="module")
+def platform(tmp_path_factory):
+    from gnuradio.grc.core import Constants
+    from gnuradio.grc.core.platform import Platform
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(Constants, "CACHE_FILE", str(tmp_path_factory.mktemp("cache") / "blocks.json"))
+        made = Platform(version=gr.version(), version_parts=("3", "10", "0"), prefs=gr.prefs())
+        folders = made.config.block_paths
+        stock = [
+            os.path.join(folder, f"{name}.block.yml")
+            for folder in folders
+            for name in ("options", "variable")
+        ]
+        made.build_library([*stock, str(ROOT / "grc")])
+    return made
+
+
+def graph_of(platform, **blocks):
+    """A flowgraph of blocks, each given as name=(id, parameters)."""
+    graph = platform.make_flow_graph()
+    options = {"id": "made", "generate_options": "no_gui"}
+    listed = [
+        {"name": name, "id": key, "parameters": {k: str(v) for k, v in parameters.items()}, "states": {}}
+        for name, (key, parameters) in blocks.items()
+    ]
+    graph.import_data(
+        {"options": {"parameters": options, "states": {}}, "blocks": listed, "metadata": {"file_format": 1}}
+    )
+    graph.rewrite()
+    graph.validate()
+    return graph
+
+
+def errors(graph):
+    return [message for message in graph.get_error_messages() if "not connected" not in message]
+
+
+def built(platform, folder, **blocks):
+    graph = graph_of(platform, **blocks)
+    assert errors(graph) == []
+    platform.Generator(graph, str(folder)).write()
+    return runpy.run_path(str(folder / "made.py"))["made"]()
+
+
+def test_every_block_has_a_description_and_is_documented():
+    assert sorted(DESCRIPTIONS) == sorted([*BLOCKS, "code", "loss_model"])
+    page = (ROOT / "docs" / "blocks.md").read_text()
+    for name, description in DESCRIPTIONS.items():
+        assert description["id"] == f"streamfec_{name}"
+        assert description["category"].startswith("[StreamFEC]/")
+        assert description["documentation"]
+        assert description["label"] in page
+
+
+@pytest.mark.parametrize("name", BLOCKS)
+def test_a_block_with_its_defaults_has_the_ports_and_parameters_described(name, platform, tmp_path, ipc):
+    parameters = {"listen": f"{ipc}/a", "to": f"{ipc}/b"} if name == "zmq_loss" else {}
+    blocks = {"code": ("streamfec_code", {}), "block": (f"streamfec_{name}", parameters)}
+    graph = built(platform, tmp_path, **blocks)
+    described, made = graph_of(platform, **blocks).get_block("block"), graph.block.to_basic_block()
+    listed = {one["id"] for one in DESCRIPTIONS[name].get("parameters", [])}
+    assert listed == set(inspect.signature(getattr(streamfec, name)).parameters)
+    for ports, signature in (
+        (described.sinks, made.input_signature()),
+        (described.sources, made.output_signature()),
+    ):
+        streams = [port.item_size for port in ports if port.domain == "stream"]
+        assert streams == [signature.sizeof_stream_item(index) for index in range(signature.max_streams())]
+        for port in ports:
+            if port.domain == "message":
+                key = pmt.intern(port.key)
+                assert made.has_msg_port(key) or made.message_port_is_hier(key)
+    if name == "zmq_loss":
+        graph.start()
+        graph.stop()
+        graph.wait()
+
+
+def test_the_code_block_offers_every_family():
+    (family,) = (one for one in DESCRIPTIONS["code"]["parameters"] if one["id"] == "family")
+    assert sorted(family["options"]) == sorted(FAMILIES)
+
+
+def test_the_code_follows_its_variables_whatever_they_are_called(platform, tmp_path):
+    graph = built(
+        platform,
+        tmp_path,
+        burst=("variable", {"value": 3}),
+        family=("variable", {"value": 0}),
+        code=("streamfec_code", {"deadline": 8, "burst": "burst", "isolated": 1, "family": "ms"}),
+        encoder=("streamfec_pdu_encoder", {}),
+    )
+    assert graph.code == design(8, 3, 1, "ms")
+    graph.set_burst(4)
+    assert graph.encoder._encoder.code == design(8, 4, 1, "ms")
+
+
+def test_the_code_block_loads_a_file_whose_name_stays_text(platform, tmp_path):
+    path = tmp_path / 'it\'s a "code" \\ ${x}.json'
+    design(6, 2).save(path)
+    assert built(platform, tmp_path, code=("streamfec_code", {"file": path})).code == design(6, 2)
+
+
+@pytest.mark.parametrize(
+    ("model", "spec"),
+    [
+        ("Independent", "independent:0.05"),
+        ("GilbertElliott", "gilbert-elliott:0.01,0.5"),
+        ("Fritchman", "fritchman:3,0.01,0.5"),
+        ("SlidingWindow", "sliding-window:2,5,13"),
+    ],
+)
+def test_the_loss_model_block_makes_each_random_model(model, spec, platform, tmp_path):
+    loss = ("streamfec_loss_model", {"model": model, "seed": "seed"})
+    graph = built(platform, tmp_path, seed=("variable", {"value": 1}), loss=loss)
+    assert graph.loss == parse_model(spec, 1)
+    graph.set_seed(2)
+    assert graph.loss == parse_model(spec, 2)
+
+
+def test_the_loss_model_block_makes_periodic_loss_and_replays_a_trace(platform, tmp_path):
+    (tmp_path / "trace").write_text("0010")
+    graph = built(
+        platform,
+        tmp_path,
+        one=("streamfec_loss_model", {"model": "Periodic"}),
+        two=("streamfec_loss_model", {"model": "read_trace", "trace": tmp_path / "trace"}),
+    )
+    assert (graph.one, graph.two) == (parse_model("periodic:5,50"), Replay([0, 0, 1, 0]))
+
+
+@pytest.mark.parametrize(
+    ("key", "parameters", "said"),
+    [
+        ("code", {"burst": 13}, "burst"),
+        ("code", {"family": "ms"}, "isolated"),
+        ("code", {"file": "/no/such/code.json"}, "/no/such/code.json"),
+        ("loss_model", {"alpha": 2}, "probability"),
+        ("pdu_encoder", {"code": 12}, "code"),
+        ("pdu_decoder", {"timeout": -1}, "timeout"),
+        ("sync_encoder", {"packet_size": 0}, "packet_size"),
+        ("adaptive_encoder", {"rate": 1.5}, "rate"),
+        ("link_source", {"size": 3}, "size"),
+    ],
+)
+def test_a_wrong_parameter_shows_as_an_error(key, parameters, said, platform):
+    graph = graph_of(platform, code=("streamfec_code", {}), block=(f"streamfec_{key}", parameters))
+    assert said in " ".join(errors(graph))

@@ -1,0 +1,307 @@
+"""The PDU encoder and decoder."""
+
+import logging
+import sys
+import textwrap
+
+import pmt
+import pytest
+from gnuradio import streamfec
+
+from blocks.bench import (
+    CODE,
+    JUNK,
+    Bench,
+    decoded,
+    encoded,
+    live,
+    losing,
+    payloads,
+    pdu,
+    through,
+    until,
+    without,
+)
+from blocks.programs import run
+from gr_streamfec import Encoder, design
+from gr_streamfec.loss import read_trace
+
+PACKETS = payloads(60)
+FRAMES = encoded(PACKETS)
+HEAVY = design(10, 10, 1)
+
+
+def link(lost, **options):
+    return (
+        streamfec.pdu_encoder(CODE, idle=options.pop("idle", 0)),
+        streamfec.pdu_loss(losing(lost)),
+        streamfec.pdu_decoder(CODE, **{"timeout": 0, "from_start": True, **options}),
+    )
+
+
+def test_first_and_last_packets_are_recovered_when_the_flowgraph_finishes():
+    lost = {0, 1, 2, 3, 30, 35, 56, 57, 58, 59}
+    tap = through(PACKETS, *link(lost))
+    assert tap.payloads == PACKETS
+    assert [marks["seq"] for marks in tap.metadata] == list(range(60))
+    assert {marks["seq"] for marks in tap.metadata if marks["recovered"]} == lost
+    assert all(1 <= marks["delay"] <= 10 for marks in tap.metadata if marks["recovered"])
+
+
+def test_packets_of_any_size_are_recovered_to_their_length():
+    packets = [payloads(1, size)[0] for size in (0, 1, 1500, 0, 65535, 7)]
+    assert through(packets, *link({0, 4})).payloads == packets
+
+
+def test_a_packet_beyond_the_limit_is_a_clear_error(caplog):
+    stages = link(())
+    assert through([b"a", bytes(65536), b"b"], *stages).payloads == [b"a", b"b"]
+    assert stages[0].stats()["refused"] == 1
+    assert "at most 65535 bytes" in caplog.text
+
+
+def test_a_packet_too_large_for_the_link_is_split_and_rejoined():
+    packets = payloads(5, 3000)
+    frames = through(packets, streamfec.pdu_encoder(CODE, idle=0, max_frame=500)).payloads
+    assert max(map(len, frames)) <= 500
+    assert through(without(frames, {4, 5}), streamfec.pdu_decoder(CODE, timeout=0)).payloads == packets
+
+
+def test_idle_fillers_recover_the_last_packet_and_then_stop():
+    encoder, loss, decoder = link({2}, idle=0.002)
+    bench = Bench()
+    bench.chain(encoder, loss, decoder)
+    tap, stats = bench.tap(decoder), bench.tap(encoder, "stats")
+    for packet in PACKETS[:3]:
+        encoder.to_basic_block()._post(pmt.intern("in"), pdu(packet))
+    with bench:
+        until(lambda: len(tap) == 3 and encoder.stats()["fillers"] >= 10)
+        seen = len(stats)
+        until(lambda: len(stats) >= seen + 2)
+    assert tap.payloads == PACKETS[:3]
+    assert encoder.stats()["fillers"] == 10
+
+
+def test_a_timer_releases_held_packets_when_the_link_dies():
+    decoder = streamfec.pdu_decoder(CODE, timeout=0.05)
+    with live(decoder) as (feed, tap):
+        feed.send(without(FRAMES[:20], range(10, 18)))
+        until(lambda: len(tap) == 12)
+    assert tap.payloads == PACKETS[:10] + PACKETS[18:20]
+
+
+def test_unordered_delivery_holds_nothing():
+    with live(streamfec.pdu_decoder(CODE, ordered=False, timeout=0)) as (feed, tap):
+        feed.send(without(FRAMES[:20], range(10, 18)))
+        until(lambda: len(tap) == 12)
+        assert tap.payloads[-2:] == PACKETS[18:20]
+
+
+@pytest.mark.parametrize("gap", [8, 5000])
+def test_the_stats_port_names_every_unrecovered_slot(gap):
+    packets = payloads(gap + 60, 8)
+    bench, decoder = Bench(), streamfec.pdu_decoder(CODE, timeout=0)
+    feed, tap, stats = bench.feed(decoder), bench.tap(decoder), bench.tap(decoder, "stats")
+    bench.play(feed, without(encoded(packets), range(20, 20 + gap)))
+    runs = [value for value in stats.values if value["event"] == "unrecovered"]
+    named = [seq for one in runs for seq in range(one["seq"], one["seq"] + one["count"])]
+    assert named
+    assert sorted(named + [marks["seq"] for marks in tap.metadata]) == list(range(len(packets)))
+    assert stats.values[-1]["unrecovered"] == len(named)
+
+
+def test_metadata_stays_with_its_packet_through_holding_and_reordering():
+    sent = [pdu(packet, number=number, packet_len=50) for number, packet in enumerate(PACKETS)]
+    frames = through(sent, streamfec.pdu_encoder(CODE, idle=0)).messages
+    frames[21], frames[22] = frames[22], frames[21]
+    tap = through(without(frames, {20}), streamfec.pdu_decoder(CODE, timeout=0))
+    assert tap.payloads == PACKETS
+    assert [marks.get("number") for marks in tap.metadata] == [n if n != 20 else None for n in range(60)]
+    assert not any("packet_len" in marks for marks in tap.metadata)
+
+
+def test_metadata_of_any_shape_is_survived():
+    odd = pmt.deserialize_str(b"\x09\x07\x03\0\0\0\1\x00\x09\x07\x02\0\1\xff\x00\x01")
+    sent = [pmt.cons(odd, pmt.cdr(pdu(packet))) for packet in PACKETS]
+    assert through(sent, *link({5})).payloads == PACKETS
+    frames = [pmt.cons(odd, pmt.cdr(pdu(frame))) for frame in FRAMES]
+    assert through(frames, streamfec.pdu_decoder(CODE)).payloads == PACKETS
+
+
+@pytest.mark.parametrize("stage", range(3))
+def test_malformed_messages_are_counted_and_logged_at_a_limited_rate(stage, caplog):
+    stages = link(())[stage:]
+    with caplog.at_level(logging.WARNING, "gr_streamfec"):
+        tap = through(JUNK * 20 + (FRAMES if stage else PACKETS), *stages)
+    assert tap.payloads == PACKETS
+    assert stages[0].stats()["malformed"] == 20 * len(JUNK)
+    assert 1 <= len(caplog.records) < 20
+
+
+def test_damaged_frames_are_erasures():
+    frames = [*FRAMES[:10], b"", b"\x40", FRAMES[10][:30], payloads(1, 90)[0], *FRAMES[11:]]
+    decoder = streamfec.pdu_decoder(CODE, timeout=0)
+    assert through(frames, decoder).payloads == PACKETS
+    assert decoder.stats()["corrupt"] == 4
+
+
+def test_payloads_flow_between_ends_with_different_codes(caplog):
+    assert through(FRAMES, streamfec.pdu_decoder(HEAVY, timeout=0)).payloads == PACKETS
+    assert len(caplog.records) == 1
+
+
+def test_the_check_can_be_turned_off_at_both_ends():
+    frames = through(PACKETS, streamfec.pdu_encoder(CODE, idle=0, check=False)).payloads
+    assert [len(frame) + 4 for frame in frames] == [len(frame) for frame in FRAMES]
+    assert (
+        through(without(frames, {9}), streamfec.pdu_decoder(CODE, timeout=0, check=False)).payloads == PACKETS
+    )
+
+
+def test_a_decoder_with_two_feeders_waits_for_both():
+    bench, decoder = Bench(), streamfec.pdu_decoder(CODE, timeout=0, feeders=2)
+    first, second, tap = bench.feed(decoder), bench.feed(decoder), bench.tap(decoder)
+    with bench:
+        first.send(FRAMES[:30])
+        first.end()
+        until(lambda: first.finished() and len(tap) == 30)
+        second.send(FRAMES[20:])
+        second.end()
+        bench.wait()
+    assert tap.payloads == PACKETS
+
+
+def test_a_full_queue_drops_the_oldest_and_counts_them():
+    bench, encoder = Bench(), streamfec.pdu_encoder(CODE, idle=0, max_queue=10)
+    feed, tap = bench.feed(encoder), bench.tap(encoder)
+    for packet in PACKETS:
+        encoder.to_basic_block()._post(pmt.intern("in"), pdu(packet))
+    bench.play(feed, [])
+    assert decoded(tap.payloads) == PACKETS[-10:]
+    assert encoder.stats()["overflow"] == 50
+
+
+@pytest.mark.parametrize("way", ["callback", "index", "pair"])
+def test_losses_on_both_sides_of_a_code_change_are_recovered(way):
+    bench = Bench()
+    encoder = streamfec.pdu_encoder([CODE, HEAVY], idle=0)
+    decoder = streamfec.pdu_decoder([CODE, HEAVY], timeout=0)
+    bench.chain(encoder, streamfec.pdu_loss(losing({19, 20, *range(40, 50)})), decoder)
+    feed, control, tap = bench.feed(encoder), bench.feed(encoder, "code"), bench.tap(decoder)
+    with bench:
+        feed.send(PACKETS[:20])
+        until(lambda: encoder.stats()["packets"] == 20)
+        if way == "callback":
+            encoder.set_code(HEAVY)
+        else:
+            control.send(
+                [pmt.from_long(1) if way == "index" else pmt.cons(pmt.intern("a"), pmt.from_double(1))]
+            )
+        control.send([pmt.from_long(2), pmt.from_long(-1), pmt.from_double(0.5), pmt.intern("heavy")])
+        until(lambda: encoder.stats()["malformed"] == 4)
+        feed.send(PACKETS[20:])
+        feed.end()
+        until(lambda: len(tap) == 60)
+    assert tap.payloads == PACKETS
+
+
+def test_the_decoder_records_the_links_losses(tmp_path):
+    lost = {0, 7, 8, 30}
+    through(PACKETS, *link(lost, trace=tmp_path / "link.txt"))
+    assert set(read_trace(tmp_path / "link.txt").lost.nonzero()[0]) == lost
+
+
+def test_a_full_disk_ends_the_trace_and_not_the_link(caplog):
+    assert through(PACKETS, *link({3}, trace="/dev/full")).payloads == PACKETS
+    assert "the trace ends here" in caplog.text
+
+
+def test_stopping_a_flowgraph_can_protect_and_deliver_the_tail(capsys):
+    bench, (encoder, loss, decoder) = Bench(), link({58, 59}, verbose=True)
+    bench.chain(encoder, loss, decoder)
+    feed, tap = bench.feed(encoder), bench.tap(decoder)
+    streamfec.drain_on_stop(bench, decoder, encoder, grace=2)
+    with bench:
+        feed.send(PACKETS)
+        until(lambda: len(tap) == 58)
+    assert tap.payloads == PACKETS
+    assert "recovered 2," in capsys.readouterr().out
+
+
+def test_a_link_carries_on_after_the_flowgraph_is_reconfigured():
+    bench, (encoder, loss, decoder) = Bench(), link({5, 55})
+    bench.chain(encoder, loss, decoder)
+    feed, tap = bench.feed(encoder), bench.tap(decoder)
+    with bench:
+        feed.send(PACKETS[:30])
+        until(lambda: len(tap) == 30)
+        bench.lock()
+        bench.unlock()
+        feed.send(PACKETS[30:])
+        until(lambda: len(tap) == 60)
+    assert tap.payloads == PACKETS
+
+
+def test_blocks_outlive_the_function_that_built_the_flowgraph(tmp_path):
+    script = """
+        import gc
+        from gnuradio import gr, streamfec
+        from gr_streamfec import design
+
+        def build():
+            graph, code = gr.top_block(), design(4, 2)
+            chain = [
+                streamfec.link_source(5000, 50, 200),
+                streamfec.pdu_encoder(code, idle=0),
+                streamfec.pdu_loss("periodic:2,20,5"),
+                streamfec.pdu_decoder(code, timeout=0),
+                streamfec.link_sink(verbose=True),
+            ]
+            for source, sink in zip(chain, chain[1:]):
+                graph.msg_connect(source, "out", sink, "in")
+            return graph
+
+        graph = build()
+        gc.collect()
+        graph.start()
+        gc.collect()
+        graph.wait()
+    """
+    done = run([sys.executable, "-c", textwrap.dedent(script)], tmp_path)
+    assert done.returncode == 0, done.stderr
+    assert "lost 20, unrecovered 0," in done.stdout
+
+
+def test_a_sender_that_restarts_is_followed():
+    second = Encoder(CODE)
+    frames = FRAMES[25:40] + [second.encode(packet) for packet in PACKETS[:20]]
+    decoder = streamfec.pdu_decoder(CODE, timeout=0)
+    assert through(frames, decoder).payloads == PACKETS[25:40] + PACKETS[:20]
+    assert decoder.stats()["restarts"] == 1
+
+
+@pytest.mark.parametrize(
+    ("make", "error", "named"),
+    [
+        (lambda: streamfec.pdu_encoder("vajha"), TypeError, "code"),
+        (lambda: streamfec.pdu_decoder([]), TypeError, "code"),
+        (lambda: streamfec.pdu_encoder(CODE, idle=-1), ValueError, "idle"),
+        (lambda: streamfec.pdu_encoder(CODE, max_frame=5), ValueError, "max_frame"),
+        (lambda: streamfec.pdu_decoder(CODE, timeout=float("nan")), ValueError, "timeout"),
+        (lambda: streamfec.pdu_decoder(CODE, max_queue=1.5), TypeError, "max_queue"),
+        (lambda: streamfec.pdu_decoder(CODE, trace="/no/such/folder/trace"), OSError, "/no/such"),
+        (lambda: streamfec.pdu_loss(0.05), TypeError, "loss"),
+        (lambda: streamfec.pdu_loss("sometimes"), ValueError, "sometimes"),
+        (lambda: streamfec.sync_encoder([CODE], 10), TypeError, "code"),
+        (lambda: streamfec.sync_decoder(CODE, 65536), ValueError, "packet_size"),
+        (lambda: streamfec.tagged_encoder(CODE, ""), ValueError, "length_tag"),
+        (lambda: streamfec.link_source(0), ValueError, "rate"),
+        (lambda: streamfec.link_source(size=15), ValueError, "size"),
+        (lambda: streamfec.gmsk_receiver(1), ValueError, "samples_per_symbol"),
+        (lambda: streamfec.meter(""), ValueError, "quantity"),
+        (lambda: streamfec.drain_on_stop(Bench(), streamfec.link_sink()), TypeError, "blocks"),
+    ],
+)
+def test_a_wrong_argument_is_named_when_the_block_is_made(make, error, named):
+    with pytest.raises(error, match=named):
+        make()

@@ -1,0 +1,115 @@
+"""The GMSK modem, through simulated channels."""
+
+import functools
+
+import numpy as np
+import pytest
+from gnuradio import blocks, channels, streamfec
+
+from blocks.bench import CODE, Bench, payloads, until
+
+PACKETS = [*payloads(18, 200), bytes(200), b"\xff" * 200]
+
+
+@functools.cache
+def modulated(packets, sps=4):
+    bench, sink = Bench(), blocks.vector_sink_c()
+    transmitter = streamfec.gmsk_transmitter(sps, continuous=False, max_queue=0)
+    bench.connect(transmitter, sink)
+    bench.play(bench.feed(transmitter), packets)
+    return np.array(sink.data(), np.complex64)
+
+
+def bursts(gains=(1,), sps=4):
+    """Each packet alone, at its own gain and phase, after silence of its own length."""
+    random = np.random.default_rng(1)
+    back_to_back = modulated(tuple(PACKETS), sps)
+    length = 240 * 8 * sps
+    parts = []
+    for index in range(len(PACKETS)):
+        burst = back_to_back[index * length + 2 * sps :][:length]
+        turn = gains[index % len(gains)] * np.exp(2j * np.pi * random.random())
+        parts += [np.zeros(random.integers(10, 20_000)), burst * turn]
+    return np.concatenate([*parts, np.zeros(1000 * sps)])
+
+
+def noisy(samples, snr):
+    noise = np.random.default_rng(2).normal(size=(len(samples), 2)) @ [1, 1j]
+    return samples + noise * 10 ** (-snr / 20) / 2**0.5
+
+
+def received(samples, sps=4, clock=1.0, after=()):
+    bench, receiver = Bench(), streamfec.gmsk_receiver(sps)
+    source = blocks.vector_source_c(samples.astype(np.complex64))
+    bench.connect(source, channels.channel_model(0, 0, clock, [1]), receiver)
+    bench.chain(receiver, *after)
+    tap = bench.tap([receiver, *after][-1])
+    bench.run()
+    return tap.payloads
+
+
+@pytest.mark.parametrize("sps", [4, 5, 8])
+def test_bursts_with_silence_between_them_all_arrive(sps):
+    assert received(noisy(bursts(sps=sps), 16), sps) == PACKETS
+
+
+@pytest.mark.parametrize("carrier", [-0.15, 0.15])
+@pytest.mark.parametrize("ppm", [-500, 500])
+def test_carrier_and_clock_may_be_off(carrier, ppm):
+    samples = bursts()
+    samples = samples * np.exp(2j * np.pi * carrier / 4 * np.arange(len(samples)))
+    assert received(noisy(samples, 18), clock=1 + ppm * 1e-6) == PACKETS
+
+
+def test_the_gain_may_jump_between_bursts_and_within_them():
+    samples = noisy(bursts(gains=(1, 1e-3, 30)), 80)
+    steps = np.where(np.arange(len(samples)) // 3001 % 2, 1, 2)
+    assert received(samples * steps) == PACKETS
+
+
+def test_the_smallest_and_largest_packets_arrive(caplog):
+    packets = (b"", b"x", payloads(1, 65535)[0])
+    assert received(noisy(modulated((bytes(65536), *packets)), 25), clock=1.0001) == list(packets)
+    assert "65536 bytes" in caplog.text
+
+
+def test_a_burst_that_is_cut_short_does_not_hide_the_next():
+    cut = modulated((bytes(60_000),))[:20_000]
+    assert received(np.concatenate([cut, modulated(tuple(PACKETS))])) == PACKETS
+
+
+def test_noise_gives_no_packets():
+    assert received(noisy(np.zeros(1_000_000), 0)) == []
+
+
+def test_at_low_snr_a_file_arrives_only_with_fec():
+    packets = payloads(150, 100)
+    assert 100 < len(received(noisy(modulated(tuple(packets)), 9))) < 150
+
+    bench, encoder = Bench(), streamfec.pdu_encoder(CODE, idle=0)
+    feed, frames = bench.feed(encoder), bench.tap(encoder)
+    bench.play(feed, packets)
+    decoder = streamfec.pdu_decoder(CODE, timeout=0, from_start=True)
+    assert received(noisy(modulated(tuple(frames.payloads)), 9), after=[decoder]) == packets
+    assert decoder.stats()["recovered"] >= 3
+
+
+def test_packets_offered_faster_than_the_air_takes_them_are_dropped_and_counted():
+    bench, transmitter = Bench(), streamfec.gmsk_transmitter(max_queue=20)
+    bench.connect(transmitter, blocks.throttle(8, 1e6), blocks.null_sink(8))
+    feed = bench.feed(transmitter)
+    with bench:
+        feed.send(payloads(2000, 100))
+        until(lambda: transmitter.stats()["packets"] + transmitter.stats()["overflow"] == 2000)
+    assert transmitter.stats()["overflow"] > 0
+
+
+def test_a_continuous_transmitter_is_silent_between_packets():
+    bench, sink = Bench(), blocks.vector_sink_c()
+    bench.connect(streamfec.gmsk_transmitter(), blocks.head(8, 50_000), sink)
+    bench.run()
+    assert sink.data() == [0] * 50_000
+
+
+def test_the_amplitude_is_never_exceeded():
+    assert np.abs(modulated(tuple(PACKETS))).max() == pytest.approx(1, abs=1e-3)

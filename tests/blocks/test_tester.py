@@ -1,0 +1,94 @@
+"""The link tester and the statistics meter."""
+
+import pmt
+import pytest
+from gnuradio import blocks, streamfec
+
+from blocks.bench import CODE, JUNK, Bench, losing, pdu, through, without
+from gr_streamfec.loss import read_trace
+
+
+def made(count, size=40):
+    bench = Bench()
+    tap = bench.tap(streamfec.link_source(1e6, size, count))
+    bench.run()
+    return tap.payloads
+
+
+def measured(messages, **options):
+    bench, sink = Bench(), streamfec.link_sink(**options)
+    bench.play(bench.feed(sink), messages)
+    return sink.stats()
+
+
+@pytest.mark.parametrize("size", [16, 1000])
+def test_the_source_sends_distinct_packets_of_the_size_asked_for(size):
+    packets = made(300, size)
+    assert len(set(packets)) == 300
+    assert {len(packet) for packet in packets} == {size}
+
+
+@pytest.mark.parametrize("ordered", [True, False])
+def test_loss_before_and_after_fec_delay_and_trace(ordered, tmp_path):
+    lost = {0, 1, 100, *range(2000, 2030), 4999}
+    bench, sink = Bench(), streamfec.link_sink(trace=tmp_path / "trace", from_start=True)
+    decoder = streamfec.pdu_decoder(CODE, ordered=ordered, timeout=0, from_start=True)
+    encoder, loss = streamfec.pdu_encoder(CODE, idle=0), streamfec.pdu_loss(losing(lost))
+    bench.chain(streamfec.link_source(1e6, 20, 5000), encoder, loss, decoder, sink)
+    bench.run()
+    stats = sink.stats()
+    assert (stats["packets"], stats["lost"], stats["loss_before"]) == (5000, 34, 0.68)
+    assert stats["unrecovered"] == decoder.stats()["unrecovered"] > 20
+    assert stats["loss_after"] == stats["unrecovered"] / 50
+    assert decoder.stats()["max_delay"] <= stats["max_delay"] <= 10
+    assert 0 < stats["mean_delay"] < 1
+    trace = read_trace(tmp_path / "trace").lost
+    assert (len(trace), set(trace.nonzero()[0])) == (5000, lost)
+
+
+def test_without_a_decoder_it_measures_the_bare_link_from_where_it_joined():
+    stats = measured(without(made(100), {*range(10), 50, 98, 99}))
+    assert (stats["packets"], stats["lost"], stats["unrecovered"]) == (90, 3, 3)
+
+
+def test_damage_repeats_and_restarts_are_told_apart():
+    first, second = made(20), made(20)
+    damaged = first[5][:20] + bytes([first[5][20] ^ 1]) + first[5][21:]
+    odd = pdu(first[6], recovered="maybe", delay=-3.5)
+    stats = measured([*first[:5], damaged, b"", odd, *first[7:], first[9], *JUNK, *second])
+    counts = [stats[name] for name in ("packets", "lost", "corrupt", "duplicate", "restarts", "malformed")]
+    assert counts == [40, 1, 2, 1, 1, len(JUNK)]
+
+
+def counters(*rows):
+    return [pmt.to_pmt({"event": "stats", "received": received, "lost": lost}) for received, lost in rows]
+
+
+def test_the_meter_gives_recent_loss_as_pairs():
+    messages = counters((90, 10), (190, 10), (190, 10), (240, 60))
+    messages.insert(1, pmt.to_pmt({"event": "unrecovered", "seq": 4, "count": 1}))
+    tap = through(messages, streamfec.meter("loss_before", window=0.25))
+    assert tap.values == [("loss_before", value) for value in (10, 0, 0, 50)]
+
+
+def test_the_meter_streams_the_history_of_a_counter():
+    bench, meter, sink = Bench(), streamfec.meter("lost", history=4), blocks.vector_sink_f(4)
+    bench.connect(meter, sink)
+    bench.play(bench.feed(meter), [*counters((0, 1), (0, 2)), *JUNK, *counters((0, 3))])
+    assert sink.data()[-4:] == [0, 1, 2, 3]
+    assert meter.stats()["malformed"] == len(JUNK)
+
+
+def test_the_meter_reads_what_the_coding_blocks_publish():
+    bench = Bench()
+    encoder, decoder = streamfec.pdu_encoder(CODE, idle=0), streamfec.pdu_decoder(CODE, timeout=0)
+    bench.chain(
+        streamfec.link_source(1e6, 1000, 990), encoder, streamfec.pdu_loss("periodic:1,20,5"), decoder
+    )
+    taps = []
+    for block, quantity in [(encoder, "rate"), (decoder, "loss_before"), (decoder, "loss_after")]:
+        meter = streamfec.meter(quantity, window=1000)
+        bench.msg_connect(block, "stats", meter, "in")
+        taps.append(bench.tap(meter))
+    bench.run()
+    assert [tap.values[-1][1] for tap in taps] == [pytest.approx(float(CODE.rate), abs=0.02), 5, 0]
