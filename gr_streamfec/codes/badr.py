@@ -42,7 +42,7 @@ class Layers:
 
     def reduced(self) -> Layers:
         common = gcd(self.ku, self.kv, self.kr, self.ks)
-        return Layers(*(size // common for size in (self.ku, self.kv, self.kr, self.ks)), shift=self.shift)
+        return Layers(self.ku // common, self.kv // common, self.kr // common, self.ks // common, self.shift)
 
 
 def m_mds(N: int, B: int, T: int) -> Layers:

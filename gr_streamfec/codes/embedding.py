@@ -13,7 +13,7 @@ from gr_streamfec.codes.taps import Taps
 
 @dataclass(frozen=True)
 class BlockCode:
-    """A systematic [n, k] code with generator [I | parity], whose symbol i is sent in slot t + placement[i]."""
+    """A systematic [n, k] code with generator [I | parity], whose symbol i goes in slot t + placement[i]."""
 
     parity: Matrix
     placement: Sequence[int]

@@ -8,9 +8,11 @@ from __future__ import annotations
 import importlib
 from collections.abc import Callable
 from dataclasses import dataclass
+from fractions import Fraction
 from functools import partial
 from itertools import count
 from math import gcd
+from typing import Any
 
 from gr_streamfec.codes import badr, seeds
 from gr_streamfec.codes.promise import Promise
@@ -22,10 +24,20 @@ _MAX_CORE = 5000  # unknowns that a burst leaves in one dense system
 Rule = Callable[[int, int, int], bool]  # like every function here, of N, B and T
 
 
+def capacity(N: int, B: int, T: int) -> Fraction:
+    """The best rate that any code with this promise can have."""
+    return Fraction(T - N + 1, T - N + 1 + B)
+
+
+def _mds_rate(N: int, B: int, T: int) -> Fraction:
+    return capacity(B, B, T)
+
+
 @dataclass(frozen=True)
 class Family:
     build: Callable[..., tuple[Taps, Promise]]  # of a Promise
     field: Callable[[int, int, int], str]  # the smallest that the paper allows
+    rate: Callable[[int, int, int], Fraction]
     too_large: Callable[..., str | None] = lambda N, B, T: None
     rule: str = ""
     exists: Rule = lambda N, B, T: True
@@ -61,6 +73,7 @@ def _block(
     more: Callable[[int, int, int], tuple[int, ...]] = lambda N, B, T: (),
     rule: str = "",
     exists: Rule = lambda N, B, T: True,
+    rate: Callable[[int, int, int], Fraction] = capacity,
 ) -> Family:
     """The block construction `module.function`, run in GF(256^degree) and given `more` arguments."""
 
@@ -78,10 +91,10 @@ def _block(
             return f"a field of 2^{8 * m} elements; the limit is 2^{8 * _MAX_DEGREE}"
         return size_fault((1, k + B, B * m, k * m), k * B * m * m)
 
-    return Family(build, field, too_large, rule, exists)
+    return Family(build, field, rate, too_large, rule, exists)
 
 
-def _convolutional(layers_of: Callable[..., badr.Layers], **traits: object) -> Family:
+def _convolutional(layers_of: Callable[..., badr.Layers], **traits: Any) -> Family:
     def build(promise: Promise, **shift: int) -> tuple[Taps, Promise]:
         return seeds.seeded(layers_of(promise.isolated, promise.burst, promise.deadline, **shift), promise)
 
@@ -91,10 +104,10 @@ def _convolutional(layers_of: Callable[..., badr.Layers], **traits: object) -> F
             return f"{core:,} unknowns in one dense system; the limit is {_MAX_CORE:,}"
         return size_fault(each.shape(T), T * ((each.ku + each.kr) * each.kv + each.ks * each.ku) + each.ku)
 
-    return Family(build, lambda N, B, T: "large", too_large, **traits)  # type: ignore[arg-type]
+    return Family(build, lambda N, B, T: "large", lambda *triple: layers_of(*triple).rate, too_large, **traits)
 
 
-def _block_layers(layers_of: Callable[..., badr.Layers], **traits: object) -> Family:
+def _block_layers(layers_of: Callable[..., badr.Layers], **traits: Any) -> Family:
     layers_of = partial(layers_of, block=True)
 
     def build(promise: Promise, **shift: int) -> tuple[Taps, Promise]:
@@ -105,7 +118,7 @@ def _block_layers(layers_of: Callable[..., badr.Layers], **traits: object) -> Fa
         each = layers_of(N, B, T, **shift)
         return size_fault(each.shape(T), (B + 2) * each.kv + (N + 1) * each.ku)
 
-    return Family(build, lambda N, B, T: _gf(T + 1), too_large, **traits)  # type: ignore[arg-type]
+    return Family(build, lambda N, B, T: _gf(T + 1), lambda *triple: layers_of(*triple).rate, too_large, **traits)
 
 
 def _block_rs(promise: Promise) -> tuple[Taps, Promise]:
@@ -119,10 +132,10 @@ def _krishnan_bits(N: int, B: int, T: int) -> int:
     return next(bits for bits in (1, 2, 4, 8) if _delta(B, T) >= B - N or 1 << bits >= B - N)
 
 
-_PRC = {"rule": "burst < deadline", "exists": lambda N, B, T: B < T, "partial": True}
+_PRC: dict[str, Any] = {"rule": "burst < deadline", "exists": lambda N, B, T: B < T, "partial": True}
 
 FAMILIES = {
-    "mds": _block("mds.mds", lambda N, B, T: _gf(T + 1)),
+    "mds": _block("mds.mds", lambda N, B, T: _gf(T + 1), rate=_mds_rate),
     "vajha": _block(
         "vajha.vajha",
         lambda N, B, T: _gf(T, 2),
@@ -164,7 +177,7 @@ FAMILIES = {
     "midas-mds": _block_layers(badr.midas),
     "prc": _convolutional(badr.prc, **_PRC),
     "prc-mds": _block_layers(badr.prc, **_PRC),
-    "block-rs": Family(_block_rs, lambda N, B, T: _gf(T + 1)),
+    "block-rs": Family(_block_rs, lambda N, B, T: _gf(T + 1), _mds_rate),
 }
 
 

@@ -18,31 +18,9 @@ Matrix = Any  # an array over one
 
 # GF(2^(8m)) is taken modulo x^(8m) + tail. From m = 3 on, the tail is the least that is irreducible.
 _TAILS = (
-    0x1D,
-    0x100B,
-    0x1B,
-    0x8D,
-    0x39,
-    0x2D,
-    0x95,
-    0x1B,
-    0x5F,
-    0xAF,
-    0x3F,
-    0x6F,
-    0x1B,
-    0x39,
-    0x1B,
-    0x87,
-    0x2D,
-    0x95,
-    0x4D,
-    0x2D,
-    0x5F,
-    0xBD,
-    0x15D,
-    0x87,
-)
+    0x1D, 0x100B, 0x1B, 0x8D, 0x39, 0x2D, 0x95, 0x1B, 0x5F, 0xAF, 0x3F, 0x6F,
+    0x1B, 0x39, 0x1B, 0x87, 0x2D, 0x95, 0x4D, 0x2D, 0x5F, 0xBD, 0x15D, 0x87,
+)  # fmt: skip
 
 
 @cache
@@ -61,7 +39,7 @@ def _field(degree: int) -> Field:
 
 
 def packet_field(degree: int, length: int) -> Field:
-    """GF(256^degree), ready for a code of this length: compiling takes a second, and repays only long ones."""
+    """GF(256^degree), ready for a code of this length: compiling takes a second, which long ones repay."""
     field = _field(degree)
     if length > 110 and degree <= 3:
         field.compile("jit-lookup" if degree <= 2 else "jit-calculate")
@@ -107,7 +85,7 @@ def superregular(points: Matrix, rows: int, columns: int) -> Matrix:
 
 def as_blocks(elements: Matrix) -> NDArray[np.uint8]:
     """For each element of GF(256^m), the m x m matrix over GF(256) that multiplies by it."""
-    field = type(elements)
+    field: Field = type(elements)
     m = field.degree // 8
     if m == 1:
         return np.array(elements, dtype=np.uint8).reshape(-1, 1, 1)
@@ -115,7 +93,7 @@ def as_blocks(elements: Matrix) -> NDArray[np.uint8]:
     products = field(values)[:, None] * field([1 << j for j in range(m)])
     coordinates = _bits(products.ravel()).astype(np.float32) @ _to_coordinates(field) % 2
     blocks = np.packbits(coordinates.astype(np.uint8), axis=1, bitorder="little").reshape(-1, m, m)
-    return blocks.transpose(0, 2, 1)[where.ravel()]
+    return np.take(blocks.transpose(0, 2, 1), where.ravel(), axis=0)
 
 
 def _bits(elements: Matrix) -> NDArray[np.uint8]:

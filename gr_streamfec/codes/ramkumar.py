@@ -1,4 +1,5 @@
-"""Ramkumar, Vajha, Krishnan and Kumar, "Staggered Diagonal Embedding Based Linear Field Size Streaming Codes"."""
+"""Ramkumar, Vajha, Krishnan and Kumar, "Staggered Diagonal Embedding Based Linear Field Size
+Streaming Codes"."""
 
 from math import gcd
 

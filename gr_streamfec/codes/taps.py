@@ -43,7 +43,7 @@ def check_size(shape: tuple[int, ...], taps: int) -> None:
 def hashed_factors(seed: str, count: int) -> NDArray[np.uint8]:
     """Pseudo-random nonzero elements of GF(256), the same on every machine."""
     words = np.frombuffer(hashlib.shake_128(seed.encode()).digest(2 * count), dtype=">u2")
-    return (words % 255 + 1).astype(np.uint8)
+    return np.array(words % 255 + 1, dtype=np.uint8)
 
 
 class Taps:
@@ -94,7 +94,8 @@ class Taps:
 
     def places(self) -> NDArray[np.intp]:
         """For each tap, its row's place among those that are sent in its phase."""
-        return np.cumsum(self._sent(), axis=1)[self.table[:, PHASE], self.table[:, ROW]] - 1
+        places = np.cumsum(self._sent(), axis=1) - 1
+        return np.asarray(places[self.table[:, PHASE], self.table[:, ROW]], dtype=np.intp)
 
     def _sent(self) -> NDArray[np.bool_]:
         sent = np.zeros((self.shape[0], self.shape[2]), dtype=bool)
