@@ -7,113 +7,113 @@ parameters:
 -   id: model
     label: Model
     dtype: enum
-    default: GilbertElliott
-    options: [Independent, Periodic, GilbertElliott, Fritchman, SlidingWindow, read_trace]
+    default: gilbert-elliott
+    options: [independent, periodic, gilbert-elliott, fritchman, sliding-window, trace]
     option_labels: [Independent, Periodic burst, Gilbert-Elliott, Fritchman, Sliding window, Trace file]
 -   id: p
     label: Probability
     dtype: real
     default: '0.05'
-    hide: ${ 'none' if model == 'Independent' else 'all' }
+    hide: ${ 'none' if model == 'independent' else 'all' }
 -   id: states
     label: Bad States
     dtype: int
     default: '3'
-    hide: ${ 'none' if model == 'Fritchman' else 'all' }
+    hide: ${ 'none' if model == 'fritchman' else 'all' }
 -   id: alpha
     label: Good to Bad
     dtype: real
     default: '0.01'
-    hide: ${ 'none' if model in ('GilbertElliott', 'Fritchman') else 'all' }
+    hide: ${ 'none' if model in ('gilbert-elliott', 'fritchman') else 'all' }
 -   id: beta
     label: Bad to Good
     dtype: real
     default: '0.5'
-    hide: ${ 'none' if model in ('GilbertElliott', 'Fritchman') else 'all' }
+    hide: ${ 'none' if model in ('gilbert-elliott', 'fritchman') else 'all' }
 -   id: eps
     label: Loss While Good
     dtype: real
     default: '0'
-    hide: ${ 'none' if model in ('GilbertElliott', 'Fritchman') else 'all' }
+    hide: ${ 'none' if model in ('gilbert-elliott', 'fritchman') else 'all' }
 -   id: bad
     label: Loss While Bad
     dtype: real
     default: '1'
-    hide: ${ 'none' if model == 'GilbertElliott' else 'all' }
+    hide: ${ 'none' if model == 'gilbert-elliott' else 'all' }
 -   id: burst
     label: Burst
     dtype: int
     default: '5'
-    hide: ${ 'none' if model in ('Periodic', 'SlidingWindow') else 'all' }
+    hide: ${ 'none' if model in ('periodic', 'sliding-window') else 'all' }
 -   id: period
     label: Period
     dtype: int
     default: '50'
-    hide: ${ 'none' if model == 'Periodic' else 'all' }
+    hide: ${ 'none' if model == 'periodic' else 'all' }
 -   id: isolated
     label: Isolated
     dtype: int
     default: '2'
-    hide: ${ 'none' if model == 'SlidingWindow' else 'all' }
+    hide: ${ 'none' if model == 'sliding-window' else 'all' }
 -   id: window
     label: Window
     dtype: int
     default: '13'
-    hide: ${ 'none' if model == 'SlidingWindow' else 'all' }
+    hide: ${ 'none' if model == 'sliding-window' else 'all' }
 -   id: extra
     label: Extra Losses
     dtype: int
     default: '0'
-    hide: ${ 'none' if model == 'SlidingWindow' else 'all' }
+    hide: ${ 'none' if model == 'sliding-window' else 'all' }
 -   id: trace
     label: Trace File
     dtype: file_open
     default: ''
-    hide: ${ 'none' if model == 'read_trace' else 'all' }
+    hide: ${ 'none' if model == 'trace' else 'all' }
 -   id: seed
     label: Seed
     dtype: int
     default: '0'
-    hide: ${ 'all' if model in ('Periodic', 'read_trace') else 'part' }
+    hide: ${ 'all' if model in ('periodic', 'trace') else 'part' }
 
 value: >-
-    ${ gr_streamfec.loss.Independent(p, seed=seed) if model == 'Independent'
-    else gr_streamfec.loss.Periodic(burst, period) if model == 'Periodic'
-    else gr_streamfec.loss.GilbertElliott(alpha, beta, eps, bad, seed=seed) if model == 'GilbertElliott'
-    else gr_streamfec.loss.Fritchman(states, alpha, beta, eps, seed=seed) if model == 'Fritchman'
-    else gr_streamfec.loss.SlidingWindow(isolated, burst, window, extra, seed=seed) if model == 'SlidingWindow'
+    ${ gr_streamfec.loss.Independent(p, seed=seed) if model == 'independent'
+    else gr_streamfec.loss.Periodic(burst, period) if model == 'periodic'
+    else gr_streamfec.loss.GilbertElliott(alpha, beta, eps, bad, seed=seed) if model == 'gilbert-elliott'
+    else gr_streamfec.loss.Fritchman(states, alpha, beta, eps, seed=seed) if model == 'fritchman'
+    else gr_streamfec.loss.SlidingWindow(isolated, burst, window, extra, seed=seed) if model == 'sliding-window'
     else gr_streamfec.loss.read_trace(trace) }
 
 templates:
     imports: import gr_streamfec.loss
     var_make: |-
-        % if model == 'Independent':
+        % if model == 'independent':
         self.${id} = ${id} = gr_streamfec.loss.Independent(${p}, **{'seed': ${seed}})
-        % elif model == 'Periodic':
+        % elif model == 'periodic':
         self.${id} = ${id} = gr_streamfec.loss.Periodic(${burst}, ${period})
-        % elif model == 'GilbertElliott':
+        % elif model == 'gilbert-elliott':
         self.${id} = ${id} = gr_streamfec.loss.GilbertElliott(${alpha}, ${beta}, ${eps}, ${bad}, **{'seed': ${seed}})
-        % elif model == 'Fritchman':
+        % elif model == 'fritchman':
         self.${id} = ${id} = gr_streamfec.loss.Fritchman(${states}, ${alpha}, ${beta}, ${eps}, **{'seed': ${seed}})
-        % elif model == 'SlidingWindow':
+        % elif model == 'sliding-window':
         self.${id} = ${id} = gr_streamfec.loss.SlidingWindow(${isolated}, ${burst}, ${window}, ${extra}, **{'seed': ${seed}})
-        % elif model == 'read_trace':
+        % elif model == 'trace':
         self.${id} = ${id} = gr_streamfec.loss.read_trace(${trace})
         % endif
     callbacks:
     - |-
         ## Companion would take the keyword in seed=... for a variable of that name.
-        % if model == 'Independent':
+        % if model == 'independent':
         self.set_${id}(gr_streamfec.loss.Independent(${p}, **{'seed': ${seed}}))
-        % elif model == 'Periodic':
+        % elif model == 'periodic':
         self.set_${id}(gr_streamfec.loss.Periodic(${burst}, ${period}))
-        % elif model == 'GilbertElliott':
+        % elif model == 'gilbert-elliott':
         self.set_${id}(gr_streamfec.loss.GilbertElliott(${alpha}, ${beta}, ${eps}, ${bad}, **{'seed': ${seed}}))
-        % elif model == 'Fritchman':
+        % elif model == 'fritchman':
         self.set_${id}(gr_streamfec.loss.Fritchman(${states}, ${alpha}, ${beta}, ${eps}, **{'seed': ${seed}}))
-        % elif model == 'SlidingWindow':
+        % elif model == 'sliding-window':
         self.set_${id}(gr_streamfec.loss.SlidingWindow(${isolated}, ${burst}, ${window}, ${extra}, **{'seed': ${seed}}))
-        % elif model == 'read_trace':
+        % elif model == 'trace':
         self.set_${id}(gr_streamfec.loss.read_trace(${trace}))
         % endif
 

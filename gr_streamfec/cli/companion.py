@@ -1,7 +1,7 @@
 """Making the blocks work in a Companion that is started the usual way, and undoing that.
 
 Companion needs two things. It finds block descriptions through `local_blocks_path` in the user's config.conf.
-It runs flowgraphs with the system's Python, which finds this package through a hook in the user's site folder.
+It runs flowgraphs with the system's Python, which finds this package by a hook in the user's site folder.
 """
 
 from __future__ import annotations
@@ -14,8 +14,9 @@ import shutil
 import site
 import subprocess
 import sys
-import tempfile
 from pathlib import Path
+
+from gr_streamfec._files import write_atomically
 
 from .radio import data_folder
 
@@ -78,7 +79,8 @@ def problem() -> str | None:
         first_line = os.fsdecode(script.readline(200))
     python = first_line[2:].split() if re.match(r"#!.*python", first_line) else [sys.executable]
     probe = (
-        "import os, sys; del sys.path[0]; from gnuradio import gr; from gnuradio.grc.core.Config import Config\n"
+        "import os, sys; del sys.path[0]\n"
+        "from gnuradio import gr; from gnuradio.grc.core.Config import Config\n"
         "paths = Config(gr.version(), (3,), prefs=gr.prefs()).block_paths\n"
         "if not any(os.path.exists(os.path.join(path, 'streamfec_code.block.yml')) for path in paths):\n"
         "    sys.exit('it does not list the blocks')\n"
@@ -120,7 +122,7 @@ def _find(lines: list[str]) -> tuple[int | None, int | None]:
 
 
 def _with_path(text: str, path: str, inherited: list[str]) -> str:
-    """`text` with `path` added to the setting. A new setting hides the system's, so it repeats `inherited`."""
+    """`text` with `path` added to the setting. A new one hides the system's, so it repeats `inherited`."""
     lines = text.splitlines(keepends=True)
     heading, setting = _find(lines)
     if setting is not None and (match := _SETTING.fullmatch(lines[setting])):
@@ -155,12 +157,5 @@ def _read(path: Path) -> str:
 
 
 def _write(path: Path, text: str) -> None:
-    """Replace the file whole or not at all, through a symbolic link if it is one, and keep its mode."""
-    path = path.resolve()
     path.parent.mkdir(parents=True, exist_ok=True)
-    with tempfile.TemporaryDirectory(dir=path.parent) as folder:
-        new = Path(folder, path.name)
-        new.write_bytes(os.fsencode(text))
-        if path.exists():
-            shutil.copymode(path, new)
-        new.replace(path)
+    write_atomically(path, os.fsencode(text))

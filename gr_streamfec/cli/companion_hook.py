@@ -1,7 +1,7 @@
 """Lets the system's Python import gr-streamfec from the environment that it is installed in.
 
-`streamfec grc --install` copies this file into the user's site folder, and `--uninstall` removes it. It is asked
-last and answers for two packages only, so a program that imports neither sees nothing of that environment.
+`streamfec grc --install` copies this file into the user's site folder, and `--uninstall` removes it. It is
+asked last and answers for two packages only, so a program that imports neither sees nothing of the rest.
 """
 
 import os

@@ -5,11 +5,12 @@ from __future__ import annotations
 import importlib
 import platform
 import sys
-import warnings
 from collections.abc import Iterator
 from typing import Literal, NamedTuple
 
 import click
+
+from gr_streamfec import kernel
 
 from .options import json_option, print_json
 from .radio import data_folder, gnuradio_problem, window_problem
@@ -67,15 +68,11 @@ def _examine() -> Iterator[_Finding]:
 
 
 def _kernel() -> _Finding:
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            name = importlib.import_module("gr_streamfec.kernel").NAME
-    except (ImportError, ValueError) as error:
-        return _Finding("kernel", "broken", str(error))
-    if name != "numpy":
-        return _Finding("kernel", "ok", name)
-    advice = "Unset STREAMFEC_KERNEL, or install a compiler (apt-get install gcc python3-dev) and reinstall."
+    if kernel.NAME != "numpy":
+        return _Finding("kernel", "ok", kernel.NAME)
+    advice = "Unset STREAMFEC_KERNEL."
+    if kernel.AVAILABLE == ("numpy",):
+        advice = "Install a compiler (apt-get install gcc python3-dev), and then gr-streamfec again."
     return _Finding("kernel", "note", f"numpy, which is correct but slow. {advice}")
 
 

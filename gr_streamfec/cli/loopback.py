@@ -39,8 +39,8 @@ def command(
 ) -> None:
     """Send FILE through a GNU Radio sender, a lossy ZeroMQ link and a GNU Radio receiver.
 
-    With no options it sends GNU Radio's own Python extension, with deadline 12, burst 5 and isolated 2, over a
-    link that loses the most that this code promises to recover. The exit status is 0 even if packets are lost.
+    With no options it sends GNU Radio's own Python extension, with deadline 12, burst 5 and isolated 2, over
+    a link that loses the most that this code promises to recover. Lost packets leave the exit status 0.
     """
     require_gnuradio()
     from gnuradio import gr

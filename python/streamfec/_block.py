@@ -13,7 +13,6 @@ from collections import Counter
 from collections.abc import Callable
 from typing import Any
 
-import numpy as np
 import pmt
 from gnuradio import gr
 from numpy.typing import NDArray
@@ -156,7 +155,7 @@ class Block:
             handler(self.gateway.delete_head_nowait(port))
 
     def _on_system(self, message: Pmt) -> None:
-        """Finish before the blocks downstream are told to: what is published in `stop` often comes too late."""
+        """Finish before the blocks downstream are told to: what `stop` publishes often comes too late."""
         if pmt.eq(message, _WAKE):
             return
         if self._feeders and pmt.equal(message, _DONE):

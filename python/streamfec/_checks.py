@@ -1,19 +1,13 @@
-"""Checks on the arguments of blocks. A mistake is refused when the flowgraph is built, never while it runs."""
+"""Checks on the arguments of blocks, which refuse a mistake when the flowgraph is built."""
 
 from __future__ import annotations
 
 import math
 import numbers
 
+from gr_streamfec._checks import whole
 
-def whole(name: str, value: object, least: int, most: int | None = None) -> int:
-    if not isinstance(value, numbers.Integral):
-        raise TypeError(f"{name} must be an integer, not {value!r}")
-    number = int(value)
-    if number < least or (most is not None and number > most):
-        rule = f"at least {least}" if most is None else f"from {least} to {most}"
-        raise ValueError(f"{name} must be {rule}, not {number}")
-    return number
+__all__ = ["real", "whole"]
 
 
 def real(name: str, value: object, *, positive: bool = False) -> float:

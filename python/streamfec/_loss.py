@@ -54,7 +54,7 @@ class pdu_loss(_Losing):
 
 
 class sync_loss(_Losing):
-    """Vectors of `frame_size` bytes in and out. One that the model loses becomes zeros, which is an erasure."""
+    """Vectors of `frame_size` bytes in and out. One that the model loses becomes zeros: an erasure."""
 
     def __init__(self, loss: Loss, frame_size: int) -> None:
         super().__init__("sync_loss", loss, vectors(whole("frame_size", frame_size, 1)))

@@ -24,8 +24,8 @@ _MESSAGES_A_SECOND = 4
 
 
 class meter(SyncBlock):
-    """A block's `stats` on `in`. Each gives a pair (quantity . value) on `out`, for gauges, and on the optional
-    stream output a vector of the last `history` values, for a number sink or a vector sink.
+    """A block's `stats` on `in`. Each gives a pair (quantity . value) on `out`, for gauges, and on the
+    optional stream output a vector of the last `history` values, for a number sink or a vector sink.
 
     `quantity` is the name of a counter, or one of these, taken over the last `window` seconds: `loss_before`
     and `loss_after` FEC, in percent, or an encoder's `rate`, which is payload bytes over frame bytes.

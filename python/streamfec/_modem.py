@@ -144,6 +144,7 @@ class gmsk_transmitter(HierBlock):
     def __init__(
         self,
         samples_per_symbol: int = 4,
+        *,
         amplitude: float = 1.0,
         continuous: bool = True,
         max_queue: int = 256,
@@ -182,7 +183,7 @@ class gmsk_receiver(HierBlock):
         super().__init__(deframer, gr.sizeof_gr_complex, 0)
         self._expose_output("out")
 
-        # A short average against noise, less a little of both neighbouring symbols, which the pulse smears in.
+        # A short average against noise, less a little of both neighbours, which the pulse smears in.
         neighbours = np.zeros(2 * sps + 1)
         neighbours[::sps] = -0.12, 1, -0.12
         span = 3 * sps // 4

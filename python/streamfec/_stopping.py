@@ -17,7 +17,8 @@ def drain_on_stop(flowgraph: Any, *blocks: Any, grace: float = 0.5) -> None:
 
     GNU Radio stops all blocks at once, so what one sends at that moment reaches no one. With this, encoders
     close and send their fillers, and then decoders release what they hold; a step that sent anything gets
-    `grace` seconds to arrive. Companion's flowgraphs call it themselves. In a hierarchical block it does nothing.
+    `grace` seconds to arrive. Companion's flowgraphs call it themselves. In a hierarchical block it does
+    nothing.
     """
     grace = real("grace", grace)
     cores = [block._core if isinstance(block, HierBlock) else block for block in blocks]

@@ -1,4 +1,4 @@
-"""Blocks for endless streams of fixed-size packets, in which an item is a vector of bytes and takes one slot."""
+"""Blocks for endless streams of fixed-size packets. An item is a vector of bytes, and takes one slot."""
 
 from __future__ import annotations
 

@@ -24,6 +24,7 @@ from ._pdu import NIL, Pmt
 
 _MAX_LENGTH = 1 << 24  # bytes; a length tag beyond this is not believed
 _BUFFER = 1 << 19  # bytes; stock blocks need a whole packet in the buffer before them, or they stop
+_STOCK_LIMIT = 1 << 15  # bytes; the most that a stock block writes at once, unless it is given more room
 
 
 class _TaggedBlock(GeneralBlock):
@@ -41,7 +42,7 @@ class _TaggedBlock(GeneralBlock):
         self._tags: list[Any] = []
         self._outbox: deque[tuple[Pmt, bytes]] = deque()
         self._leaving = memoryview(b"")
-        self._ended = False
+        self._ended = self._warned = False
 
     def start(self) -> bool:
         self._ended = False
@@ -114,6 +115,12 @@ class _TaggedBlock(GeneralBlock):
             reason = f"dropped {len(data)} bytes: a tagged stream carries 1 to {_BUFFER // 2} at a time"
             self._refuse("unsendable", reason)
             return
+        if len(data) >= _STOCK_LIMIT and not self._warned:
+            self._warned = True
+            self._log.warn(
+                f"{self._label}: sending {len(data)} bytes under one tag. A stock block stops on that much "
+                "unless its Minoutbuf is at least twice as large."
+            )
         if not self._outbox:
             self._wake()
         self._outbox.append((metadata, data))
@@ -124,9 +131,8 @@ class _TaggedBlock(GeneralBlock):
             if not self._leaving:
                 metadata, data = self._outbox.popleft()
                 offset = self.gateway.nitems_written(0) + made
-                for key, value in (
-                    _pdu.entries(metadata) | {self._length_tag: pmt.from_long(len(data))}
-                ).items():
+                tags = _pdu.entries(metadata) | {self._length_tag: pmt.from_long(len(data))}
+                for key, value in tags.items():
                     self.gateway.add_item_tag(0, offset, pmt.intern(key), value)
                 self._leaving = memoryview(data)
             part, self._leaving = self._leaving[: len(out) - made], self._leaving[len(out) - made :]
@@ -150,7 +156,7 @@ class _Tagged(HierBlock):
 
 
 class tagged_encoder(_Tagged):
-    """A `pdu_encoder` with tagged streams of bytes in and out. It reads no faster than its output is taken."""
+    """A `pdu_encoder` for tagged streams of bytes. It reads no faster than its output is taken."""
 
     def __init__(
         self,
@@ -174,7 +180,7 @@ class tagged_encoder(_Tagged):
 
 
 class tagged_decoder(_Tagged):
-    """A `pdu_decoder` with tagged streams of bytes in and out. The metadata is tags on a packet's first byte."""
+    """A `pdu_decoder` for tagged streams of bytes. The metadata is tags on a packet's first byte."""
 
     def __init__(
         self,

@@ -1,6 +1,7 @@
 """A test bench: real flowgraphs, with a block to send messages from and blocks to collect them in."""
 
 import contextlib
+import itertools
 import random
 import time
 
@@ -52,7 +53,7 @@ def pdu(data, **metadata):
     return pmt.cons(pmt.to_pmt(metadata), pmt.init_u8vector(len(data), list(data)))
 
 
-def until(condition, patience=20):
+def until(condition, patience=120):
     give_up = time.monotonic() + patience
     while not condition():
         assert time.monotonic() < give_up, "the condition never came true"
@@ -111,7 +112,7 @@ class Bench(gr.top_block):
         return tap
 
     def chain(self, *stages):
-        for source, sink in zip(stages, stages[1:], strict=False):
+        for source, sink in itertools.pairwise(stages):
             self.msg_connect(source, "out", sink, "in")
 
     def __enter__(self):

@@ -1,6 +1,5 @@
-from gnuradio import streamfec
-
 from blocks.bench import JUNK, Bench, losing, payloads, through, until
+from gnuradio import streamfec
 
 
 def test_reports_steer_the_encoder():

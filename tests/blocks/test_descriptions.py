@@ -7,9 +7,9 @@ import runpy
 import pmt
 import pytest
 import yaml
+from blocks.programs import ROOT
 from gnuradio import gr, streamfec
 
-from blocks.programs import ROOT
 from gr_streamfec import design
 from gr_streamfec.codes import FAMILIES
 from gr_streamfec.loss import Replay, parse_model
@@ -29,12 +29,8 @@ def platform(tmp_path_factory):
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(Constants, "CACHE_FILE", str(tmp_path_factory.mktemp("cache") / "blocks.json"))
         made = Platform(version=gr.version(), version_parts=("3", "10", "0"), prefs=gr.prefs())
-        folders = made.config.block_paths
-        stock = [
-            os.path.join(folder, f"{name}.block.yml")
-            for folder in folders
-            for name in ("options", "variable")
-        ]
+        needed = "options.block", "variable.block", "message.domain", "stream.domain"
+        stock = [os.path.join(folder, f"{name}.yml") for folder in made.config.block_paths for name in needed]
         made.build_library([*stock, str(ROOT / "grc")])
     return made
 
@@ -126,16 +122,10 @@ def test_the_code_block_loads_a_file_whose_name_stays_text(platform, tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("model", "spec"),
-    [
-        ("Independent", "independent:0.05"),
-        ("GilbertElliott", "gilbert-elliott:0.01,0.5"),
-        ("Fritchman", "fritchman:3,0.01,0.5"),
-        ("SlidingWindow", "sliding-window:2,5,13"),
-    ],
+    "spec", ["independent:0.05", "gilbert-elliott:0.01,0.5", "fritchman:3,0.01,0.5", "sliding-window:2,5,13"]
 )
-def test_the_loss_model_block_makes_each_random_model(model, spec, platform, tmp_path):
-    loss = ("streamfec_loss_model", {"model": model, "seed": "seed"})
+def test_the_loss_model_block_makes_each_random_model(spec, platform, tmp_path):
+    loss = ("streamfec_loss_model", {"model": spec.partition(":")[0], "seed": "seed"})
     graph = built(platform, tmp_path, seed=("variable", {"value": 1}), loss=loss)
     assert graph.loss == parse_model(spec, 1)
     graph.set_seed(2)
@@ -147,8 +137,8 @@ def test_the_loss_model_block_makes_periodic_loss_and_replays_a_trace(platform, 
     graph = built(
         platform,
         tmp_path,
-        one=("streamfec_loss_model", {"model": "Periodic"}),
-        two=("streamfec_loss_model", {"model": "read_trace", "trace": tmp_path / "trace"}),
+        one=("streamfec_loss_model", {"model": "periodic"}),
+        two=("streamfec_loss_model", {"model": "trace", "trace": tmp_path / "trace"}),
     )
     assert (graph.one, graph.two) == (parse_model("periodic:5,50"), Replay([0, 0, 1, 0]))
 

@@ -12,7 +12,6 @@ import wave
 import numpy as np
 import pytest
 import zmq
-
 from blocks import programs
 from blocks.bench import payloads, until
 from blocks.programs import (
@@ -26,6 +25,7 @@ from blocks.programs import (
     udp_bound,
     udp_socket,
 )
+
 from gr_streamfec import Decoder, design
 from gr_streamfec.loss import read_trace
 from gr_streamfec.net.pdu import unpack

@@ -2,9 +2,9 @@
 
 import pytest
 import zmq
+from blocks.bench import Bench, live, payloads, pdu, through, until
 from gnuradio import streamfec, zeromq
 
-from blocks.bench import Bench, live, payloads, pdu, through, until
 from gr_streamfec.loss import parse_model
 
 PACKETS = payloads(1500, 20)

@@ -6,8 +6,6 @@ import textwrap
 
 import pmt
 import pytest
-from gnuradio import streamfec
-
 from blocks.bench import (
     CODE,
     JUNK,
@@ -23,6 +21,8 @@ from blocks.bench import (
     without,
 )
 from blocks.programs import run
+from gnuradio import streamfec
+
 from gr_streamfec import Encoder, design
 from gr_streamfec.loss import read_trace
 

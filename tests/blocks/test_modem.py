@@ -4,9 +4,8 @@ import functools
 
 import numpy as np
 import pytest
-from gnuradio import blocks, channels, streamfec
-
 from blocks.bench import CODE, Bench, payloads, until
+from gnuradio import blocks, channels, streamfec
 
 PACKETS = [*payloads(18, 200), bytes(200), b"\xff" * 200]
 

@@ -1,9 +1,9 @@
 """The blocks for fixed-size packets."""
 
 import pytest
+from blocks.bench import CODE, JUNK, Bench, encoded, losing, payloads, without
 from gnuradio import blocks, gr, streamfec
 
-from blocks.bench import CODE, JUNK, Bench, encoded, losing, payloads, without
 from gr_streamfec import Decoder
 from gr_streamfec.loss import parse_model
 

@@ -4,9 +4,9 @@ import itertools
 
 import pmt
 import pytest
+from blocks.bench import CODE, Bench, decoded, encoded, payloads, until, without
 from gnuradio import blocks, digital, gr, pdu, streamfec
 
-from blocks.bench import CODE, Bench, decoded, encoded, payloads, until, without
 from gr_streamfec import design
 
 
@@ -59,12 +59,18 @@ def test_the_decoder_releases_what_it_holds_when_its_input_ends():
     assert [start for start, recovered in tags_of(sink, "recovered") if recovered] == [250]
 
 
-@pytest.mark.parametrize("size", [1, 10_000, 65_535])
-def test_large_packets_pass_through_stock_blocks(size):
+@pytest.mark.parametrize(("size", "needs_room"), [(1, False), (10_000, False), (65_535, True)])
+def test_large_packets_pass_through_stock_blocks(size, needs_room, caplog):
+    def stock():
+        block = blocks.tagged_stream_mux(1, "packet_len")
+        if needs_room:
+            block.set_min_output_buffer(0, 200_000)
+        return block
+
     packets = payloads(4, size)
-    frames = packets_of(collect(source(packets), encoder(), blocks.tagged_stream_mux(1, "packet_len")))
-    sink = collect(source(frames[1:]), decoder(), blocks.tagged_stream_mux(1, "packet_len"))
-    assert packets_of(sink) == packets
+    frames = packets_of(collect(source(packets), encoder(), stock()))
+    assert packets_of(collect(source(frames[1:]), decoder(), stock())) == packets
+    assert caplog.text.count("Minoutbuf") == 2 * needs_room
 
 
 def test_a_packet_beyond_the_limit_is_a_clear_error(caplog):

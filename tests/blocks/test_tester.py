@@ -2,9 +2,9 @@
 
 import pmt
 import pytest
+from blocks.bench import CODE, JUNK, Bench, losing, pdu, through, without
 from gnuradio import blocks, streamfec
 
-from blocks.bench import CODE, JUNK, Bench, losing, pdu, through, without
 from gr_streamfec.loss import read_trace
 
 

@@ -3,9 +3,9 @@ import sys
 
 import numpy
 import pytest
+from blocks.programs import run, streamfec
 from gnuradio import gr
 
-from blocks.programs import run, streamfec
 from gr_streamfec import kernel
 
 
@@ -22,11 +22,10 @@ def test_it_names_what_is_in_use_and_follows_install(tmp_path):
     assert json.loads(streamfec(tmp_path, "doctor", "--json").stdout)["companion"]["status"] == "ok"
 
 
-@pytest.mark.parametrize(("forced", "status", "said"), [("numpy", 0, "slow"), ("abacus", 1, "abacus")])
-def test_it_explains_a_slow_or_impossible_kernel(tmp_path, forced, status, said):
-    done = streamfec(tmp_path, "doctor", STREAMFEC_KERNEL=forced)
-    assert (done.returncode, done.stderr) == (status, "")
-    assert said in next(line for line in done.stdout.splitlines() if " kernel " in line)
+def test_it_explains_a_slow_kernel(tmp_path):
+    done = streamfec(tmp_path, "doctor", STREAMFEC_KERNEL="numpy")
+    assert (done.returncode, done.stderr) == (0, "")
+    assert "slow. Unset STREAMFEC_KERNEL" in done.stdout
 
 
 @pytest.mark.parametrize("command", ["doctor", "loopback", "grc"])

@@ -5,7 +5,6 @@ import sys
 from pathlib import Path
 
 import pytest
-
 from blocks.bench import until
 from blocks.programs import ROOT, STREAMFEC, run, started, streamfec, warm
 
@@ -71,12 +70,12 @@ def test_after_install_the_stock_compiler_and_python_use_the_blocks(tmp_path):
     ("before", "after"),
     [
         (
-            "# café\r\n[grc]\r\nlocal_blocks_path = /mine:/more  # mine\r\n[log]\r\nlog_level = warn",
-            f"# café\r\n[grc]\r\nlocal_blocks_path = /mine:/more:{BLOCKS}  # mine\r\n[log]\r\nlog_level = warn",
+            "# café\r\n[grc]\r\nlocal_blocks_path = /a:/b  # mine\r\n[log]\r\nlog_level = warn",
+            f"# café\r\n[grc]\r\nlocal_blocks_path = /a:/b:{BLOCKS}  # mine\r\n[log]\r\nlog_level = warn",
         ),
         (
-            "[grc]\n# local_blocks_path = /old\n[other]\nlocal_blocks_path = /x\n",
-            f"[grc]\nlocal_blocks_path = {BLOCKS}\n# local_blocks_path = /old\n[other]\nlocal_blocks_path = /x\n",
+            "[grc]\n# local_blocks_path = /a\n[x]\nlocal_blocks_path = /x\n",
+            f"[grc]\nlocal_blocks_path = {BLOCKS}\n# local_blocks_path = /a\n[x]\nlocal_blocks_path = /x\n",
         ),
     ],
     ids=["with the setting", "without it"],
@@ -111,12 +110,14 @@ def test_run_in_companion_from_an_empty_home_folder(tmp_path):
                 ).stdout.split()
 
             def running():
-                for window in windows("modem_simulation.grc"):
-                    run(["xdotool", "windowfocus", window, "key", "F6", "sleep", "1"], tmp_path, **display)
+                """Press Run, or dismiss the notice that Companion shows once where there is no xterm."""
+                presses = [(window, "Escape") for window in windows("missing xterm")]
+                for window, key in presses or [(one, "F6") for one in windows("modem_simulation.grc")]:
+                    run(["xdotool", "windowfocus", window, "key", key, "sleep", "0.5"], tmp_path, **display)
                 return windows("^Modem Simulation$")
 
             with started([*STREAMFEC, "grc", "modem_simulation"], warm(tmp_path), **display):
-                until(running, patience=200)
+                until(running)
         finally:
             screen.terminate()
     assert (tmp_path / "modem_simulation.grc").exists()

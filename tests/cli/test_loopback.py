@@ -3,9 +3,9 @@ import random
 import signal
 
 import pytest
-
 from blocks.bench import until
 from blocks.programs import STREAMFEC, interrupt, started, streamfec
+
 from gr_streamfec import Decoder, Encoder, design
 from gr_streamfec.loss import parse_model
 
@@ -25,7 +25,7 @@ def code(tmp_path):
 def test_with_no_arguments_it_is_the_demo(tmp_path):
     done = streamfec(tmp_path, "loopback")
     assert (done.returncode, done.stderr) == (0, "")
-    report = dict((line[:13].strip(), line[13:]) for line in done.stdout.splitlines())
+    report = {line[:13].strip(): line[13:] for line in done.stdout.splitlines()}
     assert report["Lost"] == report["Recovered"] != "0"
     assert (report["Unrecovered"], report["Result"]) == ("0", "the file arrived intact")
 
