@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+import logging
 from collections.abc import Callable, Iterable
 from typing import TYPE_CHECKING
 
 from gr_streamfec.codes.code import Code
 from gr_streamfec.kernel import parse
 from gr_streamfec.link.codebook import Codebook
-from gr_streamfec.link.frame import SEQ_BITS, SEQ_MASK, as_bytes
+from gr_streamfec.link.frame import SEQ_BITS, SEQ_MASK, as_bytes, peek
 from gr_streamfec.link.packet import Packet
 from gr_streamfec.link.stats import Counters, Stats
 from gr_streamfec.link.stream import Shared, Stream
@@ -20,6 +21,9 @@ if TYPE_CHECKING:
 
 _REMEMBERED_RUNS = 8
 _COMEBACK = 3  # new frames in a row from an earlier run, after which it is followed again
+_SUSPICIOUS = 16  # frames that fail their check before any has passed
+
+_log = logging.getLogger("gr_streamfec")
 
 
 class Decoder:
@@ -61,7 +65,7 @@ class Decoder:
     @property
     def slot(self) -> int | None:
         """The newest slot seen, numbered as `Packet.seq` is."""
-        return self._stream and self._stream.head
+        return self._stream.head if self._stream else None
 
     @property
     def waiting(self) -> bool:
@@ -72,26 +76,44 @@ class Decoder:
         """The packets that this frame makes ready. A bad frame is counted, and never raises."""
         parsed = parse(frame if type(frame) is bytes else as_bytes("frame", frame), self._check)
         if isinstance(parsed, str):
-            self._counters.faults[parsed] += 1
+            self._reject(parsed)
             return []
         stream = self._stream
         if stream and parsed[3] == stream.next_label:
             return stream.receive(stream.head + 1, parsed)
+        if not (stream or self._check) and peek(frame):
+            _log.warning(
+                "check mismatch: the sender's frames end in a check, but this decoder has the check off. "
+                "Packets that arrive are delivered, but lost ones may not be recovered. Set both ends alike."
+            )
         return self._out_of_turn(parsed)
 
     def flush(self) -> list[Packet]:
         """Give up on what is missing, and return what was held behind it. The stream can go on afterwards."""
         return self._stream.flush() if self._stream else []
 
+    def _reject(self, fault: str) -> None:
+        self._counters.faults[fault] += 1
+        if not self._stream and fault == "checksum" and self._counters.faults[fault] == _SUSPICIOUS:
+            _log.warning(
+                "%d frames have failed their check and none has passed. Either the link damages every frame, "
+                "or the sender has the check off and this decoder has it on.",
+                _SUSPICIOUS,
+            )
+
     def _out_of_turn(self, parsed: Parsed) -> list[Packet]:
         label, digest = parsed[3], parsed[6]
         run, current = label >> SEQ_BITS, self._stream
         stream = current if current and current.run == run else self._earlier.get(run)
-        slot = stream and stream.locate(label, digest)
+        slot = stream.locate(label, digest) if stream else None
         if stream is None or slot is None:
             stream = Stream(self._shared, parsed, self._from_start and current is None)
             return self._follow(stream) + stream.receive(label & SEQ_MASK, parsed)
-        if stream.turn_away(slot):
+        if stream.astray(slot):
+            held = self._follow(stream)
+            stream.rewind(slot)
+            return held + stream.receive(slot, parsed)
+        if stream.turn_away(slot, digest):
             return []
         return stream.receive(slot, parsed) if stream is current else self._knock(stream, parsed)
 

@@ -8,7 +8,6 @@ from __future__ import annotations
 from typing import NamedTuple
 
 from gr_streamfec import kernel
-from gr_streamfec.codes.promise import MAX_DEADLINE
 from gr_streamfec.link.frame import FIRST, LAST, MAX_PAYLOAD, MIDDLE, WHOLE
 from gr_streamfec.link.packet import Packet
 
@@ -47,7 +46,8 @@ class _Stretch(NamedTuple):
 class Joiner:
     """Takes pieces in any order. It keeps only those that a piece within the deadline could still extend."""
 
-    def __init__(self) -> None:
+    def __init__(self, deadline: int) -> None:
+        self._deadline = deadline
         self._stretches: list[_Stretch] = []
 
     def add(self, piece: Packet, kind: int) -> Packet | None:
@@ -58,7 +58,7 @@ class Joiner:
                 new = old.joined(new)
             elif new.precedes(old):
                 new = new.joined(old)
-            elif old.end >= piece.seq - 2 * MAX_DEADLINE:
+            elif old.end >= piece.seq - self._deadline:
                 kept.append(old)
         self._stretches = kept
         data = new.packet.payload

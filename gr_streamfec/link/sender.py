@@ -119,7 +119,7 @@ class Sender:
         span.history.store(payload, slot, label, kind)
         change = None
         room = self._max_frame - wire.bare_size(len(payload), self._check)
-        # Parity that does not fit is left out. Only an adaptive sender, surprised by a long packet, does that.
+        # Parity that does not fit is left out. That happens only to an adaptive sender given a long packet.
         if old:
             age = slot - span.start
             parity = old.history.parity(slot, -FAR, span.start, 0) if age < old.code.deadline else b""

@@ -3,6 +3,8 @@
 - Every slot up to `head` is received, missing, recovered or given up. Only a missing one can change.
 - `_missing` is in slot order, and maps each to the last slot whose frame can still recover it in time.
 - In ordered delivery, `_held` has exactly the known slots that come after the oldest missing one.
+- The head only rises, unless a stray frame has led it ahead and `rewind` takes it back. The slots up to
+  `_furthest` have then been accounted for once: none is reported lost again, and none delivered twice.
 """
 
 from __future__ import annotations
@@ -34,7 +36,7 @@ if TYPE_CHECKING:
 
 _UNSEEN, _RECOVERED = -1, -2  # in place of a frame's CRC
 _PLACE = LATE_WINDOW - 1
-_PATIENCE = 32  # late frames in a row, after which it is the head that must be wrong
+_PATIENCE = 32  # late frames in a row, after which it may be the head that is wrong
 _new = tuple.__new__  # makes a Packet in half the time
 
 
@@ -51,7 +53,7 @@ class Shared:
 
 class Stream:
     def __init__(self, shared: Shared, first: Parsed, from_start: bool) -> None:
-        label, tag = first[3:5]
+        change, label, tag = first[2:5]
         self._shared, self._counters, self._ordered = shared, shared.counters, shared.ordered
         self.run = label >> SEQ_BITS
         self.next_label = -1
@@ -59,14 +61,17 @@ class Stream:
         self._missing: dict[int, int] = {}
         self._due = FAR  # no later than the least value in _missing
         self._held: list[tuple[int, int, bytes, bool]] = []
-        self._joiner = Joiner()
+        self._joiner = Joiner(shared.codebook.longest_deadline)
+        self._furthest = -1
         self._late_in_a_row = self._received_then = 0
         self._select(tag)
         # Past the first deadline this is taken for a late start, and what came before it is no loss.
         # Unordered delivery still hands over any of it that parity reveals.
-        slot = label & SEQ_MASK
-        self._joined = 0 if from_start or slot <= self._deadline else slot
-        self.head = (self._joined if self._ordered else max(0, self._joined - self._deadline)) - 1
+        slot, reach = label & SEQ_MASK, max(self._deadline, self._old_deadline(change))
+        self._joined = 0 if from_start or slot <= reach else slot
+        self._saw_opening = self._joined < OPENING  # if not, the numbers may have wrapped already
+        earliest = max(self._joined - reach, 0 if self._saw_opening else OPENING)
+        self.head = (self._joined if self._ordered else earliest) - 1
         self._traced = self._joined
 
     @property
@@ -83,21 +88,39 @@ class Stream:
     def locate(self, label: int, digest: int) -> int | None:
         """The slot of a frame of this run, which may be behind the head; None if the sender has restarted."""
         seq = label & SEQ_MASK
-        opening = seq < OPENING
-        slot = seq if opening else self.head + slots_between(wire_seq(self.head), seq)
+        slot = seq if seq < OPENING else self.head + slots_between(wire_seq(self.head), seq)
+        if slot < OPENING <= seq and self._saw_opening:
+            slot += CYCLE
         if slot > self.head:
             return slot
         seen = self._digests[slot & _PLACE]
-        if self.head - slot >= LATE_WINDOW or (seen >= 0 and seen != digest):  # not the frame that was here
-            return None if opening else slot + CYCLE
-        return None if seen < 0 and self._lateness() >= _PATIENCE else slot
+        if max(self.head, self._furthest) - slot >= LATE_WINDOW or (seen >= 0 and seen != digest):
+            return None  # not the frame that was here
+        return None if slot < OPENING <= seq and self.astray(slot) else slot
 
-    def turn_away(self, slot: int) -> bool:
+    def astray(self, slot: int) -> bool:
+        """Whether the late frames in a row up to this one outnumber all that is known beyond them."""
+        late, digests = self._lateness(), self._digests
+        if not late or late % _PATIENCE or slot > self.head or slot in self._missing:
+            return False
+        known = [digests[each & _PLACE] != _UNSEEN for each in range(slot, self.head + 1)]
+        return not known[0] and sum(known) < late
+
+    def rewind(self, slot: int) -> None:
+        """Make `slot` the next one. The stream must be flushed, and the solvers reset."""
+        self._furthest = max(self._furthest, self.head)
+        self._joined = self._furthest + 1
+        self._joiner = Joiner(self._shared.codebook.longest_deadline)
+        self.head = slot - 1
+
+    def turn_away(self, slot: int, digest: int) -> bool:
         """Count a frame that is of no use, and say so."""
-        if slot > self.head or slot in self._missing:
+        if slot in self._missing:
             return False
         seen = self._digests[slot & _PLACE]
-        if seen == _RECOVERED and self.head - slot <= self._deadline:
+        if slot > self.head and (slot > self._furthest or seen not in (digest, _RECOVERED)):
+            return False
+        if seen == _RECOVERED and 0 <= self.head - slot <= self._deadline:
             return False
         if seen >= 0:
             self._counters.duplicate += 1
@@ -118,7 +141,7 @@ class Stream:
             if slot > self.head + 1:
                 self._open_gap(slot, change)
             self.head = slot
-            self.next_label = label + 1 if ~label & SEQ_MASK else label - SEQ_MASK + OPENING
+            self.next_label = label + 1 if ~label & SEQ_MASK and slot >= self._furthest else -1
         else:
             fresh = missing.pop(slot, None) is not None
             counters.reordered += 1
@@ -167,24 +190,28 @@ class Stream:
             code, self._offset, self._solver = found
             self._period, self._deadline = code.period, code.deadline
 
+    def _old_deadline(self, change: Change | None) -> int:
+        old = change and self._shared.codebook.find(change[0])
+        return old[0].deadline if old else self._deadline
+
     def _open_gap(self, slot: int, change: Change | None) -> None:
         """The slots between the head and `slot` are missing. Each has the deadline of its own code."""
         self._give_up(slot - 1)
-        old = change and self._shared.codebook.find(change[0])
-        changed_at = slot - change[1] if change else 0
-        old_deadline = old[0].deadline if old else self._deadline
+        changed_at, old_deadline = slot - change[1] if change else 0, self._old_deadline(change)
         first = max(self.head + 1, slot - max(self._deadline, old_deadline))
         if first > self.head + 1:
-            self._trace(self.head, then_lost=first - self.head - 1)
+            self._trace(self.head, lost_until=first)
             self._report(range(max(self.head + 1, self._joined), first))
-        if slot - self.head > LATE_WINDOW:
+        unseen = range(max(self.head, self._furthest) + 1, slot)
+        if len(unseen) >= LATE_WINDOW:
             self._digests = [_UNSEEN] * LATE_WINDOW
         else:
-            for each in range(self.head + 1, slot):
+            for each in unseen:
                 self._digests[each & _PLACE] = _UNSEEN
         for each in range(first, slot):
-            self._missing[each] = due = each + (old_deadline if each < changed_at else self._deadline)
-            self._due = min(self._due, due)
+            if self._digests[each & _PLACE] == _UNSEEN:
+                self._missing[each] = due = each + (old_deadline if each < changed_at else self._deadline)
+                self._due = min(self._due, due)
 
     def _recover(self, solver: kernel.Solver, solved: list[int]) -> None:
         for slot in solved:
@@ -232,11 +259,12 @@ class Stream:
         self._counters.delivered += len(packets)
         return packets
 
-    def _trace(self, until: int, then_lost: int = 0) -> None:
-        """Tell `on_slots` how the link treated the slots up to `until`."""
+    def _trace(self, until: int, lost_until: int = 0) -> None:
+        """Tell `on_slots` how the link treated the slots up to `until`, and lost those up to `lost_until`."""
         if on_slots := self._shared.on_slots:
             for slot in range(self._traced, until + 1):
                 on_slots(self._digests[slot & _PLACE] < 0, 1)
-            if then_lost:
-                on_slots(True, then_lost)
-            self._traced = max(self._traced, until + 1 + then_lost)
+            self._traced = max(self._traced, until + 1)
+            if lost_until > self._traced:
+                on_slots(True, lost_until - self._traced)
+                self._traced = lost_until
