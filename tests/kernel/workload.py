@@ -1,0 +1,75 @@
+"""A seeded run through every kernel function. As a script, it prints what the chosen path made of it."""
+
+import hashlib
+import json
+import random
+
+import numpy as np
+
+from gr_streamfec import Code, kernel
+from gr_streamfec.codes.code import new_solver, sparse
+
+FAR = 1 << 62
+LENGTHS = [*range(70), 95, 96, 97, 127, 128, 129, 383, 384, 385, 391, 767, 769, 1250, 4094, 4095, 4097]
+
+
+def random_code(seed):
+    rng = np.random.default_rng(seed)
+    symbols = int(rng.choice([1, 2, 3, 7, 13]))
+    shape = rng.integers(1, 4), rng.integers(2, 9), rng.integers(1, symbols + 2), symbols
+    taps = rng.integers(1, rng.choice([2, 256]), shape) * (rng.random(shape) < rng.choice([0.15, 0.5, 1]))
+    return Code(taps, deadline=int(rng.integers(2, 9)))
+
+
+def new_history(code):
+    return kernel.History(sparse(code).table, code.symbols, code.period)
+
+
+def wire(rng):
+    for size in [*LENGTHS, 65535]:
+        payload, parity = rng.randbytes(size), rng.randbytes(rng.choice(LENGTHS))
+        change = rng.choice([None, (rng.getrandbits(16), rng.getrandbits(16), rng.randbytes(size % 50))])
+        fields = rng.getrandbits(31), rng.getrandbits(16), rng.getrandbits(2)
+        for check in True, False:
+            frame = kernel.pack(payload, parity, change, *fields, check)
+            yield kernel.crc32c(payload), frame, kernel.parse(frame, check)
+
+
+def parity(rng):
+    for seed in range(12):
+        history = new_history(random_code(seed))
+        for slot, size in enumerate(rng.sample(LENGTHS, 40)):
+            yield history.frame(rng.randbytes(size), slot, slot, slot % 4, seed, slot % 2)
+            edge = slot - rng.randrange(5)
+            yield history.parity(slot, edge, FAR, rng.choice(LENGTHS)), history.parity(slot, -FAR, edge, 0)
+
+
+def recovery(rng):
+    for seed in range(12):
+        code = random_code(seed)
+        history, solver, frames = new_history(code), new_solver(code), []
+        for slot, size in enumerate(rng.choices(LENGTHS, k=70)):
+            history.store(payload := rng.randbytes(size), slot, slot, 0)
+            if rng.random() > 0.25 and not 30 < slot < 30 + 2 * seed:
+                frames.append((slot + 3 * rng.random(), slot, payload, history.parity(slot, -FAR, FAR, 0)))
+        for _, slot, payload, rows in sorted(frames):
+            for each in sorted(solver.receive(payload, rows, slot, 0, slot, slot % code.period, -FAR)):
+                yield slot, each, solver.take(each, each), solver.take(each, each + 1)
+
+
+def replay(rng):
+    for seed in range(12):
+        solver = new_solver(random_code(seed))
+        lost = np.array([slot for slot in range(300) if rng.random() < 0.3], dtype=np.int64).tobytes()
+        for end in 77, 320:
+            yield from sorted(np.frombuffer(solver.replay(lost, end), np.int64).reshape(-1, 2).tolist())
+
+
+if __name__ == "__main__":
+    results = {
+        part.__name__: [
+            hashlib.sha256(repr(each).encode()).hexdigest()[:12] for each in part(random.Random(0))
+        ]
+        for part in (wire, parity, recovery, replay)
+    }
+    print(json.dumps({"name": kernel.NAME, "module": kernel.Solver.__module__, "results": results}))
