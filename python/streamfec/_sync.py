@@ -2,13 +2,17 @@
 
 from __future__ import annotations
 
+import struct
 from collections import deque
+from collections.abc import Iterator
 from functools import partial
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
 import pmt
 from gnuradio import gr
+from numpy.typing import NDArray
 
 from gr_streamfec import Code, Decoder, Encoder, link
 
@@ -34,6 +38,10 @@ def vectors(size: int) -> list[object]:
     return [(np.uint8, (size,))]
 
 
+def _items(buffer: NDArray[np.uint8]) -> Iterator[bytes]:
+    return map(itemgetter(0), struct.iter_unpack(f"{buffer.shape[1]}s", buffer.data))
+
+
 class sync_encoder(SyncBlock):
     """One packet of `packet_size` bytes in, one frame of `frame_size(code, packet_size, check)` bytes out."""
 
@@ -46,9 +54,9 @@ class sync_encoder(SyncBlock):
 
     def work(self, inputs: Buffers, outputs: Buffers) -> int:
         (count, step), size = inputs[0].shape, outputs[0].shape[1]
-        packets, frames, encode = inputs[0].data.cast("B"), outputs[0].data.cast("B"), self._encoder.encode
-        for at, to in zip(range(0, count * step, step), range(0, count * size, size), strict=True):
-            frames[to : to + size] = encode(packets[at : at + step].tobytes())
+        frames, encode = outputs[0].data.cast("B"), self._encoder.encode
+        for index, packet in enumerate(_items(inputs[0])):
+            frames[index * size : (index + 1) * size] = encode(packet)
         with self._lock:
             self._counts.update(
                 packets=count, frames=count, payload_bytes=count * step, frame_bytes=count * size
@@ -83,13 +91,12 @@ class sync_decoder(Decoding, SyncBlock):
         self._last_good = self._oldest - 1
 
     def work(self, inputs: Buffers, outputs: Buffers) -> int:
-        (count, step), size = inputs[0].shape, self._size
-        frames, out = inputs[0].data.cast("B"), outputs[0].data.cast("B")
+        count, size, out = len(inputs[0]), self._size, outputs[0].data.cast("B")
         decode, line, erased = self._decoder.decode, self._line, []
         with self._lock:
             item = self._items
-            for index in range(count):
-                packets = decode(frames[index * step : (index + 1) * step].tobytes())
+            for index, frame in enumerate(_items(inputs[0])):
+                packets = decode(frame)
                 line.append(None)
                 if packets:
                     self._place(packets, item + index)
@@ -107,7 +114,7 @@ class sync_decoder(Decoding, SyncBlock):
         for flags in outputs[1:]:
             flags[:] = 0
             flags[erased] = 1
-        return int(count)
+        return count
 
     def _place(self, packets: list[Any], item: int) -> None:
         slot = self._decoder.slot

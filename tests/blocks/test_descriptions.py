@@ -101,6 +101,12 @@ def test_the_code_block_offers_every_family():
     assert sorted(family["options"]) == sorted(FAMILIES)
 
 
+@pytest.mark.parametrize("family", FAMILIES)
+def test_the_code_block_builds_each_family(family, platform, tmp_path):
+    parameters = {"deadline": 6, "burst": 3, "isolated": 1, "family": family}
+    assert built(platform, tmp_path, code=("streamfec_code", parameters)).code == design(6, 3, 1, family)
+
+
 def test_the_code_follows_its_variables_whatever_they_are_called(platform, tmp_path):
     graph = built(
         platform,

@@ -24,6 +24,7 @@ from blocks.programs import run
 from gnuradio import streamfec
 
 from gr_streamfec import Encoder, design
+from gr_streamfec.codes import FAMILIES
 from gr_streamfec.loss import read_trace
 
 PACKETS = payloads(60)
@@ -71,15 +72,15 @@ def test_idle_fillers_recover_the_last_packet_and_then_stop():
     encoder, loss, decoder = link({2}, idle=0.002)
     bench = Bench()
     bench.chain(encoder, loss, decoder)
-    tap, stats = bench.tap(decoder), bench.tap(encoder, "stats")
+    tap, frames, stats = bench.tap(decoder), bench.tap(encoder), bench.tap(encoder, "stats")
     for packet in PACKETS[:3]:
         encoder.to_basic_block()._post(pmt.intern("in"), pdu(packet))
     with bench:
-        until(lambda: len(tap) == 3 and encoder.stats()["fillers"] >= 10)
+        until(lambda: len(tap) == 3 and PACKETS[2] in b"".join(frames.payloads[: -CODE.deadline]))
         seen = len(stats)
         until(lambda: len(stats) >= seen + 2)
     assert tap.payloads == PACKETS[:3]
-    assert encoder.stats()["fillers"] == 10
+    assert PACKETS[2] in frames.payloads[-1 - CODE.deadline]
 
 
 def test_a_timer_releases_held_packets_when_the_link_dies():
@@ -169,6 +170,36 @@ def test_a_decoder_with_two_feeders_waits_for_both():
         second.end()
         bench.wait()
     assert tap.payloads == PACKETS
+
+
+def test_with_two_receivers_only_what_both_missed_is_lost():
+    bench, decoder = Bench(), streamfec.pdu_decoder(CODE, timeout=0, feeders=2)
+    feeds, tap = [bench.feed(decoder), bench.feed(decoder)], bench.tap(decoder)
+    with bench:
+        for slot, frame in enumerate(FRAMES):
+            for feed, missed in zip(feeds, (range(10, 32), range(30, 50)), strict=True):
+                feed.send([] if slot in missed else [frame])
+        for feed in feeds:
+            feed.end()
+        bench.wait()
+    assert tap.payloads == PACKETS
+    assert (decoder.stats()["lost"], decoder.stats()["duplicate"]) == (2, len(FRAMES) - 40)
+
+
+def test_reordered_and_very_late_frames_are_told_from_loss():
+    packets = payloads(400, 8)
+    frames = encoded(packets)
+    order = [*range(11), 13, 11, 12, *range(14, 20), *range(21, len(frames)), 20]
+    decoder = streamfec.pdu_decoder(CODE, timeout=0)
+    assert through([frames[slot] for slot in order], decoder).payloads == packets
+    assert [decoder.stats()[name] for name in ("reordered", "late", "lost")] == [2, 1, 1]
+
+
+@pytest.mark.parametrize("family", FAMILIES)
+def test_every_family_repairs_a_burst(family):
+    code = design(6, 3, 1, family)
+    stages = streamfec.pdu_encoder(code, idle=0), streamfec.pdu_loss(losing({20, 21, 22}))
+    assert through(PACKETS, *stages, streamfec.pdu_decoder(code, timeout=0)).payloads == PACKETS
 
 
 def test_a_full_queue_drops_the_oldest_and_counts_them():

@@ -4,8 +4,10 @@ import functools
 
 import numpy as np
 import pytest
-from blocks.bench import CODE, Bench, payloads, until
+from blocks.bench import Bench, payloads, through, until
 from gnuradio import blocks, channels, streamfec
+
+from gr_streamfec import design
 
 PACKETS = [*payloads(18, 200), bytes(200), b"\xff" * 200]
 
@@ -37,10 +39,10 @@ def noisy(samples, snr):
     return samples + noise * 10 ** (-snr / 20) / 2**0.5
 
 
-def received(samples, sps=4, clock=1.0, after=()):
+def received(samples, sps=4, clock=1.0, channel=(), after=()):
     bench, receiver = Bench(), streamfec.gmsk_receiver(sps)
     source = blocks.vector_source_c(samples.astype(np.complex64))
-    bench.connect(source, channels.channel_model(0, 0, clock, [1]), receiver)
+    bench.connect(source, *channel, channels.channel_model(0, 0, clock, [1]), receiver)
     bench.chain(receiver, *after)
     tap = bench.tap([receiver, *after][-1])
     bench.run()
@@ -81,16 +83,19 @@ def test_noise_gives_no_packets():
     assert received(noisy(np.zeros(1_000_000), 0)) == []
 
 
-def test_at_low_snr_a_file_arrives_only_with_fec():
-    packets = payloads(150, 100)
-    assert 100 < len(received(noisy(modulated(tuple(packets)), 9))) < 150
+def test_through_fading_and_noise_a_file_arrives_only_with_fec():
+    def air(packets, *after):
+        fading = channels.fading_model(8, 1e-5, False, 4, 0)
+        noise = channels.channel_model(10 ** (-26 / 20), 0.005, 1.00002, [1], 1)
+        return received(modulated(tuple(packets)), channel=[fading, noise], after=after)
 
-    bench, encoder = Bench(), streamfec.pdu_encoder(CODE, idle=0)
-    feed, frames = bench.feed(encoder), bench.tap(encoder)
-    bench.play(feed, packets)
-    decoder = streamfec.pdu_decoder(CODE, timeout=0, from_start=True)
-    assert received(noisy(modulated(tuple(frames.payloads)), 9), after=[decoder]) == packets
-    assert decoder.stats()["recovered"] >= 3
+    packets, code = payloads(150, 100), design(20, 10, 6)
+    assert 100 < len(air(packets)) < 150
+
+    frames = through(packets, streamfec.pdu_encoder(code, idle=0)).payloads
+    decoder = streamfec.pdu_decoder(code, timeout=0, from_start=True)
+    assert air(frames, decoder) == packets
+    assert decoder.stats()["recovered"] > 0
 
 
 def test_packets_offered_faster_than_the_air_takes_them_are_dropped_and_counted():

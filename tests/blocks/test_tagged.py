@@ -118,6 +118,20 @@ def test_an_endless_source_is_read_no_faster_than_the_output_is_taken():
     assert block.stats()["frame_bytes"] < 1_500_000
 
 
+def test_the_code_port_changes_the_code():
+    packets, codes = payloads(30), [CODE, design(10, 10, 1)]
+    bench, sink = Bench(), blocks.vector_sink_b()
+    stream, block = pdu.pdu_to_tagged_stream(gr.types.byte_t), streamfec.tagged_encoder(codes, idle=0)
+    bench.connect(stream, block, sink)
+    feed, control = bench.feed(stream, "pdus"), bench.feed(block, "code")
+    with bench:
+        control.send([pmt.from_long(1), pmt.from_long(2)])
+        until(lambda: block.stats()["malformed"] == 1)
+        feed.send(packets)
+        until(lambda: len(tags_of(sink, "packet_len")) == 30)
+    assert decoded(without(packets_of(sink), range(5, 15)), codes) == packets
+
+
 def test_timers_work_on_a_stream_that_goes_quiet():
     packets, other = payloads(3), design(10, 10, 1)
     bench, sink = Bench(), blocks.vector_sink_b()
