@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 import json
+import os
 from collections.abc import Callable, Iterable, Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -16,6 +17,10 @@ Command = Callable[..., Any]
 Decorator = Callable[[Command], Command]
 
 CODE_FILE = click.Path(exists=True, dir_okay=False)
+OUTPUT_FILE = click.Path(dir_okay=False, readable=False)
+payload_option = click.option(
+    "--payload", type=click.IntRange(0, 65535), default=1200, metavar="BYTES", help="The longest packet."
+)
 json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON object and nothing else.")
 check_option = click.option(
     "--check/--no-check", default=True, help="End each frame with a CRC-32C. Both ends must agree."
@@ -68,6 +73,19 @@ def chosen_code(
     )
 
 
+def refuse_overwriting(*outputs: str | None) -> None:
+    """Before any long work: each output must have a folder, and be neither an input nor another output."""
+    given = click.get_current_context().params
+    taken = [path for path in (given.get("trace"), *given.get("code_files", ())) if path]
+    for path in filter(None, outputs):
+        real = os.path.realpath(path)
+        if not os.path.isdir(os.path.dirname(real)) and not os.path.exists(path):
+            raise click.UsageError(f"cannot write {click.format_filename(path)}: its folder does not exist")
+        if any(os.path.realpath(other) == real for other in taken):
+            raise click.UsageError(f"{click.format_filename(path)} is named twice, and would be overwritten")
+        taken.append(path)
+
+
 def print_json(result: dict[str, Any]) -> None:
     click.echo(json.dumps(result))
 
@@ -79,9 +97,11 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[object]], title: 
     from rich.table import Table
     from rich.text import Text
 
-    table = Table(*header, box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)
+    for name in header:
+        table.add_column(Text(name))
     for row in rows:
         table.add_row(*(Text(str(cell)) for cell in row))
     if title:
         click.echo(title)
-    Console(width=1000).print(table)
+    Console(width=100_000).print(table)

@@ -46,10 +46,7 @@ def _build(name: str, N: int, B: int, T: int, deadline: int, shift: int | None) 
     options = {} if shift is None else {"shift": shift}
     if options and not family.partial:
         raise ValueError(f"shift is for the families prc and prc-mds, not {name}")
-    fault = f"needs {family.rule}" if not family.exists(N, B, T) else None
-    if not fault and (size := family.too_large(N, B, T, **options)):
-        fault = f"is too large to run: it would have {size}"
-    if fault:
+    if fault := family.fault(N, B, T, **options):
         raise ValueError(
             f"family {name} {fault}. With deadline {T}, burst {B} and isolated {N}, "
             f"these fit: {', '.join(families.fitting(N, B, T))}"

@@ -43,6 +43,13 @@ class Family:
     exists: Rule = lambda N, B, T: True
     partial: bool = False  # then `build` and `too_large` also take a shift
 
+    def fault(self, N: int, B: int, T: int, **shift: int) -> str | None:
+        """Why the family cannot be used here, if it cannot."""
+        if not self.exists(N, B, T):
+            return f"needs {self.rule}"
+        size = self.too_large(N, B, T, **shift)
+        return size and f"is too large to run: it would have {size}"
+
 
 def _prime_power(at_least: int) -> int:
     for q in count(max(2, at_least)):
@@ -104,7 +111,9 @@ def _convolutional(layers_of: Callable[..., badr.Layers], **traits: Any) -> Fami
             return f"{core:,} unknowns in one dense system; the limit is {_MAX_CORE:,}"
         return size_fault(each.shape(T), T * ((each.ku + each.kr) * each.kv + each.ks * each.ku) + each.ku)
 
-    return Family(build, lambda N, B, T: "large", lambda *triple: layers_of(*triple).rate, too_large, **traits)
+    return Family(
+        build, lambda N, B, T: "large", lambda *triple: layers_of(*triple).rate, too_large, **traits
+    )
 
 
 def _block_layers(layers_of: Callable[..., badr.Layers], **traits: Any) -> Family:
@@ -118,7 +127,9 @@ def _block_layers(layers_of: Callable[..., badr.Layers], **traits: Any) -> Famil
         each = layers_of(N, B, T, **shift)
         return size_fault(each.shape(T), (B + 2) * each.kv + (N + 1) * each.ku)
 
-    return Family(build, lambda N, B, T: _gf(T + 1), lambda *triple: layers_of(*triple).rate, too_large, **traits)
+    return Family(
+        build, lambda N, B, T: _gf(T + 1), lambda *triple: layers_of(*triple).rate, too_large, **traits
+    )
 
 
 def _block_rs(promise: Promise) -> tuple[Taps, Promise]:
@@ -182,7 +193,7 @@ FAMILIES = {
 
 
 def fitting(N: int, B: int, T: int) -> list[str]:
-    return [name for name, each in FAMILIES.items() if each.exists(N, B, T) and not each.too_large(N, B, T)]
+    return [name for name, each in FAMILIES.items() if not each.fault(N, B, T)]
 
 
 def automatic(N: int, B: int, T: int) -> str:

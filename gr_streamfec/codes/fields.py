@@ -93,7 +93,7 @@ def as_blocks(elements: Matrix) -> NDArray[np.uint8]:
     products = field(values)[:, None] * field([1 << j for j in range(m)])
     coordinates = _bits(products.ravel()).astype(np.float32) @ _to_coordinates(field) % 2
     blocks = np.packbits(coordinates.astype(np.uint8), axis=1, bitorder="little").reshape(-1, m, m)
-    return np.take(blocks.transpose(0, 2, 1), where.ravel(), axis=0)
+    return np.asarray(blocks.transpose(0, 2, 1)[where.ravel()], dtype=np.uint8)
 
 
 def _bits(elements: Matrix) -> NDArray[np.uint8]:

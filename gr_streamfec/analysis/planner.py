@@ -1,0 +1,243 @@
+"""The best code for a link. Choices see one part of the measurement; reported losses are of the rest."""
+
+from __future__ import annotations
+
+from bisect import bisect_left
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from fractions import Fraction
+from itertools import count
+from numbers import Real
+
+from gr_streamfec._checks import code_rate, whole
+from gr_streamfec.analysis.constraints import Constraints
+from gr_streamfec.analysis.contest import ALL_FAMILIES, BLOCK_RS, NO_PARITY, SLOWER, Contest, Entry
+from gr_streamfec.analysis.search import ROUNDS
+from gr_streamfec.analysis.survey import Split, Survey, measure, survey
+from gr_streamfec.codes.code import Code
+from gr_streamfec.codes.families import capacity
+from gr_streamfec.codes.promise import MAX_DEADLINE, Promise
+from gr_streamfec.link.frame import MAX_PAYLOAD, bare_size, frame_size
+from gr_streamfec.loss import LossModel
+
+# The rates among which a target loss is sought, as (packets, parities), from the highest down.
+_LADDER = [
+    (1, 0),
+    (64, 1),
+    (32, 1),
+    (20, 1),
+    (15, 1),
+    (12, 1),
+    (9, 1),
+    (7, 1),
+    (6, 1),
+    (5, 1),
+    (4, 1),
+    (3, 1),
+]
+_LADDER += [(5, 2), (2, 1), (5, 3), (3, 2), (4, 3), (1, 1), (3, 4), (2, 3), (1, 2), (1, 3), (1, 4), (1, 7)]
+_RATES = [Fraction(packets, packets + parities) for packets, parities in _LADDER]
+_GLANCE = 0.04  # of a whole search, for each rate tried
+_MOST_HELD = 20_000  # losses
+_PROOF_WORK = 10**8  # nanoseconds
+_ENOUGH_BURSTS, _ENOUGH_FAILURES = 300, 20
+
+
+@dataclass(frozen=True)
+class Candidate:
+    """`unrecovered`, `residual_loss` and its 95% `interval` are of the held-out packets.
+    Only the block Reed-Solomon baseline is listed when it is not `allowed` by the constraints."""
+
+    code: Code
+    kind: str
+    unrecovered: int
+    residual_loss: float
+    interval: tuple[float, float]
+    largest_frame: int
+    allowed: bool
+
+
+@dataclass(frozen=True)
+class Plan:
+    """`ranking` has the best code of each kind, in the order that the seen packets gave them."""
+
+    link: Survey
+    ranking: tuple[Candidate, ...]
+    held_packets: int
+    held_lost: int
+    notes: tuple[str, ...]
+
+    @property
+    def code(self) -> Code:
+        return self.ranking[0].code
+
+
+def plan(
+    model: LossModel,
+    deadline: int,
+    rate: float | Fraction | str | None = None,
+    *,
+    target_loss: float | None = None,
+    payload: int = 1200,
+    max_frame: int | None = None,
+    equal_frames: bool = False,
+    burst: int | None = None,
+    isolated: int | None = None,
+    seed: int = 0,
+    progress: Callable[[int, int], None] | None = None,
+) -> Plan:
+    """Find the code with the least loss at no less than `rate`, or the highest rate within `target_loss`.
+
+    With packets of up to `payload` bytes, no frame may exceed `max_frame`; `equal_frames` asks for the same
+    parity in each. `burst` and `isolated` are a promise that the code must keep as well.
+    """
+    constraints = _constraints(deadline, payload, max_frame, equal_frames, burst, isolated)
+    if (rate is None) == (target_loss is None):
+        raise ValueError("give either a rate or a target loss")
+    budget = None if rate is None else code_rate("rate", rate)
+    if target_loss is not None and not (isinstance(target_loss, Real) and 0 < target_loss < 1):
+        raise ValueError(f"target loss must be above 0 and below 1, not {target_loss!r:.60}")
+    highest = Fraction(1)
+    if asked := constraints.promise:
+        highest = capacity(asked.isolated, asked.burst, deadline)
+        if budget and budget > highest:
+            raise ValueError(
+                f"no code that keeps this promise has a rate above {highest}; the rate is {budget}"
+            )
+    seed = whole("seed", seed, 0)
+    steps = count(1)
+
+    def tick() -> None:
+        if progress:
+            total = len(ALL_FAMILIES) + ROUNDS + 2 + 5 * (rate is None)
+            progress(min(next(steps), total), total)
+
+    lost, packets = measure(model, SLOWER)
+    link = survey(lost, packets, deadline)
+    split = Split(lost, packets, deadline, _MOST_HELD // SLOWER)
+    glimpsed: list[Entry] = []
+    if target_loss is not None:
+        budget, glimpsed = _least_parity(split, link, constraints, highest, target_loss, seed, tick)
+    assert budget
+    contest = Contest(split.seen, split.seen_packets, constraints, budget, seed)
+    for entry in glimpsed:
+        contest.enter(entry.kind, entry.code)
+    contest.enter_families(ALL_FAMILIES, tick)
+    contest.search(1, tick)
+    tick()
+    order = contest.ranking()
+    if not order or not order[0].allowed:
+        raise ValueError(f"found no code that keeps this promise in frames of {max_frame} bytes at this rate")
+    if target_loss is not None:
+        order.insert(
+            0,
+            next(
+                each for each in order[:4] + glimpsed if each.allowed and split.meets(each.code, target_loss)
+            ),
+        )
+    best = {each.kind: each for each in reversed(order)}
+    ranking = tuple(
+        _candidate(each, split, constraints)
+        for each in dict.fromkeys(order)
+        if each == best[each.kind] and (each == order[0] or contest.worth_scoring(each, split.held_lost))
+    )
+    notes = _notes(link, ranking, split, contest.skipped - {each.kind for each in ranking}, target_loss)
+    return Plan(link, ranking, split.held_packets, split.held_lost, tuple(notes))
+
+
+def _constraints(
+    deadline: int, payload: int, max_frame: int | None, equal: bool, burst: int | None, isolated: int | None
+) -> Constraints:
+    deadline = whole("deadline", deadline, 1, MAX_DEADLINE)
+    payload = whole("payload", payload, 0, MAX_PAYLOAD)
+    if max_frame is not None and whole("max_frame", max_frame, 1) < (bare := bare_size(payload, True)):
+        raise ValueError(
+            f"a payload of {payload} bytes needs a frame of {bare} before any parity, not {max_frame}"
+        )
+    promise = None
+    if burst is not None or isolated is not None:
+        isolated = 1 if isolated is None else isolated
+        promise = Promise(isolated if burst is None else burst, isolated, deadline, deadline + 1)
+    return Constraints(deadline, payload, max_frame, bool(equal), promise, _PROOF_WORK // SLOWER)
+
+
+def _least_parity(
+    split: Split,
+    link: Survey,
+    constraints: Constraints,
+    highest: Fraction,
+    target: float,
+    seed: int,
+    tick: Callable[[], None],
+) -> tuple[Fraction, list[Entry]]:
+    """The highest rate at which a brief contest meets the target, and the code that does."""
+    if (floor := link.unavoidable / link.packets) > target:
+        raise ValueError(
+            f"no code can reach a loss of {target:g}: bursts longer than the deadline alone cost "
+            f"{floor:.3g}. Raise the target or the deadline"
+        )
+    rates = [highest, *(each for each in _RATES if each < highest)]
+    found: dict[Fraction, list[Entry]] = {}
+
+    def enough(rate: Fraction) -> bool:
+        tick()
+        contest = Contest(split.seen, split.seen_packets, constraints, rate, seed)
+        contest.enter_families(["staggered", "vajha"] if constraints.promise else ["staggered"], lambda: None)
+        contest.search(_GLANCE, lambda: None)
+        leaders = [each for each in contest.ranking(final=False)[:2] if each.allowed]
+        found[rate] = [each for each in leaders if split.meets(each.code, target)]
+        return bool(found[rate])
+
+    index = bisect_left(rates, True, key=enough)
+    if index == len(rates):
+        lowest = max(rates[-1], constraints.lowest_rate)
+        raise ValueError(
+            f"found no code that reaches a loss of {target:g}, down to rate {float(lowest):.3f}. "
+            f"Raise the target or the deadline{', or allow larger frames' * (lowest > rates[-1])}"
+        )
+    return rates[index], found[rates[index]]
+
+
+def _candidate(entry: Entry, split: Split, constraints: Constraints) -> Candidate:
+    code = constraints.certified(entry.code)
+    missed, interval = split.score(code)
+    largest = frame_size(code, constraints.payload)
+    return Candidate(code, entry.kind, missed, missed / split.held_packets, interval, largest, entry.allowed)
+
+
+def _notes(
+    link: Survey, ranking: tuple[Candidate, ...], split: Split, skipped: set[str], target: float | None
+) -> Iterator[str]:
+    winner = ranking[0]
+    if winner.kind == NO_PARITY:
+        yield (
+            "The link meets the target with no parity."
+            if target
+            else "No parity fits this rate and frame size."
+        )
+    if link.bursts < _ENOUGH_BURSTS:
+        yield (
+            f"The trace is short: it has only {link.bursts} bursts of loss. "
+            "The choice leans to a robust code; measure for longer to get a better one."
+        )
+    elif link.packets < 200 * winner.code.deadline * _ENOUGH_FAILURES:
+        yield (
+            f"The trace is short: {link.packets:,} packets may not show every mood of the link. "
+            "The choice leans to a robust code; measure for longer to get a better one."
+        )
+    if winner.unrecovered < _ENOUGH_FAILURES:
+        yield f"The winner lost only {winner.unrecovered} held-out packets, so go by the interval."
+    if target and winner.interval[1] > target:
+        verdict = "miss" if winner.residual_loss > target else "are too few to confirm"
+        yield f"The held-out packets {verdict} the target of {target:g}."
+    for each in ranking:
+        if (
+            each.kind == BLOCK_RS
+            and each.allowed
+            and (each is winner or each.unrecovered <= 1.05 * winner.unrecovered)
+        ):
+            yield "Block Reed-Solomon did as well as the winner on the held-out packets."
+    if skipped:
+        yield f"Too slow to try at this deadline on this link: {', '.join(sorted(skipped))}."
+    if SLOWER > 1:
+        yield "The NumPy kernel is in use, so the search was much briefer than with the C kernel."

@@ -1,0 +1,105 @@
+"""A link's losses as the planner takes them: measured, described, and split into seen and held-out parts."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gr_streamfec.analysis.episodes import Slots, unrecovered
+from gr_streamfec.analysis.outcome import interval, per_batch
+from gr_streamfec.analysis.simulator import run_length
+from gr_streamfec.codes.code import Code
+from gr_streamfec.loss import LossModel, Replay
+
+_MODEL_PACKETS, _MODEL_LOSSES = 50_000_000, 200_000  # a model is sampled until either is reached
+_TRACE_LOSSES = 2_000_000
+_STRIPES, _STRIPE_DEADLINES = 24, 40  # so many held-out stripes, if each can come this many deadlines apart
+_HELD_SHARE = 0.25
+
+
+@dataclass(frozen=True)
+class Survey:
+    """A burst is a run of losses. `unavoidable` counts the packets that were lost with every frame up to
+    their deadline, so that no code at any rate could recover them."""
+
+    packets: int
+    lost: int
+    bursts: int
+    mean_burst: float
+    median_burst: int
+    burst_95: int
+    longest_burst: int
+    unavoidable: int
+
+
+def runs(lost: Slots) -> tuple[Slots, Slots]:
+    """For each burst, the arrivals before it and its length."""
+    gaps = np.diff(lost, prepend=lost[:1] - 2) - 1
+    starts = np.flatnonzero(gaps)
+    gaps[:1] = lost[:1] + 1
+    return gaps[starts], np.diff(starts, append=len(lost))
+
+
+def measure(model: LossModel, thrift: int = 1) -> tuple[Slots, int]:
+    """The lost slots, and how many slots they are among. With `thrift`, a model gives that much fewer."""
+    packets, most = run_length(model, None), _TRACE_LOSSES
+    if not isinstance(model, Replay):
+        packets, most = _MODEL_PACKETS, _MODEL_LOSSES // thrift
+    parts, count = [], 0
+    for end, part in model.chunks():
+        parts.append(part)
+        count += len(part)
+        if end >= packets or count >= most:
+            break
+    lost, packets = np.concatenate(parts), min(end, packets)
+    return lost[lost < packets], packets
+
+
+def survey(lost: Slots, packets: int, deadline: int) -> Survey:
+    lengths = np.sort(runs(lost)[1])
+    median, high, longest = (
+        int(lengths[int(share * (len(lengths) - 1))]) if len(lengths) else 0 for share in (0.5, 0.95, 1)
+    )
+    unavoidable = int(np.maximum(lengths - deadline, 0).sum())
+    mean = len(lost) / max(1, len(lengths))
+    return Survey(packets, len(lost), len(lengths), mean, median, high, longest, unavoidable)
+
+
+class Split:
+    """Stripes spread over the whole measurement are held out, so that they show the link's every mood.
+
+    `seen` has the other losses, moved together. Nothing but `score` reads the stripes.
+    """
+
+    def __init__(self, lost: Slots, packets: int, deadline: int, most_held: int) -> None:
+        self._stripes = max(1, min(_STRIPES, packets // (_STRIPE_DEADLINES * deadline)))
+        self._pitch = packets // self._stripes
+        self._width = max(1, int(self._pitch * min(_HELD_SHARE, most_held / max(1, len(lost)))))
+        self._deadline = deadline
+        held = self._within(lost, 0)
+        self.held_packets = self._stripes * self._width
+        self.held_lost = int(held.sum())
+        self.seen_packets = packets - self.held_packets
+        self.seen: Slots = (lost - np.minimum(lost // self._pitch, self._stripes) * self._width)[~held]
+        self._scored = lost[self._within(lost, 2 * deadline)]  # what the stripes' packets depend on
+
+    def score(self, code: Code) -> tuple[int, tuple[float, float]]:
+        """Packets of the stripes that the code fails to deliver, and a 95% interval for their share."""
+        missed = unrecovered(code, self._scored)
+        counts = np.bincount(missed[self._within(missed, 0)] // self._pitch, minlength=self._stripes)
+        return int(counts.sum()), interval(counts, self.held_packets, self._deadline)
+
+    def meets(self, code: Code, target: float) -> bool:
+        """Whether the seen losses stay within the target, with one standard error to spare.
+        If the code loses only what any code would, that will have to do."""
+        missed = unrecovered(code, self.seen)
+        share = len(missed) / self.seen_packets
+        _, high = interval(per_batch(missed, self.seen_packets), self.seen_packets, self._deadline)
+        ideal = len(missed) <= survey(self.seen, self.seen_packets, self._deadline).unavoidable
+        return (share + high) / 2 <= target or (ideal and share <= target)
+
+    def _within(self, slots: Slots, margin: int) -> np.typing.NDArray[np.bool_]:
+        stripe, place = np.divmod(slots - margin, self._pitch)
+        inside = (stripe < self._stripes) & (place >= self._pitch - self._width - 2 * margin)
+        return np.asarray(inside)

@@ -1,0 +1,101 @@
+"""`streamfec codes`: the families side by side."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from gr_streamfec.cli.options import json_option, payload_option, print_json, print_table, promise_options
+from gr_streamfec.cli.progress import progress
+
+if TYPE_CHECKING:
+    from gr_streamfec.codes import Promise
+
+_HEADER = ("family", "rate", "of capacity", "paper's field", "symbols", "taps", "frame", "promise")
+
+
+@click.command("codes")
+@promise_options
+@payload_option
+@json_option
+def command(
+    deadline: int | None,
+    burst: int | None,
+    isolated: int | None,
+    window: int | None,
+    payload: int,
+    as_json: bool,
+) -> None:
+    """Compare the code families that keep a promise.
+
+    With no promise given, list the families and where each exists.
+    """
+    from gr_streamfec.codes import Promise, families
+
+    if deadline is None and burst is None and isolated is None and window is None:
+        rules = {name: family.rule or "any promise" for name, family in families.FAMILIES.items()}
+        if as_json:
+            print_json({"families": rules})
+        else:
+            print_table(("family", "exists for"), rules.items())
+            click.echo("\nTo compare them, add --deadline T --burst B [--isolated N].")
+        return
+    if deadline is None or burst is None:
+        raise click.UsageError("give both --deadline T and --burst B")
+    asked = Promise(
+        burst, 1 if isolated is None else isolated, deadline, deadline + 1 if window is None else window
+    )
+    result = _compare(asked, payload)
+    if as_json:
+        print_json(result)
+        return
+    rows = [
+        (
+            row["family"] + " (auto)" * (row["family"] == result["auto"]),
+            f"{row['rate_fraction']} = {row['rate']:.3f}",
+            f"{row['rate'] / result['capacity']:.1%}",
+            row["field"],
+            f"{row['symbols']:,}",
+            f"{row['taps']:,}",
+            f"{row['frame']:,}",
+            row["promise"],
+        )
+        for row in result["codes"]
+    ]
+    title = f"Capacity {result['capacity']:.3f}. Largest frame in bytes, for payloads of {payload:,}.\n"
+    print_table(_HEADER, rows, title)
+    if result["unfit"]:
+        click.echo("\n" + "\n".join(f"{name} {why}." for name, why in result["unfit"].items()))
+
+
+def _compare(asked: Promise, payload: int) -> dict[str, Any]:
+    from gr_streamfec.codes import design, families, patterns
+    from gr_streamfec.codes.code import sparse
+    from gr_streamfec.link.frame import frame_size
+
+    N, B, T = triple = asked.isolated, asked.burst, patterns.reach(asked)
+    rows: list[dict[str, Any]] = []
+    unfit = {}
+    with progress("Building") as report:
+        for number, (name, family) in enumerate(families.FAMILIES.items()):
+            report(number, len(families.FAMILIES))
+            if fault := family.fault(*triple):
+                unfit[name] = fault
+                continue
+            code = design(asked.deadline, B, N, name, asked.window)
+            rows.append(
+                {
+                    "family": name,
+                    "rate": float(code.rate),
+                    "rate_fraction": str(code.rate),
+                    "field": family.field(*triple),
+                    "symbols": code.symbols,
+                    "taps": len(sparse(code).table),
+                    "frame": frame_size(code, payload),
+                    "promise": str(code.promise),
+                }
+            )
+    rows.sort(key=lambda row: (-row["rate"], row["taps"]))
+    capacity = float(families.capacity(N, B, T))
+    return {"capacity": capacity, "auto": families.automatic(N, B, T), "codes": rows, "unfit": unfit}
