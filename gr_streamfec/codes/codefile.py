@@ -18,6 +18,8 @@ _FORMAT = "gr-streamfec code"
 _VERSION = 1
 _MAX_BYTES = 16 << 20
 _MAX_LISTS = 1 << 19  # parsed JSON takes some forty times its size, and lists are the bulk of it
+_MAX_LEVELS = 8  # version 1 uses three
+_MAX_DIGITS = 18
 
 
 def write(
@@ -32,6 +34,7 @@ def write(
         "shape": taps.shape,
     }
     starts = np.flatnonzero(np.diff(taps.table[:, :SOURCE], axis=0, prepend=-1).any(axis=1))
+    _check_lists(len(starts))
     runs = []
     for group in np.split(taps.table, starts)[1:]:
         phase, row, lag, first = group[0, :FACTOR].tolist()
@@ -49,14 +52,7 @@ def read(path: str | os.PathLike[str]) -> tuple[Taps, Any, Promise | None, Any]:
     with open(os.fspath(path), "rb") as file:
         content = file.read(_MAX_BYTES + 1)
     _check_length(content)
-    try:  # given bytes, json finds UTF-8, -16 or -32, with or without a byte-order mark
-        document = json.loads(content)
-    except RecursionError:
-        raise ValueError("it is nested too deeply; a code file has three levels") from None
-    except UnicodeDecodeError as error:
-        raise ValueError(f"byte {error.start} is not Unicode text; save the file as UTF-8") from None
-    except json.JSONDecodeError as error:
-        raise ValueError(f"it is not JSON: {error}") from None
+    document = _parse(content)
     if not isinstance(document, dict) or document.get("format") != _FORMAT:
         raise ValueError(f'it lacks "format": "{_FORMAT}"')
     if missing := [key for key in ("version", "deadline", "shape", "taps") if key not in document]:
@@ -64,14 +60,67 @@ def read(path: str | os.PathLike[str]) -> tuple[Taps, Any, Promise | None, Any]:
     if whole("version", document["version"], 1) > _VERSION:
         raise ValueError(f"it has version {document['version']}, and this release reads up to {_VERSION}")
     taps = _taps(document["shape"], document["taps"])
-    return taps, document["deadline"], _promise(document.get("promise")), document.get("name", "custom")
+    return taps, document["deadline"], _promise(document.get("promise")), _name(document.get("name"))
 
 
 def _check_length(content: bytes) -> None:
     if len(content) > _MAX_BYTES:
         raise ValueError(f"a code file is limited to {_MAX_BYTES >> 20} MiB")
-    if content.count(b"[") + content.count(b"{") > _MAX_LISTS or content.count(b",") > 5 * _MAX_LISTS:
-        raise ValueError(f"a code file is limited to {_MAX_LISTS:,} lists")
+    _check_lists(max(content.count(b"[") + content.count(b"{"), content.count(b",") // 5))
+
+
+def _check_lists(count: int) -> None:
+    if count > _MAX_LISTS:
+        raise ValueError(f"a code file is limited to {_MAX_LISTS:,} lists of five values")
+
+
+def _parse(content: bytes) -> Any:
+    if not content.strip():
+        raise ValueError("it is empty")
+    too_deep = f"it is nested too deeply; the limit is {_MAX_LEVELS} levels"
+    try:  # given bytes, json finds UTF-8, -16 or -32, with or without a byte-order mark
+        document = json.loads(content, parse_int=_integer, parse_float=_real, object_pairs_hook=_object)
+    except RecursionError:
+        raise ValueError(too_deep) from None
+    except UnicodeDecodeError as error:
+        raise ValueError(f"byte {error.start} is not Unicode text; save the file as UTF-8") from None
+    except json.JSONDecodeError as error:
+        raise ValueError(f"it is not JSON: {error}") from None
+    level = [[document]]
+    for _ in range(_MAX_LEVELS + 1):
+        values = (value for each in level for value in (each.values() if type(each) is dict else each))
+        level = [value for value in values if type(value) in (list, dict)]
+    if level:
+        raise ValueError(too_deep)
+    return document
+
+
+def _integer(text: str) -> int:
+    if len(text) > _MAX_DIGITS:
+        raise ValueError(f"a number must have at most {_MAX_DIGITS} digits, not {text[:_MAX_DIGITS]}...")
+    return int(text)
+
+
+def _real(text: str) -> float:
+    """Some tools write every number with a point."""
+    number = float(text)
+    return int(number) if number.is_integer() and abs(number) < 1 << 53 else number
+
+
+def _object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    fields = {}
+    for key, value in pairs:
+        if key in fields:
+            raise ValueError(f"it has the key {key!r:.60} twice")
+        fields[key] = value
+    return fields
+
+
+def _name(name: object) -> object:
+    """It is only a label, so what cannot be printed becomes a space."""
+    if isinstance(name, str):
+        return "".join(each if each.isprintable() else " " for each in name[:201])
+    return "custom" if name is None else name
 
 
 def _promise(fields: object) -> Promise | None:
@@ -86,8 +135,18 @@ def _promise(fields: object) -> Promise | None:
     return Promise(
         **{key: fields[key] for key in needed},
         partial=fields.get("partial", False),
-        measured=measured and tuple(measured),
+        measured=None if measured is None else (measured[0], measured[1]),
     )
+
+
+def _factors(text: Any, symbols: int) -> bytes:
+    try:
+        factors = bytes.fromhex(text)
+    except (ValueError, TypeError):
+        raise ValueError(f"factors must be two hexadecimal digits each, not {text!r:.60}") from None
+    if len(factors) > symbols:
+        raise ValueError(f"it has {len(factors)} factors for {symbols} source symbols")
+    return factors
 
 
 def _taps(shape: object, runs: object) -> Taps:
@@ -98,8 +157,10 @@ def _taps(shape: object, runs: object) -> Taps:
     heads, parts = [], []
     for number, run in enumerate(runs, 1):
         try:
+            if not isinstance(run, list) or len(run) != 5:
+                raise ValueError(f"it is {run!r:.60}")
             phase, lag, row, first, text = run
-            factors = bytes.fromhex(text)
+            factors = _factors(text, symbols)
             phase, lag = whole("phase", phase, 0, period - 1), whole("lag", lag, 0, lags - 1)
             row = whole("parity symbol", row, 0, rows - 1)
             heads.append((phase, row, lag, whole("first source symbol", first, 0, symbols - len(factors))))
