@@ -32,11 +32,15 @@ TRAILER = 4
 _HEADER, _CRC, _LONG = 8, 4, 4095
 
 
-def as_bytes(name: str, data: Buffer) -> bytes:
+def view(name: str, data: Buffer) -> memoryview:
     try:
-        return memoryview(data).tobytes()
+        return memoryview(data)
     except TypeError:
         raise TypeError(f"{name} must be bytes-like, not {type(data).__name__}") from None
+
+
+def as_bytes(name: str, data: Buffer) -> bytes:
+    return view(name, data).tobytes()
 
 
 def is_filler(payload: bytes, kind: int) -> bool:

@@ -97,11 +97,11 @@ class Sender:
         return [self.filler() for _ in range(self.unprotected)]
 
     def _at_most(self, limit: int, payload: Buffer) -> bytes:
-        data = wire.as_bytes("payload", payload)
-        if len(data) > limit:
+        data = wire.view("payload", payload)
+        if data.nbytes > limit:
             why = "" if limit == MAX_PAYLOAD else f" to fit frames of {self._max_frame} bytes"
-            raise ValueError(f"payload must be at most {limit} bytes{why}, not {len(data)}")
-        return data
+            raise ValueError(f"payload must be at most {limit} bytes{why}, not {data.nbytes}")
+        return data.tobytes()
 
     def _change_to(self, code: Code) -> None:
         if not self._slot:
