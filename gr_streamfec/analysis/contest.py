@@ -20,7 +20,7 @@ from gr_streamfec.link.frame import frame_size
 SEARCHED, SLIDING, BLOCK_RS, NO_PARITY = "searched", "sliding", "block-rs", "no parity"
 
 _HEAT, _FINAL = 4000, 40_000  # losses in the two rehearsals
-_SEARCH_WORK = 12e9  # nanoseconds, as `Rehearsal.cost` counts them
+_SEARCH_WORK = 8e9  # nanoseconds, as `Rehearsal.cost` counts them
 _CODE_WORK = 1.5e9  # for one code in one rehearsal
 _FINALISTS = 12
 _CLOSE = 1.25  # a finalist's loss in the heat, over the best

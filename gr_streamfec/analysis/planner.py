@@ -40,7 +40,7 @@ _RATES = [Fraction(packets, packets + parities) for packets, parities in _LADDER
 _GLANCE = 0.04  # of a whole search, for each rate tried
 _MOST_HELD = 20_000  # losses
 _PROOF_WORK = 10**8  # nanoseconds
-_ENOUGH_BURSTS, _ENOUGH_FAILURES = 300, 20
+_ENOUGH_PACKETS, _ENOUGH_BURSTS, _ENOUGH_FAILURES = 30_000, 300, 20
 
 
 @dataclass(frozen=True)
@@ -220,13 +220,13 @@ def _notes(
             f"The trace is short: it has only {link.bursts} bursts of loss. "
             "The choice leans to a robust code; measure for longer to get a better one."
         )
-    elif link.packets < 200 * winner.code.deadline * _ENOUGH_FAILURES:
+    elif link.packets < _ENOUGH_PACKETS:
         yield (
             f"The trace is short: {link.packets:,} packets may not show every mood of the link. "
             "The choice leans to a robust code; measure for longer to get a better one."
         )
     if winner.unrecovered < _ENOUGH_FAILURES:
-        yield f"The winner lost only {winner.unrecovered} held-out packets, so go by the interval."
+        yield "The winner lost few held-out packets or none, so go by the interval, not the figure."
     if target and winner.interval[1] > target:
         verdict = "miss" if winner.residual_loss > target else "are too few to confirm"
         yield f"The held-out packets {verdict} the target of {target:g}."

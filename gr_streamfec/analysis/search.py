@@ -14,12 +14,12 @@ from random import Random
 
 from gr_streamfec.analysis.constraints import SHORT_PERIOD, Constraints
 from gr_streamfec.analysis.rehearsal import Floats, Rehearsal
-from gr_streamfec.codes.code import Code
+from gr_streamfec.codes.code import Code, sparse
 from gr_streamfec.codes.periodic import Layout, sliding
 
 _STARTS = 16
 ROUNDS = 4
-_OVERHEAD = 250_000  # nanoseconds to make a code from a layout
+_OVERHEAD, _PER_TAP = 250_000, 2000  # nanoseconds to make a code from a layout
 _BREACH = 1e12  # the score of one failed pattern of the promise
 _TOLERANCE = 0.004  # how much worse a step may be, in the first round
 
@@ -92,7 +92,7 @@ class Search:
         if not (code := self._constraints.realise(layout, "searched")):
             return None
         broken, cost = self._constraints.breaches(code)
-        self._rehearsal.spent += cost
+        self._rehearsal.spent += cost + _PER_TAP * len(sparse(code).table)
         if rival and broken * _BREACH > rival.score:
             return None
         missed = self._rehearsal.missed(code, rival.missed if rival and rival.score < _BREACH else None)
