@@ -1,6 +1,6 @@
 """Memory and time per frame over a long, lossy run of an encoder and a decoder.
 
-Every delivered packet is checked against what was sent. Times are CPU time, so they bear other load.
+Every delivered packet is checked against what was sent. Times are CPU time. It needs Linux.
 """
 
 from __future__ import annotations
@@ -9,6 +9,7 @@ import random
 import resource
 import time
 from collections.abc import Iterator
+from pathlib import Path
 from typing import NamedTuple
 
 import click
@@ -21,11 +22,15 @@ POOL = 1009  # different payloads
 
 class Stage(NamedTuple):
     frames: int  # sent so far
-    peak_mib: float
+    memory_mib: float
     encode_us: float  # for each frame sent
     decode_us: float  # for each frame that arrived
     recovered: int
     unrecovered: int
+
+
+def resident_mib() -> float:
+    return int(Path("/proc/self/statm").read_text().split()[1]) * resource.getpagesize() / 2**20
 
 
 def soak(code: Code, frames: int, loss: float, longest: int, stages: int) -> Iterator[Stage]:
@@ -49,9 +54,9 @@ def soak(code: Code, frames: int, loss: float, longest: int, stages: int) -> Ite
                 if packet.seq <= newest or packet.payload != pool[packet.seq % POOL]:
                     raise click.ClickException(f"slot {packet.seq} was delivered wrong or out of order")
                 newest = packet.seq
-        peak, stats = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024, decoder.stats
+        stats = decoder.stats
         times = encoding / 1000 / (end - begin), decoding / 1000 / max(arrived, 1)
-        yield Stage(end, peak, *times, stats.recovered, stats.unrecovered)
+        yield Stage(end, resident_mib(), *times, stats.recovered, stats.unrecovered)
 
 
 @click.command(help=__doc__, context_settings={"show_default": True})
@@ -65,7 +70,7 @@ def main(frames: int, loss: float, longest: int, path: str | None) -> None:
     except ValueError as error:
         raise click.ClickException(str(error)) from None
     click.echo(f"{code}, {loss:.0%} loss, payloads of 0 to {longest} bytes, {kernel.NAME} kernel")
-    click.echo("      frames  peak MiB  encode us  decode us    recovered  unrecovered")
+    click.echo("      frames   RSS MiB  encode us  decode us    recovered  unrecovered")
     for stage in soak(code, frames, loss, longest, stages=10):
         click.echo("{:12,} {:9.1f} {:10.2f} {:10.2f} {:12,} {:12,}".format(*stage))
 
