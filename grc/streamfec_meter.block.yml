@@ -51,7 +51,11 @@ documentation: >-
     taken over the last Window seconds. Or type the name of any counter.
 
 
-    The out port suits the gauges and the number control. The values output holds the last History values: 1
-    for a Number Sink, more for a Vector Sink.
+    The out port suits the gauges and the number control. For a loss or a rate, a Level Gauge needs a Scale
+    Factor other than 1.
+
+
+    The values output holds the last History values: 1 for a Number Sink, more for a Vector Sink. Each
+    vector is repeated 16 times, which those sinks need.
 
 file_format: 1

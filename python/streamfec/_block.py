@@ -181,6 +181,7 @@ class Block:
 
     def _end(self) -> None:
         """End this block, and in turn the blocks that it feeds."""
+        self._publish_stats()
         self.gateway._post(_SYSTEM, _DONE)
 
     def _publish_stats(self, event: str = "stats", **fields: int) -> None:

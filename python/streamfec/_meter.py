@@ -21,11 +21,12 @@ _RATIOS = {
     "rate": ("payload_bytes", ("frame_bytes",), 1),
 }
 _MESSAGES_A_SECOND = 4
+_COPIES = 16  # the stock number sink waits for this many items, and the vector sink skips the first of a call
 
 
 class meter(SyncBlock):
     """A block's `stats` on `in`. Each gives a pair (quantity . value) on `out`, for gauges, and on the
-    optional stream output a vector of the last `history` values, for a number sink or a vector sink.
+    optional stream output 16 copies of a vector of the last `history` values, for a number or vector sink.
 
     `quantity` is the name of a counter, or one of these, taken over the last `window` seconds: `loss_before`
     and `loss_after` FEC, in percent, or an encoder's `rate`, which is payload bytes over frame bytes.
@@ -45,6 +46,7 @@ class meter(SyncBlock):
         self._totals: deque[tuple[float, float]] = deque([(0, 0)], maxlen=span + 1)
         self._values = deque([0.0] * history, maxlen=history)
         self._fresh = False
+        self.gateway.set_output_multiple(_COPIES)
 
     def _take(self, message: Pmt) -> None:
         stats = _pdu.entries(message)
@@ -63,11 +65,12 @@ class meter(SyncBlock):
             value = scale * max(gained, 0) / among if among > 0 else self._values[-1]
         self._values.append(value)
         self._fresh = True
-        self._publish(OUT, pmt.cons(pmt.intern(self._quantity), pmt.from_double(value)))
+        number = pmt.from_double(value) if wholes else stats[part]  # a level gauge needs an integer
+        self._publish(OUT, pmt.cons(pmt.intern(self._quantity), number))
 
     def work(self, inputs: Buffers, outputs: Buffers) -> int:
         if not self._fresh:
             return 0
         self._fresh = False
-        outputs[0][0] = self._values
-        return 1
+        outputs[0][:_COPIES] = self._values
+        return _COPIES

@@ -183,11 +183,16 @@ def test_the_modem_simulation_follows_its_controls(tmp_path):
     assert stats["loss_before"] > stats["loss_after"]
 
 
-def test_the_adaptive_link_follows_its_slider(tmp_path):
+def test_the_adaptive_link_follows_its_slider_and_plots_its_loss(tmp_path):
     steps = """
         graph.source.set_rate(2000)
-        graph.set_severity(0.1)
-        assert graph.loss.bad == 0.1
+        graph.set_severity(0.25)
+        assert graph.loss.bad == 0.25
         until(lambda: graph.sink.stats()["recovered"] >= 20 and graph.encoder.stats()["reports"] >= 20)
+        def rows_with_red():
+            image = graph._losses_win.grab().toImage()
+            columns, red = range(image.width() // 2, image.width()), Qt.QColor("red").rgb()
+            return sum(any(image.pixel(x, y) == red for x in columns) for y in range(image.height()))
+        until(lambda: rows_with_red() > 25)  # more than the legend and a flat line have
     """
     assert drive(tmp_path, "adaptive_link", steps)["corrupt"] == 0

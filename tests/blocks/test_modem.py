@@ -68,6 +68,12 @@ def test_the_gain_may_jump_between_bursts_and_within_them():
     assert received(samples * steps) == PACKETS
 
 
+def test_a_receiver_tuned_to_one_side_ignores_its_own_dc_spike():
+    """As in the examples for radios: 8 samples to a symbol, and a spike at a fifth of the sample rate."""
+    samples = noisy(bursts(sps=8), 16)
+    assert received(samples + 10 * np.exp(-0.4j * np.pi * np.arange(len(samples))), 8) == PACKETS
+
+
 def test_the_smallest_and_largest_packets_arrive(caplog):
     packets = (b"", b"x", payloads(1, 65535)[0])
     assert received(noisy(modulated((bytes(65536), *packets)), 25), clock=1.0001) == list(packets)

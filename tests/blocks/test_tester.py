@@ -1,8 +1,12 @@
 """The link tester and the statistics meter."""
 
+import sys
+import textwrap
+
 import pmt
 import pytest
 from blocks.bench import CODE, JUNK, Bench, losing, pdu, through, without
+from blocks.programs import run
 from gnuradio import blocks, streamfec
 
 from gr_streamfec.loss import read_trace
@@ -75,8 +79,27 @@ def test_the_meter_streams_the_history_of_a_counter():
     bench, meter, sink = Bench(), streamfec.meter("lost", history=4), blocks.vector_sink_f(4)
     bench.connect(meter, sink)
     bench.play(bench.feed(meter), [*counters((0, 1), (0, 2)), *JUNK, *counters((0, 3))])
-    assert sink.data()[-4:] == [0, 1, 2, 3]
+    assert sink.data()[-64:] == [0, 1, 2, 3] * 16
     assert meter.stats()["malformed"] == len(JUNK)
+
+
+def test_the_meter_drives_a_stock_gauge_and_number_sink(tmp_path):
+    script = """
+        from PyQt5 import Qt
+        from gnuradio import gr, qtgui, streamfec
+
+        application, graph = Qt.QApplication([]), gr.top_block()
+        meter, gauge = streamfec.meter("packets"), qtgui.GrLevelGauge()
+        graph.msg_connect(streamfec.link_source(1e6, 16, 42), "stats", meter, "in")
+        graph.msg_connect(meter, "out", gauge, "value")
+        number = qtgui.number_sink(gr.sizeof_float, 0, qtgui.NUM_GRAPH_NONE, 1, None)
+        graph.connect(meter, number)
+        graph.run()
+        application.processEvents()
+        print(gauge.numberControl.value(), number.nitems_read(0) > 0)
+    """
+    done = run([sys.executable, "-c", textwrap.dedent(script)], tmp_path)
+    assert done.stdout.split() == ["42", "True"], done.stderr
 
 
 def test_the_meter_reads_what_the_coding_blocks_publish():
