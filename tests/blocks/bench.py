@@ -40,6 +40,14 @@ def decoded(frames, code=CODE):
     return [packet.payload for packet in packets]
 
 
+def mangled(frames, seed=0):
+    """Each frame with one byte near its start changed, which a link with no check lets through."""
+    generator, damaged = random.Random(seed), [bytearray(frame) for frame in frames]
+    for frame in damaged:
+        frame[generator.randrange(12)] = generator.randrange(256)
+    return [bytes(frame) for frame in damaged]
+
+
 def without(items, lost):
     return [item for index, item in enumerate(items) if index not in lost]
 

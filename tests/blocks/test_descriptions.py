@@ -121,10 +121,21 @@ def test_the_code_follows_its_variables_whatever_they_are_called(platform, tmp_p
     assert graph.encoder._encoder.code == design(8, 4, 1, "ms")
 
 
-def test_the_code_block_loads_a_file_whose_name_stays_text(platform, tmp_path):
-    path = tmp_path / 'it\'s a "code" \\ ${x}.json'
-    design(6, 2).save(path)
-    assert built(platform, tmp_path, code=("streamfec_code", {"file": path})).code == design(6, 2)
+@pytest.mark.parametrize("name", ['it\'s a "b" \\ ${x} code', "'a' burst \"b\" loss", "two\nlines %> é"])
+def test_file_names_stay_text(name, platform, tmp_path):
+    code, trace, record = (tmp_path / f"{name}.{kind}" for kind in ("json", "txt", "new"))
+    design(6, 2).save(code)
+    trace.write_text("0010")
+    graph = built(
+        platform,
+        tmp_path,
+        burst=("variable", {"value": 3}),
+        code=("streamfec_code", {"file": code, "burst": "burst"}),
+        loss=("streamfec_loss_model", {"model": "trace", "trace": trace}),
+        decoder=("streamfec_pdu_decoder", {"trace": record}),
+    )
+    graph.set_burst(4)
+    assert (graph.code, graph.loss, record.exists()) == (design(6, 2), Replay([0, 0, 1, 0]), True)
 
 
 @pytest.mark.parametrize(

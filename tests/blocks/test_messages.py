@@ -14,6 +14,7 @@ from blocks.bench import (
     encoded,
     live,
     losing,
+    mangled,
     payloads,
     pdu,
     through,
@@ -23,7 +24,7 @@ from blocks.bench import (
 from blocks.programs import run
 from gnuradio import streamfec
 
-from gr_streamfec import Encoder, design
+from gr_streamfec import AdaptiveEncoder, Encoder, design
 from gr_streamfec.codes import FAMILIES
 from gr_streamfec.loss import read_trace
 
@@ -144,6 +145,20 @@ def test_damaged_frames_are_erasures():
     decoder = streamfec.pdu_decoder(CODE, timeout=0)
     assert through(frames, decoder).payloads == PACKETS
     assert decoder.stats()["corrupt"] == 4
+
+
+@pytest.mark.parametrize("adaptive", [False, True])
+def test_with_no_check_a_decoder_outlasts_nonsense_in_the_headers(adaptive, tmp_path):
+    def frames(packets):
+        encoder = AdaptiveEncoder(10, 0.7, check=False) if adaptive else Encoder(CODE, check=False)
+        return [encoder.encode(packet) for packet in packets]
+
+    options = {"check": False, "timeout": 0, "trace": tmp_path / "trace"}
+    decoder = (
+        streamfec.adaptive_decoder(10, **options) if adaptive else streamfec.pdu_decoder(CODE, **options)
+    )
+    nonsense = [pdu(frame, snr=3) for frame in mangled(frames(payloads(300, seed=1)))]
+    assert through(nonsense + frames(PACKETS), decoder).payloads[-20:] == PACKETS[-20:]
 
 
 def test_payloads_flow_between_ends_with_different_codes(caplog):

@@ -1,10 +1,10 @@
 """The blocks for fixed-size packets."""
 
 import pytest
-from blocks.bench import CODE, JUNK, Bench, encoded, losing, payloads, without
+from blocks.bench import CODE, JUNK, Bench, encoded, losing, mangled, payloads, without
 from gnuradio import blocks, gr, streamfec
 
-from gr_streamfec import Decoder
+from gr_streamfec import Decoder, design
 from gr_streamfec.loss import parse_model
 
 SIZE, DEADLINE = 16, CODE.deadline
@@ -22,9 +22,9 @@ def items_of(sink, size):
     return [data[at : at + size] for at in range(0, len(data), size)]
 
 
-def decode(*stages, size=SIZE, check=True):
+def decode(*stages, size=SIZE, check=True, code=CODE):
     """The decoder's output, with None where it is marked as erased."""
-    graph, decoder = gr.top_block(), streamfec.sync_decoder(CODE, size, check=check)
+    graph, decoder = gr.top_block(), streamfec.sync_decoder(code, size, check=check)
     sink, flags = blocks.vector_sink_b(size), blocks.vector_sink_b()
     graph.connect(*stages, decoder, sink)
     graph.connect((decoder, 1), flags)
@@ -43,6 +43,13 @@ def test_each_packet_leaves_exactly_the_deadline_later(size, check):
     encoder = streamfec.sync_encoder(CODE, size, check=check)
     out = decode(source(packets + [bytes(size)] * DEADLINE), encoder, loss, size=size, check=check)
     assert out == [None] * DEADLINE + packets
+
+
+def test_a_periodic_code_has_frames_of_one_size_too():
+    code = design(10, 4, 4, "block-rs")
+    loss = streamfec.sync_loss(losing(range(30, 34)), streamfec.frame_size(code, SIZE))
+    out = decode(source(PACKETS + [bytes(SIZE)] * 10), streamfec.sync_encoder(code, SIZE), loss, code=code)
+    assert out[10:] == PACKETS
 
 
 def test_under_heavy_loss_it_marks_just_what_the_library_cannot_recover():
@@ -73,12 +80,12 @@ def test_a_restarted_sender_is_followed():
     assert decode(source(frames))[DEADLINE:] == PACKETS[:40] + PACKETS
 
 
-def slots(messages, **options):
-    bench, block = Bench(), streamfec.pdu_to_slots(FRAME, **options)
-    sink = blocks.vector_sink_b(FRAME)
+def slots(messages, size=FRAME, **options):
+    bench, block = Bench(), streamfec.pdu_to_slots(size, **options)
+    sink = blocks.vector_sink_b(size)
     bench.connect(block, sink)
     bench.play(bench.feed(block), messages)
-    return items_of(sink, FRAME), block.stats()
+    return items_of(sink, size), block.stats()
 
 
 def test_frames_that_a_modem_dropped_become_erasures():
@@ -87,6 +94,13 @@ def test_frames_that_a_modem_dropped_become_erasures():
     assert items == [bytes(FRAME) if slot in lost else frame for slot, frame in enumerate(FRAMES)]
     assert stats["lost"] == 4
     assert decode(source(items))[DEADLINE:] == PACKETS
+
+
+def test_with_no_check_both_blocks_outlast_nonsense_in_the_headers():
+    size = streamfec.frame_size(CODE, SIZE, check=False)
+    nonsense, good = (encoded(PACKETS, frame_size=size, check=False, run=run) for run in (1, 2))
+    items, _ = slots(mangled(nonsense) + good, size, check=False)
+    assert decode(source(items), check=False)[-20:] == PACKETS[-20:]
 
 
 def test_late_repeated_and_bad_frames_take_no_slot():
