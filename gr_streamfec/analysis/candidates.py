@@ -14,8 +14,8 @@ from gr_streamfec.codes.taps import LAG, PHASE, ROW
 
 Item = TypeVar("Item")
 
-_BLOCK_LENGTHS = 10
-_MAX_BLOCK = 64  # packets
+_BLOCK_LENGTHS = 24
+_MAX_BLOCK = 96  # packets
 _PLAIN = ("staggered", "mds", "vajha")  # quick to build and to run at any deadline
 _LONGEST = {"krishnan-b": 16, "prc": 32, "prc-mds": 32}  # deadlines beyond which a family takes too long
 _LONGEST_OTHERWISE = 64
@@ -39,9 +39,12 @@ def block_codes(deadline: int, rate: Fraction) -> Iterator[Code]:
     lengths = range(1, min(deadline + 1, _MAX_BLOCK) + 1)
     sizes = [(K, repairs) for K in lengths if (repairs := min(int(allowance * K), 8 * K, 255 - K))]
     best = max((repairs / K for K, repairs in sizes), default=0)
-    full = [(K, repairs) for K, repairs in sizes if repairs / K == best]
-    near = [(K, repairs) for K, repairs in sizes if 0.85 * best <= repairs / K < best]
-    for K, repairs in _spaced(full, _BLOCK_LENGTHS) + near[-2:]:
+    # Of lengths that lie close together, the one that uses the most.
+    step = -(-len(lengths) // _BLOCK_LENGTHS)
+    fullest = {
+        (K - 1) // step: (K, repairs) for K, repairs in sorted(sizes, key=lambda size: size[1] / size[0])
+    }
+    for K, repairs in sorted(size for size in fullest.values() if size[1] / size[0] >= 0.75 * best):
         room = deadline + 1 - K
         for spread in sorted({0, min(repairs, room), min(K, room), room // 2, room}):
             how = f"over {spread}" if spread else "bunched"

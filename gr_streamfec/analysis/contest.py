@@ -12,6 +12,7 @@ from gr_streamfec.analysis.constraints import Constraints
 from gr_streamfec.analysis.episodes import Slots
 from gr_streamfec.analysis.rehearsal import Floats, Rehearsal
 from gr_streamfec.analysis.search import Search
+from gr_streamfec.analysis.survey import runs
 from gr_streamfec.codes import families
 from gr_streamfec.codes.code import Code
 from gr_streamfec.codes.periodic import Layout
@@ -25,6 +26,7 @@ _CODE_WORK = 1.5e9  # for one code in one rehearsal
 _FINALISTS = 12
 _CLOSE = 1.25  # a finalist's loss in the heat, over the best
 _TIE = 0.005  # by which a searched code must beat a known one
+_FEW = 4  # bursts; with this many seen, a code must lose a third less than a robust one
 _DOUBT = 0.7  # standard errors
 SLOWER = 300 if kernel.NAME == "numpy" else 1  # and so much less work is done
 
@@ -100,7 +102,7 @@ class Contest:
         rehearsal = self._rehearsal(_FINAL, 1)
         robust = rehearsal.by_spell(self._robust)
         scores = {
-            each: _doubted(rehearsal.by_spell(each.code), robust) * (1 + _TIE * (each.kind == SEARCHED))
+            each: _doubted(rehearsal.by_spell(each.code), robust) * self._handicap(each)
             for each in dict.fromkeys(
                 [*close[:_FINALISTS], *firsts, *(each for each in allowed if each.kind == SLIDING)]
             )
@@ -114,6 +116,11 @@ class Contest:
         if slow := work > _CODE_WORK and entry.kind not in (SLIDING, BLOCK_RS):
             self.skipped.add(entry.kind)
         return not slow
+
+    def _handicap(self, entry: Entry) -> float:
+        """The fewer bursts were seen, the more clearly a code must beat the robust ones."""
+        bursts = len(runs(self._link[0])[1])
+        return 1 + _TIE * (entry.kind == SEARCHED) + (entry.kind != SLIDING) * _FEW / (_FEW + bursts)
 
     def _sorted(self, scores: dict[Entry, float]) -> list[Entry]:
         """Of codes that lose the same packets, the one with less parity and smaller frames goes first."""

@@ -18,7 +18,7 @@ from gr_streamfec.codes.code import Code
 from gr_streamfec.codes.families import capacity
 from gr_streamfec.codes.promise import MAX_DEADLINE, Promise
 from gr_streamfec.link.frame import MAX_PAYLOAD, bare_size, frame_size
-from gr_streamfec.loss import LossModel
+from gr_streamfec.loss import LossModel, Replay
 
 # The rates among which a target loss is sought, as (packets, parities), from the highest down.
 _LADDER = [
@@ -39,6 +39,7 @@ _LADDER += [(5, 2), (2, 1), (5, 3), (3, 2), (4, 3), (1, 1), (3, 4), (2, 3), (1, 
 _RATES = [Fraction(packets, packets + parities) for packets, parities in _LADDER]
 _GLANCE = 0.04  # of a whole search, for each rate tried
 _MOST_HELD = 20_000  # losses
+_FEWEST_PACKETS = 10
 _PROOF_WORK = 10**8  # nanoseconds
 _ENOUGH_PACKETS, _ENOUGH_BURSTS, _ENOUGH_FAILURES = 30_000, 300, 20
 
@@ -113,6 +114,10 @@ def plan(
             progress(min(next(steps), total), total)
 
     lost, packets = measure(model, SLOWER)
+    if packets < _FEWEST_PACKETS:
+        raise ValueError(
+            f"the trace is too short to plan on: it has {packets} packets, and needs {_FEWEST_PACKETS}"
+        )
     link = survey(lost, packets, deadline)
     split = Split(lost, packets, deadline, _MOST_HELD // SLOWER)
     glimpsed: list[Entry] = []
@@ -141,7 +146,14 @@ def plan(
         for each in dict.fromkeys(order)
         if each == best[each.kind] and (each == order[0] or contest.worth_scoring(each, split.held_lost))
     )
-    notes = _notes(link, ranking, split, contest.skipped - {each.kind for each in ranking}, target_loss)
+    notes = _notes(
+        link,
+        isinstance(model, Replay),
+        ranking,
+        split,
+        contest.skipped - {each.kind for each in ranking},
+        target_loss,
+    )
     return Plan(link, ranking, split.held_packets, split.held_lost, tuple(notes))
 
 
@@ -206,7 +218,12 @@ def _candidate(entry: Entry, split: Split, constraints: Constraints) -> Candidat
 
 
 def _notes(
-    link: Survey, ranking: tuple[Candidate, ...], split: Split, skipped: set[str], target: float | None
+    link: Survey,
+    recorded: bool,
+    ranking: tuple[Candidate, ...],
+    split: Split,
+    skipped: set[str],
+    target: float | None,
 ) -> Iterator[str]:
     winner = ranking[0]
     if winner.kind == NO_PARITY:
@@ -215,12 +232,14 @@ def _notes(
             if target
             else "No parity fits this rate and frame size."
         )
-    if link.bursts < _ENOUGH_BURSTS:
+    if link.bursts < _ENOUGH_BURSTS and not recorded:
+        yield f"The model gave only {link.bursts} bursts of loss, so the choice leans to a robust code."
+    elif link.bursts < _ENOUGH_BURSTS:
         yield (
-            f"The trace is short: it has only {link.bursts} bursts of loss. "
+            f"The trace is short: it shows {link.bursts} of the {_ENOUGH_BURSTS} bursts of loss that are wanted. "
             "The choice leans to a robust code; measure for longer to get a better one."
         )
-    elif link.packets < _ENOUGH_PACKETS:
+    elif link.packets < _ENOUGH_PACKETS and recorded:
         yield (
             f"The trace is short: {link.packets:,} packets may not show every mood of the link. "
             "The choice leans to a robust code; measure for longer to get a better one."

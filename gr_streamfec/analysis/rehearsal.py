@@ -52,7 +52,11 @@ class Rehearsal:
         starts = np.cumsum(counts) - counts
         marks = random.randint(1 << 40, size=int(offsets.max()) + 1, dtype=np.int64)
         shapes = np.add.reduceat(marks[offsets], starts)
-        kept, self._weights = self._draw(shapes, counts, weights, size)
+        # The harsh spells come last. They get their share however little they weigh.
+        harsh = len(counts) - len(pools[-1][1])
+        usual = self._draw(shapes[:harsh], counts[:harsh], weights[:harsh], size - size // 8)
+        unseen = self._draw(shapes[harsh:], counts[harsh:], weights[harsh:], size // 8)
+        kept, self._weights = np.append(usual[0], unseen[0] + harsh), np.append(usual[1], unseen[1])
         # Episodes of one shape are drawn side by side, so these phases cover it evenly.
         phases = (np.arange(len(kept)) + shapes[kept]) % _PHASES
         order = random.permutation(len(kept))
@@ -119,15 +123,18 @@ class Rehearsal:
         gaps, lengths = (self._stretched(each) for each in (gaps, lengths))
         yield self._slots(gaps, lengths), np.repeat(spells, self._cut(lengths)), stretched / copies
 
-        few = self._random.permutation(len(gaps))[: np.searchsorted(np.cumsum(lengths), size // 4) + 1]
-        gaps, lengths = gaps[few], lengths[few]
+        # Bursts close up, and then grow, until the robust code begins to fail.
+        order = self._random.permutation(len(gaps))
+        gaps, lengths = gaps[order], lengths[order]
         while True:
-            gaps = self._stretched(gaps * 0.6)
+            few = np.searchsorted(np.cumsum(self._cut(lengths)), size // 8) + 1
+            gaps, lengths = self._stretched(gaps[:few] * 0.6), lengths[:few]
             harsh = self._slots(gaps, lengths)
-            failures = len(unrecovered(robust, harsh))
-            if failures > len(harsh) / 20 or gaps.mean() < 1.3:
+            if (failures := len(unrecovered(robust, harsh))) > len(harsh) / 20:
                 break
-        yield harsh, np.full(len(harsh), _SPELLS), _UNSEEN * self._deadline / max(failures, len(harsh) / 20)
+            if gaps.mean() < 1.3:
+                lengths = self._stretched(lengths * 1.4)
+        yield harsh, np.full(len(harsh), _SPELLS), _UNSEEN * self._deadline / failures
 
     def _stretched(self, lengths: Slots | Floats) -> Slots:
         factors = self._random.lognormal(-(_STRETCH**2) / 2, _STRETCH, len(lengths))

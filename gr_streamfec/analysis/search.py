@@ -85,7 +85,7 @@ class Search:
 
     def _try(self, layout: Layout, rival: _Climber | None = None) -> _Climber | None:
         layout = Layout(layout.period, tuple(sorted(layout.rows)))
-        if layout in self._tried:
+        if layout in self._tried or not layout.rows:
             return None
         self._tried.add(layout)
         self._rehearsal.spent += _OVERHEAD
