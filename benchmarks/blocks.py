@@ -1,7 +1,8 @@
 """Packets a second through the GNU Radio blocks, beside Python blocks that do no coding.
 
 The baseline for a PDU block turns each PDU into bytes and back and passes it on; for a sync block it copies.
-Each block runs alone, on input that is ready, and the best of several runs in turn with its baseline counts.
+Each block runs alone, on messages that are already queued or on items from a file in the page cache. Runs
+alternate with the baseline's, and the best of each counts.
 """
 
 from __future__ import annotations
@@ -84,6 +85,7 @@ def items_per_second(block: Any, items: np.ndarray) -> float:
 
 
 def measure() -> list[dict[str, Any]]:
+    gr.logging().set_default_level(gr.log_levels.err)  # each vector buffer would warn about its alignment
     code = design(11, 5, 2)
     size = streamfec.frame_size(code, SIZE)
     generator, encoder = random.Random(0), Encoder(code, frame_size=size)
