@@ -57,6 +57,10 @@ class Taps:
         self.table: NDArray[np.int32] = lines[order]
         self.table.flags.writeable = False
 
+    def __reduce__(self) -> tuple[type[Taps], tuple[Shape, NDArray[np.int32]]]:
+        """An unpickled array may be unaligned, as Dask's are, so build it anew."""
+        return Taps, (self.shape, self.table)
+
     @classmethod
     def from_dense(cls, taps: ArrayLike) -> Taps:
         try:
