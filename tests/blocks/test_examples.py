@@ -31,13 +31,20 @@ from gr_streamfec.loss import read_trace
 from gr_streamfec.net.pdu import unpack
 
 NAMES = sorted(path.stem for path in (ROOT / "examples").glob("*.grc"))
-CODE = design(12, 5, 2)
+CODE = design(12, 6, 2)
 
 
 def printed(output, block):
     """The statistics that a block printed when it stopped."""
     (line,) = re.findall(rf"{block}: (\w+ [\d.]+, .*)", output)
     return {name: float(value) for name, value in map(str.split, line.split(", "))}
+
+
+@pytest.fixture
+def code_file(tmp_path):
+    """Not the examples' own code, so that ignoring the file would show. It also spares designing one."""
+    CODE.save(tmp_path / "code.json")
+    return "--code-file", "code.json"
 
 
 def test_every_example_compiles_and_is_in_the_index():
@@ -57,12 +64,13 @@ def test_loopback(tmp_path):
     assert stats["recovered"] > 100
 
 
-def test_sender_channel_and_receiver_as_three_programs(tmp_path, ipc):
+def test_sender_channel_and_receiver_as_three_programs(tmp_path, ipc, code_file):
     trace = tmp_path / "trace"
+    receiving = example("zmq_receiver", "--address", f"{ipc}/b", "--trace", trace, *code_file)
     with (
-        started(example("zmq_receiver", "--address", f"{ipc}/b", "--trace", trace), tmp_path) as receiver,
+        started(receiving, tmp_path) as receiver,
         started(example("zmq_channel", "--listen", f"sub+{ipc}/a", "--to", f"{ipc}/b"), tmp_path) as channel,
-        started(example("zmq_sender", "--address", f"{ipc}/a"), tmp_path) as sender,
+        started(example("zmq_sender", "--address", f"{ipc}/a", *code_file), tmp_path) as sender,
     ):
         until(lambda: trace.exists() and trace.stat().st_size > 250)
         interrupt(sender)
@@ -74,12 +82,12 @@ def test_sender_channel_and_receiver_as_three_programs(tmp_path, ipc):
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
-def test_a_signal_ends_a_sender_with_its_tail_protected(tmp_path, ipc, number):
+def test_a_signal_ends_a_sender_with_its_tail_protected(tmp_path, ipc, code_file, number):
     with zmq.Context() as context, context.socket(zmq.SUB) as socket:
         socket.subscribe(b"")
         socket.rcvtimeo, socket.linger = 90_000, 0
         socket.connect(f"{ipc}/a")
-        with started(example("zmq_sender", "--address", f"{ipc}/a"), tmp_path) as sender:
+        with started(example("zmq_sender", "--address", f"{ipc}/a", *code_file), tmp_path) as sender:
             frames = [unpack(socket.recv()) for _ in range(30)]
             interrupt(sender, number)
         while socket.poll(200):
@@ -92,12 +100,13 @@ def test_a_signal_ends_a_sender_with_its_tail_protected(tmp_path, ipc, number):
 def tunnel_end(program, role, listen, to):
     if program == "flowgraph":
         name = {"send": "udp_sender", "receive": "udp_receiver"}[role]
-        return example(name, "--listen-port", listen, "--to-port", to)
+        return example(name, "--listen-port", listen, "--to-port", to, "--code-file", "code.json")
     ends = ["--listen", f"udp://127.0.0.1:{listen}", "--to", f"udp://127.0.0.1:{to}"]
-    return [*STREAMFEC, role, "--deadline", 12, "--burst", 5, "--isolated", 2, *ends]
+    return [*STREAMFEC, role, "--code", "code.json", *ends]
 
 
 @pytest.mark.parametrize(("sender", "receiver"), [("flowgraph", "command"), ("command", "flowgraph")])
+@pytest.mark.usefixtures("code_file")
 def test_udp_flowgraphs_work_with_the_send_and_receive_commands(tmp_path, sender, receiver):
     packets = [*payloads(20, 300), payloads(1, 5000)[0], b"last"]
     with contextlib.ExitStack() as stack:
@@ -127,7 +136,9 @@ def test_a_file_crosses_the_stock_ofdm_modem(tmp_path):
     (tmp_path / "input.bin").write_bytes(data)
     done = run(example("ofdm_file"), tmp_path)
     assert (tmp_path / "received.bin").read_bytes() == data
-    assert printed(done.stdout, "tagged_decoder")["delivered"] == 313
+    stats = printed(done.stdout, "tagged_decoder")
+    assert stats["delivered"] == 313
+    assert stats["recovered"] > 0
 
 
 def test_codec2_voice(tmp_path):
