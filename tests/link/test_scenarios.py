@@ -80,7 +80,7 @@ def test_delivery_and_repair_resume_after_an_outage(code, outage):
 
 
 @pytest.mark.parametrize("family", ["auto", "block-rs"])
-@pytest.mark.parametrize("outage", [CYCLE - 3000, CYCLE - 3, CYCLE, CYCLE + 2, 3 * CYCLE, WRAP])
+@pytest.mark.parametrize("outage", [CYCLE - 6000, CYCLE - 3000, CYCLE - 3, CYCLE, CYCLE + 2, 3 * CYCLE, WRAP])
 def test_an_outage_of_about_the_sequence_range_gives_no_wrong_byte(family, outage):
     code, packets = design(10, 4, 2, family), payloads(140)
     encoder, decoder = Encoder(code), Decoder(code)
@@ -91,6 +91,16 @@ def test_an_outage_of_about_the_sequence_range_gives_no_wrong_byte(family, outag
     delivered = [packet for packet in contents(delivered + feed(decoder, frames, range(50, 54))) if packet]
     assert set(delivered) <= set(packets) and len(set(delivered)) == len(delivered)
     assert set(delivered) >= set(packets[40:])
+
+
+@pytest.mark.parametrize("short_by", [500, 6000])
+def test_a_late_joiner_is_not_stalled_by_an_outage_just_short_of_the_range(code, short_by):
+    encoder, decoder, packets = Encoder(code), Decoder(code), payloads(100)
+    run_on(encoder, 2000)
+    feed(decoder, [encoder.encode(b"") for _ in range(20)])
+    leap(encoder, encoder.slot + CYCLE - short_by)
+    frames = [encoder.encode(packet) for packet in packets] + encoder.flush()
+    assert contents(feed(decoder, frames, lost=range(70, 74))) == packets[32:]
 
 
 @both_orders
