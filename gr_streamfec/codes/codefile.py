@@ -86,7 +86,7 @@ def _parse(content: bytes) -> Any:
         raise ValueError(f"byte {error.start} is not Unicode text; save the file as UTF-8") from None
     except json.JSONDecodeError as error:
         raise ValueError(f"it is not JSON: {error}") from None
-    level = [[document]]
+    level: list[Any] = [[document]]
     for _ in range(_MAX_LEVELS + 1):
         values = (value for each in level for value in (each.values() if type(each) is dict else each))
         level = [value for value in values if type(value) in (list, dict)]
