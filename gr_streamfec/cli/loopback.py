@@ -42,6 +42,8 @@ def command(
     With no options it sends GNU Radio's own Python extension, with deadline 12, burst 5 and isolated 2, over
     a link that loses the most that this code promises to recover. Lost packets leave the exit status 0.
     """
+    if output == "-":
+        raise click.UsageError("--output must be a file, since the report goes to standard output")
     require_gnuradio()
     from gnuradio import gr
 

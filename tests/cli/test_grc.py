@@ -9,6 +9,7 @@ from blocks.bench import until
 from blocks.programs import ROOT, STREAMFEC, run, started, streamfec, warm
 
 LOOPBACK = (ROOT / "examples" / "loopback.grc").read_text()
+ADAPTIVE = (ROOT / "examples" / "adaptive_link.grc").read_text()  # has no code to design, so loads fast
 BLOCKS = ROOT / "grc"
 
 
@@ -22,8 +23,8 @@ def test_the_examples_are_listed_with_their_files(tmp_path):
 @pytest.mark.parametrize(
     ("text", "said"),
     [
-        (LOOPBACK.replace("streamfec_pdu_loss", "nobody_has_this"), "missing blocks: nobody_has_this"),
-        (LOOPBACK.replace("[source, out,", "[source, exit,"), "does not exist"),
+        (ADAPTIVE.replace("streamfec_pdu_loss", "nobody_has_this"), "missing blocks: nobody_has_this"),
+        (ADAPTIVE.replace("[source, out,", "[source, exit,"), "does not exist"),
         (LOOPBACK.replace("burst: '5'", "burst: '50'"), "burst"),
         ("- just\n- a list\n", "not a flowgraph"),
     ],

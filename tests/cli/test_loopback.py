@@ -100,6 +100,12 @@ def test_a_mistake_leaves_the_output_file_alone(tmp_path):
     assert "Traceback" not in done.stderr
 
 
+def test_standard_output_is_not_a_place_for_the_packets(tmp_path):
+    done = streamfec(tmp_path, "loopback", "--output", "-")
+    assert (done.returncode, (tmp_path / "-").exists()) == (2, False)
+    assert "--output must be a file" in done.stderr
+
+
 def test_a_full_disk_is_an_error(tmp_path, code):
     done = streamfec(tmp_path, "loopback", "--output", "/dev/full", *code)
     assert (done.returncode, done.stderr) == (1, "Error: No space left on device\n")
