@@ -74,11 +74,13 @@ class Decoder:
 
     def decode(self, frame: Buffer) -> list[Packet]:
         """The packets that this frame makes ready. A bad frame is counted, and never raises."""
+        stream = self._stream
+        if stream and (packets := stream.follow(frame, self._check)) is not None:
+            return packets
         parsed = parse(frame if type(frame) is bytes else as_bytes("frame", frame), self._check)
         if isinstance(parsed, str):
             self._reject(parsed)
             return []
-        stream = self._stream
         if stream and parsed[3] == stream.next_label:
             return stream.receive(stream.head + 1, parsed)
         if not (stream or self._check) and peek(frame):

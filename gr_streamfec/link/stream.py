@@ -23,6 +23,7 @@ from gr_streamfec.link.frame import (
     OPENING,
     SEQ_BITS,
     SEQ_MASK,
+    WHOLE,
     is_filler,
     slots_between,
     wire_seq,
@@ -130,6 +131,30 @@ class Stream:
         self._received_then = self._counters.received
         return True
 
+    def follow(self, frame: object, check: bool) -> list[Packet] | None:
+        """A short cut through `receive` for the usual frame: the next one, whole, and under the same code.
+        For any other it returns None."""
+        solver, slot, label = self._solver, self.head + 1, self.next_label
+        if not (solver and (taken := solver.follow(frame, check, label, self._tag, slot, self._offset))):
+            return None
+        payload, self._digests[slot & _PLACE], solved = taken
+        self.head = slot
+        self.next_label = label + 1 if label & SEQ_MASK != SEQ_MASK else -1
+        self._counters.received += 1
+        if self._shared.on_slots:
+            self._trace(slot - self._deadline)
+        if not (self._missing or self._held):
+            self._counters.delivered += 1
+            return [_new(Packet, (payload, slot, False, 0))]
+        self._held.append((slot, WHOLE, payload, False))  # the newest, so the heap stays one
+        if solved:
+            self._recover(solver, solved)
+        elif self._ordered and self._due > slot and self._missing:
+            return []
+        if self._due <= slot:
+            self._give_up(slot)
+        return self._release()
+
     def receive(self, slot: int, parsed: Parsed) -> list[Packet]:
         payload, parity, change, label, tag, kind, digest = parsed
         counters, missing = self._counters, self._missing
@@ -158,10 +183,6 @@ class Stream:
             solved = solver.receive(payload, parity, label, kind, slot, phase, start)
         if self._shared.on_slots:
             self._trace(self.head - self._deadline)
-        if not (missing or kind or self._held) and fresh:
-            counters.delivered += 1
-            return [_new(Packet, (payload, slot, False, 0))]
-
         if fresh:
             heappush(self._held, (slot, kind, payload, False))
         if solved and solver:
@@ -227,6 +248,8 @@ class Stream:
             self._counters.recovered += 1
             self._counters.delays[self.head - slot] += 1
             heappush(self._held, (slot, *found, True))
+        if not self._missing:
+            self._due = FAR
 
     def _give_up(self, until: int) -> None:
         if self._due > until:

@@ -22,6 +22,9 @@ static void arithmetic(void) {
         emit(work, 320);
         path->dot(work + to, data + from, 201, size, sources, data + n, n % 4);
         emit(work, 320);
+        const uint8_t *symbols[] = {data + from, data + 7, data + n};
+        path->combine(work + to, symbols, data + n, n % 4, LANE + n % 251);
+        emit(work, 320);
     }
 }
 

@@ -29,6 +29,9 @@ def arithmetic():
         rows = np.array([data[start + 201 * source :][:size] for source in (n % 5, 7, n % 3)])
         work[to : to + size] ^= twin_block.dot(data[n : n + n % 4], rows[: n % 4])
         yield work.tobytes()
+        rows = np.array([data[each:][: 32 + n % 251] for each in (start, 7, n)])
+        work[to : to + rows.shape[1]] = twin_block.dot(data[n : n + n % 4], rows[: n % 4])
+        yield work.tobytes()
 
 
 def checksums():

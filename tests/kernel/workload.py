@@ -57,6 +57,23 @@ def recovery(rng):
                 yield slot, each, solver.take(each, each), solver.take(each, each + 1)
 
 
+def following(rng):
+    for seed in range(12):
+        code, check = random_code(seed), seed % 2
+        history, solver = new_history(code), new_solver(code)
+        for slot, size in enumerate(rng.choices(LENGTHS, k=70)):
+            frame = history.frame(rng.randbytes(size), slot, slot, rng.choice([0] * 9 + [1, 3]), 7, check)
+            changing = kernel.pack(b"", b"", (1, 1, b""), slot, 7, 0, check)
+            for wrong in frame[:7], bytearray(frame), changing:
+                yield solver.follow(wrong, check, slot, 7, slot, 0)
+            yield (
+                solver.follow(frame, check, slot + 1, 7, slot, 0),
+                solver.follow(frame, check, slot, 8, slot, 0),
+            )
+            if taken := solver.follow(frame, check, slot, 7, slot, 0):
+                yield taken[:2], [solver.take(each, each) for each in sorted(taken[2] or ())]
+
+
 def replay(rng):
     for seed in range(12):
         solver = new_solver(random_code(seed))
@@ -70,6 +87,6 @@ if __name__ == "__main__":
         part.__name__: [
             hashlib.sha256(repr(each).encode()).hexdigest()[:12] for each in part(random.Random(0))
         ]
-        for part in (wire, parity, recovery, replay)
+        for part in (wire, parity, recovery, following, replay)
     }
     print(json.dumps({"name": kernel.NAME, "module": kernel.Solver.__module__, "results": results}))

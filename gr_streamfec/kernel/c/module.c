@@ -8,6 +8,7 @@
 #define FAST(name) static PyObject *name(PyObject *self, PyObject *const *args, Py_ssize_t count)
 #define METHOD(name, function) {name, (PyCFunction)(void (*)(void))function, METH_FASTCALL, NULL}
 #define FAR ((int64_t)1 << 62)
+#define SEQ_MASK ((1 << 19) - 1)
 
 typedef struct { PyObject_HEAD Window window; } HistoryObject;
 typedef struct { PyObject_HEAD Solver solver; } SolverObject;
@@ -35,6 +36,17 @@ static int is_bytes(PyObject *object, Py_ssize_t most) {
 
 static inline uint8_t *bytes_of(PyObject *bytes) { return (uint8_t *)PyBytes_AS_STRING(bytes); }
 static inline PyObject *to_bytes(const void *data, size_t size) { return PyBytes_FromStringAndSize(data, size); }
+
+/* Takes over the fields. If one is NULL, so is the result. */
+static PyObject *tuple_of(PyObject **fields, int count) {
+    PyObject *out = PyTuple_New(count);
+    for (int i = 0; i < count; i++) {
+        if (!fields[i]) Py_CLEAR(out);
+        if (out) PyTuple_SET_ITEM(out, i, fields[i]);
+        else Py_XDECREF(fields[i]);
+    }
+    return out;
+}
 
 /* A frame with room for its parity, which `parity` is set to. */
 static PyObject *new_frame(const Frame *frame, int check, uint8_t **parity) {
@@ -77,20 +89,12 @@ FAST(py_parse) { /* frame, check */
     uint32_t digest;
     int fault = wire_parse(&f, &digest, bytes_of(args[0]), PyBytes_GET_SIZE(args[0]), check != 0);
     if (fault) return PyUnicode_FromString(reasons[fault]);
-    PyObject *out = PyTuple_New(7);
-    if (!out) return NULL;
     PyObject *fields[7] = {
         to_bytes(f.payload, f.payload_size), to_bytes(f.parity, f.parity_size),
         f.changing ? Py_BuildValue("IIN", f.old_tag, f.age, to_bytes(f.old_parity, f.old_parity_size))
                    : Py_NewRef(Py_None),
         PyLong_FromLong(f.label), PyLong_FromLong(f.tag), PyLong_FromLong(f.kind), PyLong_FromUnsignedLong(digest)};
-    int whole = 1;
-    for (int i = 0; i < 7; i++) {
-        whole &= fields[i] != NULL;
-        PyTuple_SET_ITEM(out, i, fields[i]);
-    }
-    if (!whole) Py_CLEAR(out);
-    return out;
+    return tuple_of(fields, 7);
 }
 
 FAST(py_crc32c) {
@@ -196,10 +200,8 @@ static PyObject *abandoned(Solver *s) {
     return PyErr_NoMemory();
 }
 
-/* Adds the equations of arguments slot, phase, start, end; returns the slots solved, all but `stored`. */
-static PyObject *absorb(Solver *s, PyObject *parity, const int64_t *n, int64_t stored) {
-    Span span = {n[0], n[2], n[3], (int)n[1]};
-    solver_absorb(s, &span, bytes_of(parity), PyBytes_GET_SIZE(parity));
+/* The slots just solved, all but `stored`. */
+static PyObject *solved_slots(Solver *s, int64_t stored) {
     PyObject *slots = PyList_New(0);
     for (size_t i = 0; slots && i < s->solved_count; i++) {
         if (s->solved[2 * i] == stored) continue;
@@ -209,6 +211,13 @@ static PyObject *absorb(Solver *s, PyObject *parity, const int64_t *n, int64_t s
     }
     s->solved_count = 0;
     return slots;
+}
+
+/* Adds the equations of arguments slot, phase, start, end. */
+static PyObject *absorb(Solver *s, PyObject *parity, const int64_t *n, int64_t stored) {
+    Span span = {n[0], n[2], n[3], (int)n[1]};
+    solver_absorb(s, &span, bytes_of(parity), PyBytes_GET_SIZE(parity));
+    return solved_slots(s, stored);
 }
 
 static int is_span(const Solver *s, PyObject *parity, const int64_t *n) {
@@ -223,6 +232,24 @@ FAST(solver_py_receive) { /* payload, parity, label, kind, slot, phase, start */
     if (setjmp(s->algebra.out_of_memory)) return abandoned(s);
     solver_store(s, n[2], (uint32_t)n[0], n[1] & 3, bytes_of(args[0]), PyBytes_GET_SIZE(args[0]));
     return absorb(s, args[1], n + 2, n[2]);
+}
+
+FAST(solver_py_follow) { /* frame, check, label, tag, slot, offset */
+    Solver *s = &((SolverObject *)self)->solver;
+    int64_t n[5];
+    if (!integers(n, 5, args, count, 6) || !require(n[3] >= 0 && n[4] >= 0)) return NULL;
+    Frame f;
+    uint32_t digest;
+    if (!PyBytes_Check(args[0]) || !wire_expected(bytes_of(args[0]), PyBytes_GET_SIZE(args[0]), n[1], n[2]) ||
+        wire_parse(&f, &digest, bytes_of(args[0]), PyBytes_GET_SIZE(args[0]), n[0] != 0) || f.changing)
+        Py_RETURN_NONE;
+    if (setjmp(s->algebra.out_of_memory)) return abandoned(s);
+    Span span = {n[3], -FAR, FAR, (int)(((f.label & SEQ_MASK) + n[4]) % s->window.period)};
+    solver_store(s, span.slot, f.label, 0, f.payload, f.payload_size);
+    solver_absorb(s, &span, f.parity, f.parity_size);
+    PyObject *fields[] = {to_bytes(f.payload, f.payload_size), PyLong_FromUnsignedLong(digest),
+                          s->solved_count ? solved_slots(s, span.slot) : Py_NewRef(Py_None)};
+    return tuple_of(fields, 3);
 }
 
 FAST(solver_py_absorb) { /* parity, slot, phase, start, end */
@@ -267,7 +294,8 @@ static PyMethodDef history_methods[] = {
 
 static PyMethodDef solver_methods[] = {
     METHOD("receive", solver_py_receive), METHOD("absorb", solver_py_absorb), METHOD("take", solver_py_take),
-    METHOD("replay", solver_py_replay),   METHOD("reset", solver_py_reset),   {0}};
+    METHOD("replay", solver_py_replay),   METHOD("reset", solver_py_reset),   METHOD("follow", solver_py_follow),
+    {0}};
 
 #define CODER_TYPE(name, methods)                                                                         \
     {PyVarObject_HEAD_INIT(NULL, 0).tp_name = "gr_streamfec.kernel._native." #name,                       \

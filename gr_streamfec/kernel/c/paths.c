@@ -19,6 +19,12 @@ static void dot_portable(uint8_t *dst, const uint8_t *base, size_t stride, size_
     for (size_t i = 0; i < count; i++) addmul_portable(dst, base + sources[i] * stride, size, factors[i]);
 }
 
+static void combine_portable(uint8_t *dst, const uint8_t *const *symbols, const uint8_t *factors, size_t count,
+                             size_t size) {
+    memset(dst, 0, size);
+    for (size_t i = 0; i < count; i++) addmul_portable(dst, symbols[i], size, factors[i]);
+}
+
 uint32_t crc_portable(uint32_t state, const uint8_t *data, size_t size) {
     for (; size >= 8; data += 8, size -= 8) {
         uint64_t word = load64(data) ^ state;
@@ -41,7 +47,8 @@ uint64_t fold_portable(const uint8_t *data, size_t size, uint64_t key) {
 }
 
 static int always(void) { return 1; }
-static const Path path_portable = {"portable", always, addmul_portable, dot_portable, crc_portable, fold_portable};
+static const Path path_portable = {
+    "portable", always, addmul_portable, dot_portable, combine_portable, crc_portable, fold_portable};
 
 const Path *const paths[] = {
 #if defined(__x86_64__)

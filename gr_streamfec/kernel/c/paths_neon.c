@@ -38,5 +38,5 @@ static uint32_t crc_neon(uint32_t state, const uint8_t *data, size_t size) {
 #endif
 
 static int has_neon(void) { return 1; }
-const Path path_neon = {"neon", has_neon, addmul_neon, dot_neon, crc_neon, fold_portable};
+const Path path_neon = {"neon", has_neon, addmul_neon, dot_neon, combine_neon, crc_neon, fold_portable};
 #endif

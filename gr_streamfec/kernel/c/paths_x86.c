@@ -77,7 +77,7 @@ static uint32_t crc_ssse3(uint32_t state, const uint8_t *data, size_t size) {
     return (__builtin_cpu_supports("sse4.2") ? crc_stripes : crc_portable)(state, data, size);
 }
 
-const Path path_ssse3 = {"ssse3", has_ssse3, addmul_ssse3, dot_ssse3, crc_ssse3, fold_portable};
-const Path path_avx2 = {"avx2", has_avx2, addmul_avx2, dot_avx2, crc_stripes, fold_avx2};
-const Path path_gfni = {"gfni", has_gfni, addmul_gfni, dot_gfni, crc_stripes, fold_avx2};
+const Path path_ssse3 = {"ssse3", has_ssse3, addmul_ssse3, dot_ssse3, combine_ssse3, crc_ssse3, fold_portable};
+const Path path_avx2 = {"avx2", has_avx2, addmul_avx2, dot_avx2, combine_avx2, crc_stripes, fold_avx2};
+const Path path_gfni = {"gfni", has_gfni, addmul_gfni, dot_gfni, combine_gfni, crc_stripes, fold_avx2};
 #endif

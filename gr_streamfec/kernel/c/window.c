@@ -4,6 +4,7 @@
 
 #define MARK 0x80 /* starts a block's padding, and is set in its last byte */
 #define PADDED 0x40
+#define GATHERED 256 /* taps */
 
 int taps_valid(const Tap *taps, size_t count, int symbols, int period) {
     if (symbols < 1 || symbols > MAX_SYMBOLS || period < 1 || period > MAX_PERIOD || count > 1 << 24) return 0;
@@ -193,14 +194,34 @@ void span_sum(const Window *w, const Span *span, const Check *row, uint8_t *out,
     }
 }
 
+/* The usual row in one pass: few taps, and every block there and wide enough. Returns 0 for any other. */
+static int sum_at_once(const Window *w, const Span *span, const Check *row, uint8_t *out, size_t width) {
+    const Group *first = w->groups + row->first, *last = first + row->count - 1;
+    if (width < LANE || last->first + last->count - first->first > GATHERED || !span_covers(span, row->min_lag) ||
+        !span_covers(span, row->max_lag))
+        return 0;
+    const uint8_t *symbols[GATHERED];
+    size_t count = 0;
+    for (const Group *group = first; group <= last; group++) {
+        const Block *block = window_block(w, span->slot - group->lag);
+        if (block->stride < width) return 0;
+        for (int tap = group->first; tap < group->first + group->count; tap++)
+            symbols[count++] = block->data + w->sources[tap] * block->stride;
+    }
+    path->combine(out, symbols, w->factors + first->first, count, width);
+    return 1;
+}
+
 int span_parity(Window *w, const Span *span, uint8_t *out, size_t width) {
     const Phase *phase = &w->phases[span->phase];
     if (!window_reserve(w, lanes(width))) return 0;
     for (const Check *row = w->rows + phase->first_row, *end = row + phase->rows; row < end; row++) {
         if (!span_sends(span, row)) continue;
-        memset(w->scratch, 0, lanes(width));
-        span_sum(w, span, row, w->scratch, lanes(width));
-        memcpy(out, w->scratch, width);
+        if (!sum_at_once(w, span, row, out, width)) {
+            memset(w->scratch, 0, lanes(width));
+            span_sum(w, span, row, w->scratch, lanes(width));
+            memcpy(out, w->scratch, width);
+        }
         out += width;
     }
     return 1;

@@ -38,6 +38,10 @@ uint8_t *wire_begin(const Frame *f, uint8_t *out) {
 
 void wire_seal(uint8_t *out, size_t size) { put(out + size - CRC, crc32c(out, size - CRC), CRC); }
 
+int wire_expected(const uint8_t *data, size_t size, int64_t label, int64_t tag) {
+    return size >= HEADER && data[0] >> 4 == VERSION << 2 && get(data + 2, 4) == label && get(data + 6, 2) == tag;
+}
+
 int wire_parse(Frame *f, uint32_t *digest, const uint8_t *data, size_t size, int check) {
     if (size < HEADER + (check ? CRC : 0u)) return WIRE_SHORT;
     if (check) size -= CRC;

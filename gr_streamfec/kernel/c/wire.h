@@ -21,6 +21,8 @@ size_t wire_size(const Frame *frame, int check);
 uint8_t *wire_begin(const Frame *frame, uint8_t *out);
 /* Writes the CRC into the last four of `size` bytes. */
 void wire_seal(uint8_t *out, size_t size);
+/* Whether `data` starts as a whole packet with this label and tag does, outside any change of code. */
+int wire_expected(const uint8_t *data, size_t size, int64_t label, int64_t tag);
 /* Points `frame` into `data`, and sets `digest` to its CRC. */
 int wire_parse(Frame *frame, uint32_t *digest, const uint8_t *data, size_t size, int check);
 
