@@ -1,4 +1,4 @@
-"""Large codes, each in a process of its own: time to build from a cold start, and a longest promised burst."""
+"""Large codes, each in a process of its own: time to build from cold, and a longest promised burst."""
 
 from __future__ import annotations
 

@@ -1,7 +1,7 @@
 """Time per packet through Python, for our codes and for the peers at rate 2/3.
 
-Our times include the header and both checks. The peers get no header and no check, a whole block in each call,
-and no call at all to decode a block whose source packets all arrived. All of that favours them.
+Our times include the header and both checks. The peers get no header and no check, a whole block in each
+call, and no call to decode a block whose source packets all arrived. All of that favours them.
 """
 
 from __future__ import annotations

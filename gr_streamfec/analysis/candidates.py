@@ -9,7 +9,7 @@ from typing import TypeVar
 from gr_streamfec.analysis.constraints import Constraints
 from gr_streamfec.codes import design, families
 from gr_streamfec.codes.code import Code, sparse
-from gr_streamfec.codes.periodic import Layout, comb, even_sliding, sliding
+from gr_streamfec.codes.periodic import Layout, comb, even_sliding, grouped, grouped_shapes, sliding
 from gr_streamfec.codes.taps import LAG, PHASE, ROW
 
 Item = TypeVar("Item")
@@ -49,6 +49,12 @@ def block_codes(deadline: int, rate: Fraction) -> Iterator[Code]:
         for spread in sorted({0, min(repairs, room), min(K, room), room // 2, room}):
             how = f"over {spread}" if spread else "bunched"
             yield Code(block_rs(K, repairs, spread), deadline, name=f"block-rs {K}+{repairs} {how}")
+
+
+def grouped_codes(deadline: int, rate: Fraction) -> Iterator[Code]:
+    for parities, packets in grouped_shapes(deadline):
+        if 0.75 * (1 / rate - 1) <= Fraction(parities, packets) <= 1 / rate - 1:
+            yield Code(grouped(deadline, parities, packets), deadline, name=f"grouped {parities}/{packets}")
 
 
 def as_layout(code: Code) -> Layout:

@@ -18,7 +18,7 @@ from gr_streamfec.codes.code import Code
 from gr_streamfec.codes.periodic import Layout
 from gr_streamfec.link.frame import frame_size
 
-SEARCHED, SLIDING, BLOCK_RS, NO_PARITY = "searched", "sliding", "block-rs", "no parity"
+SEARCHED, SLIDING, GROUPED, BLOCK_RS, NO_PARITY = "searched", "sliding", "grouped", "block-rs", "no parity"
 
 _HEAT, _FINAL = 4000, 40_000  # losses in the two rehearsals
 _SEARCH_WORK = 8e9  # nanoseconds, as `Rehearsal.cost` counts them
@@ -63,6 +63,8 @@ class Contest:
             self.enter(SLIDING, code)
         for code in candidates.block_codes(constraints.deadline, rate):
             self.enter(BLOCK_RS, code)
+        for code in candidates.grouped_codes(constraints.deadline, rate):
+            self.enter(GROUPED, code)
 
     def enter(self, kind: str, code: Code) -> None:
         if self._heat.cost(code) * SLOWER > _CODE_WORK and code is not self._robust and kind != BLOCK_RS:
@@ -83,7 +85,7 @@ class Contest:
 
     def search(self, effort: float, tick: Callable[[], None]) -> None:
         starts = list(candidates.simple_layouts(self._constraints, self._rate))
-        blocks = [each.code for each in self._sorted(self._scores) if each.kind == BLOCK_RS]
+        blocks = [each.code for each in self._sorted(self._scores) if each.kind in (BLOCK_RS, GROUPED)]
         starts += map(candidates.as_layout, blocks[:3])
         search = Search(self._heat, self._constraints, self._seed)
         for code in search.run(self._rate, starts, effort * _SEARCH_WORK / SLOWER, tick):

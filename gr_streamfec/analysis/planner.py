@@ -236,7 +236,7 @@ def _notes(
         yield f"The model gave only {link.bursts} bursts of loss, so the choice leans to a robust code."
     elif link.bursts < _ENOUGH_BURSTS:
         yield (
-            f"The trace is short: it shows {link.bursts} of the {_ENOUGH_BURSTS} bursts of loss that are wanted. "
+            f"The trace is short: it has {link.bursts} bursts of loss, and {_ENOUGH_BURSTS} are wanted. "
             "The choice leans to a robust code; measure for longer to get a better one."
         )
     elif link.packets < _ENOUGH_PACKETS and recorded:

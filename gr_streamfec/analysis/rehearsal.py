@@ -138,7 +138,8 @@ class Rehearsal:
 
     def _stretched(self, lengths: Slots | Floats) -> Slots:
         factors = self._random.lognormal(-(_STRETCH**2) / 2, _STRETCH, len(lengths))
-        return np.maximum(1, (lengths * factors + self._random.random_sample(len(lengths))).astype(np.int64))
+        whole = (lengths * factors + self._random.random_sample(len(lengths))).astype(np.int64)
+        return np.asarray(np.maximum(1, whole))
 
     def _cut(self, lengths: Slots) -> Slots:
         """Beyond a deadline and a half, a longer burst costs every code the same."""

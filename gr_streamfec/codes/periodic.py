@@ -1,4 +1,4 @@
-"""Codes given only by which packets each parity covers, with pseudo-random factors. They promise nothing."""
+"""Codes given by which packets each parity covers, most with pseudo-random factors. They promise nothing."""
 
 from __future__ import annotations
 
@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gr_streamfec.codes.taps import Taps, hashed_factors
+from gr_streamfec.kernel.twin_block import INVERSE
 
 
 class Layout(NamedTuple):
@@ -47,6 +48,26 @@ def even_sliding(deadline: int, parities: int, symbols: int, seed: int = 0) -> T
         (0, j, lag, i) for j in range(parities) for lag in range(1, deadline + 1) for i in range(symbols)
     ]
     return _with_factors(1, parities, symbols, places, seed)
+
+
+def grouped(deadline: int, parities: int, packets: int, seed: int = 0) -> Taps:
+    """Parities in slots that follow each other, over all packets before the first that are still in time.
+
+    This is block Reed-Solomon with the blocks overlapping, and does better than a sliding window against
+    light, scattered loss. The factors are a Cauchy matrix, so no two packets can mask each other.
+    """
+    table = [
+        (row, 0, lag, 0, INVERSE[row ^ (lag - row + 8 + seed)])
+        for row in range(parities)
+        for lag in range(row + 1, deadline + 1)
+    ]
+    return Taps((packets, deadline + 1, 1, 1), table)
+
+
+def grouped_shapes(deadline: int) -> list[tuple[int, int]]:
+    """The (parities, packets) with which a group fills the deadline. Long deadlines gain nothing by it."""
+    shapes = [(parities, deadline + more - parities) for parities in range(2, 6) for more in range(3)]
+    return [(parities, packets) for parities, packets in shapes if parities < packets and deadline <= 32]
 
 
 def comb(deadline: int, packets: int) -> Layout:

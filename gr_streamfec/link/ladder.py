@@ -7,27 +7,14 @@ from functools import lru_cache, partial
 from itertools import count
 
 from gr_streamfec.codes.code import Code
-from gr_streamfec.codes.periodic import Layout, comb, even_sliding, sliding
+from gr_streamfec.codes.periodic import Layout, comb, even_sliding, grouped, grouped_shapes, sliding
 from gr_streamfec.codes.taps import Taps
 from gr_streamfec.link.frame import tags
 
 # Parities per so many packets.
 _SLIDING = [(1, n) for n in (64, 32, 20, 16, 13, 11, 10, 9, 8, 7, 6, 5, 4, 3, 2, 1)]
-_SLIDING += [
-    (2, 9),
-    (2, 7),
-    (3, 8),
-    (2, 5),
-    (3, 7),
-    (3, 5),
-    (2, 3),
-    (3, 4),
-    (4, 5),
-    (5, 4),
-    (3, 2),
-    (2, 1),
-    (3, 1),
-]
+_SLIDING += [(2, 9), (2, 7), (3, 8), (2, 5), (3, 7), (3, 5), (2, 3), (3, 4), (4, 5)]
+_SLIDING += [(5, 4), (3, 2), (2, 1), (3, 1)]
 _EVEN = [(1, 32), (1, 16), (1, 10), (1, 8), (1, 6), (1, 5), (1, 4), (1, 3), (2, 5), (1, 2), (2, 3), (3, 4)]
 _COMBS = (1, 2, 3, 4, 5)
 _COPIES = (2, 3, 4)
@@ -46,6 +33,8 @@ def _rungs(T: int) -> Iterator[tuple[str, Callable[[int], Taps]]]:
     for copies in _COPIES[: T - 1]:
         yield f"repeat {copies}/1", Layout(1, tuple((0, (T - T * i // copies,)) for i in range(copies))).taps
     yield "repeat and sliding 1/1", Layout(1, ((0, (T,)), *sliding(T, 1, 1).rows)).taps
+    for parities, packets in grouped_shapes(T):
+        yield f"grouped {parities}/{packets}", partial(grouped, T, parities, packets)
 
 
 @lru_cache(maxsize=4)

@@ -27,7 +27,7 @@ def few_families(monkeypatch):
 
 def test_the_search_beats_block_rs_and_every_family_on_losses_that_it_never_saw():
     result = plan(TRACE, 11, "2/3")
-    assert {each.kind for each in result.ranking} == {*FAMILIES, "searched", "sliding"} - {"auto"}
+    assert {each.kind for each in result.ranking} == {*FAMILIES, "searched", "sliding", "grouped"} - {"auto"}
     assert all(each.code.rate >= Fraction(2, 3) and each.code.deadline == 11 for each in result.ranking)
     future = GilbertElliott(0.01, 0.3, 0.01, seed=2)
     ours, *others = (simulate(each.code, future, 200_000).residual_loss for each in result.ranking)

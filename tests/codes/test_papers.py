@@ -2,7 +2,7 @@
 
 from fractions import Fraction
 from functools import cache
-from itertools import combinations
+from itertools import combinations, combinations_with_replacement
 
 import galois
 import numpy as np
@@ -75,7 +75,7 @@ def test_a_worked_example_holds_in_its_own_field(construct, order, triple, size)
 )
 def test_the_smallest_field_that_a_family_names_is_enough(family, construct):
     for T in range(1, 7):
-        for N, B in [(N, B) for B in range(1, T + 1) for N in range(1, B + 1)]:
+        for N, B in combinations_with_replacement(range(1, T + 1), 2):
             if FAMILIES[family].exists(N, B, T):
                 base, _, power = FAMILIES[family].field(N, B, T)[3:-1].partition("^")
                 assert keeps_promise(construct(GF(int(base) ** int(power or 1)), N, B, T), N, B, T), (N, B, T)

@@ -72,11 +72,17 @@ def ladder(T, sliding, even_sliding):
             shapes.append((1, n, [(0, 0, lag, -lag % n) for lag in teeth]))
     shapes += [(1, 1, [(0, r, T - T * r // n, 0) for r in range(n)]) for n in range(2, min(4, T) + 1)]
     shapes.append((1, 1, [(0, 0, T, 0)] + [(0, 1, lag, 0) for lag in lags]))
+    hashed = len(shapes)
+    for p in range(2, 6) if T <= 32 else ():
+        places = [(r, 0, lag, 0) for r in range(p) for lag in range(r + 1, T + 1)]
+        shapes += [(n, 1, places) for n in range(T - p, T - p + 3) if n > p]
     codes = []
     for period, k, places in shapes:
         for seed in count():
             output = hashlib.shake_128(b"gr-streamfec periodic %d" % seed).digest(2 * len(places))
             factors = [x % 255 + 1 for (x,) in struct.iter_unpack(">H", output)]
+            if len(codes) >= hashed:
+                factors = [POWERS[-LOG[r ^ (lag - r + 8 + seed)]] for r, _, lag, _ in places]
             code = Code(T, period, k, [(*at, factor) for at, factor in zip(places, factors, strict=True)])
             if not any(set(code.tags) & set(other.tags) for other in codes):
                 codes.append(code)

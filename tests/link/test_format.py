@@ -96,7 +96,7 @@ def test_the_page_s_receiver_recovers_all_that_the_library_does(start, options, 
     assert decoder.stats.recovered > 20
 
 
-@pytest.mark.parametrize("deadline", [1, 2, 3, 4, 7, 10, 12, 50, 255])
+@pytest.mark.parametrize("deadline", [1, 2, 3, 4, 7, 10, 12, 32, 33, 255])
 def test_the_page_gives_the_adaptive_ladder(deadline):
     expected = [code.fingerprint for code in ladder_from_the_page(deadline)]
     assert [code.fingerprint for code in ladder(deadline)] == expected
