@@ -15,6 +15,7 @@ from gnuradio import gr
 from numpy.typing import NDArray
 
 from gr_streamfec import Code, Decoder, Encoder, link
+from gr_streamfec.codes.code import sparse
 
 from ._block import MAX_QUEUE, Buffers, SyncBlock
 from ._checks import whole
@@ -49,12 +50,18 @@ class sync_encoder(SyncBlock):
         size = frame_size(code, packet_size, check)
         super().__init__("sync_encoder", vectors(packet_size), vectors(size))
         self.gateway.set_min_output_buffer(0, _BATCH)
-        self._encoder = Encoder(code, check=check, frame_size=size)
+        # With period 1, only the frames before the code's memory has filled need padding. An encoder that
+        # does not pad is several times as fast, so one is kept in step until it can take over.
+        self._padded = Encoder(code, check=check, frame_size=size)
+        self._plain = Encoder(code, check=check, run=self._padded._run) if code.period == 1 else None
+        self._memory = sparse(code).memory
         self._counts.update(packets=0, frames=0, payload_bytes=0, frame_bytes=0)
 
     def work(self, inputs: Buffers, outputs: Buffers) -> int:
         (count, step), size = inputs[0].shape, outputs[0].shape[1]
-        frames, encode = outputs[0].data.cast("B"), self._encoder.encode
+        frames, encode = outputs[0].data.cast("B"), self._encode_padded
+        if self._plain and self._plain.slot > self._memory:
+            encode = self._plain.encode
         for index, packet in enumerate(_items(inputs[0])):
             frames[index * size : (index + 1) * size] = encode(packet)
         with self._lock:
@@ -62,6 +69,11 @@ class sync_encoder(SyncBlock):
                 packets=count, frames=count, payload_bytes=count * step, frame_bytes=count * size
             )
         return int(count)
+
+    def _encode_padded(self, packet: bytes, /) -> bytes:
+        if self._plain:
+            self._plain.encode(packet)
+        return self._padded.encode(packet)
 
 
 class sync_decoder(Decoding, SyncBlock):

@@ -5,6 +5,8 @@ from blocks.bench import CODE, JUNK, Bench, encoded, losing, mangled, payloads, 
 from gnuradio import blocks, gr, streamfec
 
 from gr_streamfec import Decoder, design
+from gr_streamfec.codes import FAMILIES
+from gr_streamfec.link import peek
 from gr_streamfec.loss import parse_model
 
 SIZE, DEADLINE = 16, CODE.deadline
@@ -43,6 +45,17 @@ def test_each_packet_leaves_exactly_the_deadline_later(size, check):
     encoder = streamfec.sync_encoder(CODE, size, check=check)
     out = decode(source(packets + [bytes(size)] * DEADLINE), encoder, loss, size=size, check=check)
     assert out == [None] * DEADLINE + packets
+
+
+@pytest.mark.parametrize("family", FAMILIES)
+def test_the_frames_are_the_librarys_padded_ones(family):
+    code, graph = design(6, 3, 1, family), gr.top_block()
+    size = streamfec.frame_size(code, SIZE)
+    sink = blocks.vector_sink_b(size)
+    graph.connect(source(PACKETS), streamfec.sync_encoder(code, SIZE), sink)
+    graph.run(1)  # one item to a call
+    frames = items_of(sink, size)
+    assert frames == encoded(PACKETS, code, frame_size=size, run=peek(frames[0]).run)[: len(PACKETS)]
 
 
 def test_a_periodic_code_has_frames_of_one_size_too():
