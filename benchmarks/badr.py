@@ -69,7 +69,7 @@ def main() -> None:
         table(f"{channel}, deadline {T}: packets lost in a million", header, rows)
         outcomes = [outcome for outcome, _ in results]
         runs = [outcomes[start : start + len(codes)] for start in range(0, len(outcomes), len(codes))]
-        plots.save(plots.sweep(runs, "eps", EPSILONS), str(given.images / f"badr-{name}.png"))
+        plots.save(plots.sweep(runs, "eps", EPSILONS, raw=False), str(given.images / f"badr-{name}.png"))
 
 
 if __name__ == "__main__":

@@ -27,12 +27,14 @@ def check(path: str) -> None:
         raise ValueError("a plot needs matplotlib: install gr-streamfec[plot]")
 
 
-def sweep(runs: Sequence[Sequence[Outcome]], parameter: str, values: Sequence[float]) -> Figure:
-    """Residual loss against a parameter. `runs` has, for each value, an outcome for each code."""
+def sweep(runs: Sequence[Sequence[Outcome]], parameter: str, values: Sequence[float], raw: bool = True) -> Figure:
+    """Residual loss against a parameter. `runs` has, for each value, an outcome for each code.
+    `raw` adds the loss without FEC."""
     figure = _figure(8, 4.8)
     axes = figure.subplots()
-    raw = [run[0].lost / run[0].packets or np.nan for run in runs]
-    axes.plot(values, raw, ":", color="grey", label=_plain("no FEC"))
+    if raw:
+        lost = [run[0].lost / run[0].packets or np.nan for run in runs]
+        axes.plot(values, lost, ":", color="grey", label=_plain("no FEC"))
     for number, curve in enumerate(zip(*runs, strict=True)):
         style = "-" if number < 10 else "--"
         marker = _MARKERS[number % len(_MARKERS)]
