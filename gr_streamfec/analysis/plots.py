@@ -27,7 +27,9 @@ def check(path: str) -> None:
         raise ValueError("a plot needs matplotlib: install gr-streamfec[plot]")
 
 
-def sweep(runs: Sequence[Sequence[Outcome]], parameter: str, values: Sequence[float], raw: bool = True) -> Figure:
+def sweep(
+    runs: Sequence[Sequence[Outcome]], parameter: str, values: Sequence[float], raw: bool = True
+) -> Figure:
     """Residual loss against a parameter. `runs` has, for each value, an outcome for each code.
     `raw` adds the loss without FEC."""
     figure = _figure(8, 4.8)

@@ -6,7 +6,7 @@ The `twin_` modules say what each function does. `STREAMFEC_KERNEL` forces a pat
 import os
 import warnings
 
-__all__ = ["AVAILABLE", "NAME", "History", "Solver", "crc32c", "pack", "parse"]
+__all__ = ["AVAILABLE", "NAME", "History", "Reader", "Solver", "Tally", "Writer", "crc32c", "pack", "parse"]
 
 AVAILABLE: tuple[str, ...]
 try:
@@ -22,6 +22,7 @@ if NAME not in AVAILABLE:
     raise ValueError(f"STREAMFEC_KERNEL must be one of {', '.join(AVAILABLE)} on this machine, not {NAME!r}")
 
 if NAME == "numpy":
+    from gr_streamfec.kernel.twin_shortcut import Reader, Tally, Writer
     from gr_streamfec.kernel.twin_solver import Solver
     from gr_streamfec.kernel.twin_window import History
     from gr_streamfec.kernel.twin_wire import crc32c, pack, parse
@@ -34,6 +35,6 @@ if NAME == "numpy":
             stacklevel=2,
         )
 else:
-    from gr_streamfec.kernel._native import History, Solver, crc32c, pack, parse
+    from gr_streamfec.kernel._native import History, Reader, Solver, Tally, Writer, crc32c, pack, parse
 
     _native.select(NAME)

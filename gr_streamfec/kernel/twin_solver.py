@@ -21,11 +21,8 @@ from gr_streamfec.kernel.twin_block import (
     widened,
 )
 from gr_streamfec.kernel.twin_window import FAR, Window
-from gr_streamfec.kernel.twin_wire import parse
 
 Unknown = tuple[int, int]  # slot, symbol
-
-_SEQ_MASK = (1 << 19) - 1
 
 
 class _System:
@@ -99,7 +96,7 @@ class Solver(Window):
 
     def __init__(self, taps: NDArray[np.int32], symbols: int, period: int, deadline: int) -> None:
         super().__init__(taps, symbols, period)
-        self._deadline = deadline
+        self.period, self._deadline = period, deadline
         self._horizon = self._memory + deadline
         self.reset()
 
@@ -124,19 +121,6 @@ class Solver(Window):
             self._missing.pop(slot, None)
             self._blocks[slot] = block
         return [each for each in solved if each != slot] + self.absorb(parity, slot, phase, start, FAR)
-
-    def follow(
-        self, frame: object, check: bool, label: int, tag: int, slot: int, offset: int
-    ) -> tuple[bytes, int, list[int] | None] | None:
-        """`parse` and `receive` in one call, for a whole packet with this label and tag, outside a change.
-
-        Returns its payload, its CRC and the slots solved, if any. With any other frame, it does nothing.
-        """
-        parsed = parse(frame, check) if isinstance(frame, bytes) else ""
-        if isinstance(parsed, str) or parsed[2:6] != (None, label, tag, 0):
-            return None
-        phase = ((label & _SEQ_MASK) + offset) % len(self._phases)
-        return parsed[0], parsed[6], self.receive(parsed[0], parsed[1], label, 0, slot, phase, -FAR) or None
 
     def absorb(self, parity: bytes, slot: int, phase: int, start: int, end: int) -> list[int]:
         """Add a slot's parity over the slots from `start` up to `end`. Returns the slots that it solves."""

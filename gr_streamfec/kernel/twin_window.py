@@ -8,7 +8,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gr_streamfec.kernel.twin_block import Bytes, dot, make_block
-from gr_streamfec.kernel.twin_wire import pack
 
 FAR = 1 << 62
 Row = dict[int, tuple[list[int], Bytes]]  # by lag: the source symbols and their factors
@@ -60,8 +59,3 @@ class History(Window):
         widths = [self._blocks[each].shape[1] for row in rows for each in row if each in self._blocks]
         width = max([room // len(rows), *widths]) if rows else 0
         return b"".join(self._sum(row, width).tobytes() for row in rows).ljust(room, b"\0")
-
-    def frame(self, payload: bytes, slot: int, label: int, kind: int, tag: int, check: bool) -> bytes:
-        """`store`, `parity` and `pack` in one call, for a frame with no change of code and no padding."""
-        self.store(payload, slot, label, kind)
-        return pack(payload, self.parity(slot, -FAR, FAR, 0), None, label, tag, kind, check)

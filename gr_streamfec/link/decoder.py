@@ -50,7 +50,7 @@ class Decoder:
             if callback is not None and not callable(callback):
                 raise TypeError(f"{name} must be a function or None, not {callback!r:.60}")
         self._counters = Counters()
-        self._shared = Shared(Codebook(code), self._counters, bool(ordered), on_loss, on_slots)
+        self._shared = Shared(Codebook(code), self._counters, bool(ordered), bool(check), on_loss, on_slots)
         self._check = bool(check)
         self._from_start = bool(from_start)
         self._stream: Stream | None = None
@@ -75,7 +75,7 @@ class Decoder:
     def decode(self, frame: Buffer) -> list[Packet]:
         """The packets that this frame makes ready. A bad frame is counted, and never raises."""
         stream = self._stream
-        if stream and (packets := stream.follow(frame, self._check)) is not None:
+        if stream and (packets := stream.follow(frame)) is not None:
             return packets
         parsed = parse(frame if type(frame) is bytes else as_bytes("frame", frame), self._check)
         if isinstance(parsed, str):

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 from gr_streamfec._checks import whole
 from gr_streamfec.codes.code import Code, require_code, sparse
 from gr_streamfec.link import frame as wire
-from gr_streamfec.link.frame import MAX_FRAME, MAX_PAYLOAD, WHOLE
+from gr_streamfec.link.frame import MAX_FRAME, MAX_PAYLOAD
 from gr_streamfec.link.sender import Sender
 
 if TYPE_CHECKING:
@@ -41,11 +41,7 @@ class Encoder(Sender):
         self._prepare()
 
     def encode(self, payload: Buffer) -> bytes:
-        slot = self._slot
-        if type(payload) is bytes and slot < self._plain_until and len(payload) <= self._max_payload:
-            self._slot = self._used = slot + 1
-            return self._frame(payload, slot, slot + self._label_offset, WHOLE, self._tag, self._check)
-        return super().encode(payload)
+        return self._write(payload) or super().encode(payload)
 
     def set_code(self, code: Code) -> None:
         """Use `code` from the next frame on, or once the last change has finished. The latest call wins.
@@ -87,7 +83,7 @@ class Encoder(Sender):
         self._plain_until = slot + wire.SEQ_MASK + 1 - seq if plain else -1
         self._label_offset = (self._run << wire.SEQ_BITS | seq) - slot
         self._tag = self._span.tag(slot)
-        self._frame = self._span.history.frame
+        self._history = self._span.history
 
     def _recent(self) -> list[tuple[int, bool]]:
         return list(islice(self._sizes, sparse(self.code).memory + 1))

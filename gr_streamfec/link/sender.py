@@ -44,7 +44,7 @@ class _Span:
         return self._tags[(slot - wire.wire_seq(slot)) % len(self._tags)]
 
 
-class Sender:
+class Sender(kernel.Writer):
     def __init__(self, code: Code, check: bool, max_frame: int | None, run: int | None) -> None:
         self._check = bool(check)
         self._max_frame = MAX_FRAME if max_frame is None else min(whole("max_frame", max_frame, 1), MAX_FRAME)

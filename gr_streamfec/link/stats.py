@@ -6,6 +6,8 @@ from collections import Counter
 from dataclasses import dataclass, field, fields
 from typing import Any
 
+from gr_streamfec.kernel import Tally
+
 _FAULTS = ("short", "checksum", "version", "malformed")
 
 
@@ -19,12 +21,10 @@ class Stats(dict[str, Any]):
             raise AttributeError(name) from None
 
 
-@dataclass(slots=True)
-class Counters:
-    received: int = 0
+@dataclass
+class Counters(Tally):
     recovered: int = 0
     unrecovered: int = 0
-    delivered: int = 0
     reordered: int = 0
     overtaken: int = 0
     late: int = 0
@@ -39,6 +39,7 @@ class Counters:
     def snapshot(self) -> Stats:
         corrupt = self.faults.total()
         stats = Stats(frames=self.received + self.late + self.duplicate + self.foreign + corrupt)
+        stats.update(received=self.received, delivered=self.delivered)
         stats.update((each.name, getattr(self, each.name)) for each in fields(self) if each.type == "int")
         stats.update(lost=self.recovered + self.unrecovered - self.overtaken, corrupt=corrupt)
         stats.update((f"corrupt_{reason}", self.faults[reason]) for reason in _FAULTS)

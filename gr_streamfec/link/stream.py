@@ -23,7 +23,6 @@ from gr_streamfec.link.frame import (
     OPENING,
     SEQ_BITS,
     SEQ_MASK,
-    WHOLE,
     is_filler,
     slots_between,
     wire_seq,
@@ -48,14 +47,18 @@ class Shared:
     codebook: Codebook
     counters: Counters
     ordered: bool
+    check: bool
     on_loss: Callable[[int], object] | None
     on_slots: Callable[[bool, int], object] | None
 
 
-class Stream:
+class Stream(kernel.Reader):
+    _counters: Counters
+
     def __init__(self, shared: Shared, first: Parsed, from_start: bool) -> None:
         change, label, tag = first[2:5]
         self._shared, self._counters, self._ordered = shared, shared.counters, shared.ordered
+        self._check, self._watched, self._packet = shared.check, bool(shared.on_slots), Packet
         self.run = label >> SEQ_BITS
         self.next_label = -1
         self._digests = [_UNSEEN] * LATE_WINDOW
@@ -131,28 +134,14 @@ class Stream:
         self._received_then = self._counters.received
         return True
 
-    def follow(self, frame: object, check: bool) -> list[Packet] | None:
-        """A short cut through `receive` for the usual frame: the next one, whole, and under the same code.
-        For any other it returns None."""
-        solver, slot, label = self._solver, self.head + 1, self.next_label
-        if not (solver and (taken := solver.follow(frame, check, label, self._tag, slot, self._offset))):
-            return None
-        payload, self._digests[slot & _PLACE], solved = taken
-        self.head = slot
-        self.next_label = label + 1 if label & SEQ_MASK != SEQ_MASK else -1
-        self._counters.received += 1
-        if self._shared.on_slots:
-            self._trace(slot - self._deadline)
-        if not (self._missing or self._held):
-            self._counters.delivered += 1
-            return [_new(Packet, (payload, slot, False, 0))]
-        self._held.append((slot, WHOLE, payload, False))  # the newest, so the heap stays one
-        if solved:
-            self._recover(solver, solved)
-        elif self._ordered and self._due > slot and self._missing:
-            return []
-        if self._due <= slot:
-            self._give_up(slot)
+    def _settle(self, solved: list[int]) -> list[Packet]:
+        """What is left to do after a frame, when `follow` cannot finish it alone."""
+        if self._watched:
+            self._trace(self.head - self._deadline)
+        if solved and self._solver:
+            self._recover(self._solver, solved)
+        if self._due <= self.head:
+            self._give_up(self.head)
         return self._release()
 
     def receive(self, slot: int, parsed: Parsed) -> list[Packet]:
@@ -181,7 +170,7 @@ class Stream:
             phase = ((label & SEQ_MASK) + self._offset) % self._period
             start = slot - change[1] if change else -FAR
             solved = solver.receive(payload, parity, label, kind, slot, phase, start)
-        if self._shared.on_slots:
+        if self._watched:
             self._trace(self.head - self._deadline)
         if fresh:
             heappush(self._held, (slot, kind, payload, False))

@@ -4,6 +4,15 @@ Codes come from `gr_streamfec.design` and `gr_streamfec.Code.load`, and loss mod
 Every block but the Codec2 pair has a `stats` port and a `stats()` method.
 """
 
+try:
+    import gnuradio.gr as _gr  # noqa: F401
+except ModuleNotFoundError as error:
+    raise ModuleNotFoundError(
+        f"the blocks need GNU Radio, which this Python does not have ({error}). Neither it nor its pmt is "
+        "on PyPI: run `streamfec doctor`.",
+        name=error.name,
+    ) from None
+
 from ._loss import pdu_loss, sync_loss, zmq_loss
 from ._messages import adaptive_decoder, adaptive_encoder, pdu_decoder, pdu_encoder
 from ._meter import meter

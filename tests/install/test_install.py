@@ -197,3 +197,5 @@ print(code.fingerprint, *[p.payload.decode() for frame in encoder.flush() for p 
     for arguments in ["loopback"], ["grc", "--compile", "scripts"], ["doctor"]:
         done = venv.run("streamfec", *arguments, status=1)
         assert "GNU Radio is not installed" in done.stdout + done.stderr and "Traceback" not in done.stderr
+    done = venv.run("python", "-c", "import gnuradio.streamfec", status=1)
+    assert "need GNU Radio" in done.stderr.splitlines()[-1]

@@ -73,7 +73,10 @@ def tool(name):
 
 
 def build(compiler, folder, *flags):
-    sources = [Path(__file__).with_name("driver.c"), *(set(SOURCES.glob("*.c")) - {SOURCES / "module.c"})]
+    sources = [
+        Path(__file__).with_name("driver.c"),
+        *(set(SOURCES.glob("*.c")) - set(SOURCES.glob("module*"))),
+    ]
     options = ["-O3", "-std=c11", "-Wall", "-Wextra", "-Werror", *flags, "-I", SOURCES]
     subprocess.run([tool(compiler), *options, *sources, "-o", folder / "driver"], check=True)
     return folder / "driver"

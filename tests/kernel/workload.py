@@ -6,7 +6,7 @@ import random
 
 import numpy as np
 
-from gr_streamfec import Code, kernel
+from gr_streamfec import Code, Decoder, Encoder, kernel
 from gr_streamfec.codes.code import new_solver, sparse
 
 FAR = 1 << 62
@@ -39,7 +39,8 @@ def parity(rng):
     for seed in range(12):
         history = new_history(random_code(seed))
         for slot, size in enumerate(rng.sample(LENGTHS, 40)):
-            yield history.frame(rng.randbytes(size), slot, slot, slot % 4, seed, slot % 2)
+            history.store(rng.randbytes(size), slot, slot, slot % 4)
+            yield history.parity(slot, -FAR, FAR, 0)
             edge = slot - rng.randrange(5)
             yield history.parity(slot, edge, FAR, rng.choice(LENGTHS)), history.parity(slot, -FAR, edge, 0)
 
@@ -57,21 +58,14 @@ def recovery(rng):
                 yield slot, each, solver.take(each, each), solver.take(each, each + 1)
 
 
-def following(rng):
+def shortcuts(rng):
     for seed in range(12):
         code, check = random_code(seed), seed % 2
-        history, solver = new_history(code), new_solver(code)
-        for slot, size in enumerate(rng.choices(LENGTHS, k=70)):
-            frame = history.frame(rng.randbytes(size), slot, slot, rng.choice([0] * 9 + [1, 3]), 7, check)
-            changing = kernel.pack(b"", b"", (1, 1, b""), slot, 7, 0, check)
-            for wrong in frame[:7], bytearray(frame), changing:
-                yield solver.follow(wrong, check, slot, 7, slot, 0)
-            yield (
-                solver.follow(frame, check, slot + 1, 7, slot, 0),
-                solver.follow(frame, check, slot, 8, slot, 0),
-            )
-            if taken := solver.follow(frame, check, slot, 7, slot, 0):
-                yield taken[:2], [solver.take(each, each) for each in sorted(taken[2] or ())]
+        encoder, decoder = Encoder(code, check=check, run=seed), Decoder(code, seed % 3, check=check)
+        for size in rng.choices(LENGTHS, k=70):
+            frame = encoder.encode(rng.randbytes(size)) if size % 9 else encoder.filler()
+            for each in rng.choice([[frame]] * 6 + [[], [frame[:7], bytearray(frame)], [frame, frame]]):
+                yield frame, decoder.decode(each), decoder.slot, decoder.stats
 
 
 def replay(rng):
@@ -87,6 +81,6 @@ if __name__ == "__main__":
         part.__name__: [
             hashlib.sha256(repr(each).encode()).hexdigest()[:12] for each in part(random.Random(0))
         ]
-        for part in (wire, parity, recovery, following, replay)
+        for part in (wire, parity, recovery, shortcuts, replay)
     }
     print(json.dumps({"name": kernel.NAME, "module": kernel.Solver.__module__, "results": results}))

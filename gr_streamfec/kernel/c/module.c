@@ -1,17 +1,8 @@
 /* The Python face of the kernel. The NumPy twin documents each function. */
-#define PY_SSIZE_T_CLEAN
-#include <Python.h>
-
-#include "solver.h"
-#include "wire.h"
+#include "module.h"
 
 #define FAST(name) static PyObject *name(PyObject *self, PyObject *const *args, Py_ssize_t count)
 #define METHOD(name, function) {name, (PyCFunction)(void (*)(void))function, METH_FASTCALL, NULL}
-#define FAR ((int64_t)1 << 62)
-#define SEQ_MASK ((1 << 19) - 1)
-
-typedef struct { PyObject_HEAD Window window; } HistoryObject;
-typedef struct { PyObject_HEAD Solver solver; } SolverObject;
 
 /* Reads the last `wanted` of `total` arguments as integers. */
 static int integers(int64_t *out, int wanted, PyObject *const *args, Py_ssize_t count, int total) {
@@ -24,7 +15,7 @@ static int integers(int64_t *out, int wanted, PyObject *const *args, Py_ssize_t 
     return 1;
 }
 
-static int require(int condition) {
+int require(int condition) {
     if (!condition) PyErr_SetString(PyExc_ValueError, "argument out of range");
     return condition;
 }
@@ -34,12 +25,16 @@ static int is_bytes(PyObject *object, Py_ssize_t most) {
     return require(PyBytes_GET_SIZE(object) <= most);
 }
 
-static inline uint8_t *bytes_of(PyObject *bytes) { return (uint8_t *)PyBytes_AS_STRING(bytes); }
-static inline PyObject *to_bytes(const void *data, size_t size) { return PyBytes_FromStringAndSize(data, size); }
-
-/* Takes over the fields. If one is NULL, so is the result. */
-static PyObject *tuple_of(PyObject **fields, int count) {
-    PyObject *out = PyTuple_New(count);
+PyObject *tuple_of(PyTypeObject *type, PyObject **fields, int count) {
+#if PY_VERSION_HEX >= 0x030E0000 /* a tuple now has more fields than tp_alloc sets */
+    if (type != &PyTuple_Type) {
+        PyObject *arguments = Py_BuildValue("(N)", tuple_of(&PyTuple_Type, fields, count));
+        PyObject *made = arguments ? PyTuple_Type.tp_new(type, arguments, NULL) : NULL;
+        Py_XDECREF(arguments);
+        return made;
+    }
+#endif
+    PyObject *out = type == &PyTuple_Type ? PyTuple_New(count) : type->tp_alloc(type, count);
     for (int i = 0; i < count; i++) {
         if (!fields[i]) Py_CLEAR(out);
         if (out) PyTuple_SET_ITEM(out, i, fields[i]);
@@ -48,14 +43,13 @@ static PyObject *tuple_of(PyObject **fields, int count) {
     return out;
 }
 
-/* A frame with room for its parity, which `parity` is set to. */
-static PyObject *new_frame(const Frame *frame, int check, uint8_t **parity) {
+PyObject *new_frame(const Frame *frame, int check, uint8_t **parity) {
     PyObject *out = to_bytes(NULL, wire_size(frame, check));
     if (out) *parity = wire_begin(frame, bytes_of(out));
     return out;
 }
 
-static PyObject *sealed(PyObject *out, int check) {
+PyObject *sealed(PyObject *out, int check) {
     if (check) wire_seal(bytes_of(out), PyBytes_GET_SIZE(out));
     return out;
 }
@@ -94,7 +88,7 @@ FAST(py_parse) { /* frame, check */
         f.changing ? Py_BuildValue("IIN", f.old_tag, f.age, to_bytes(f.old_parity, f.old_parity_size))
                    : Py_NewRef(Py_None),
         PyLong_FromLong(f.label), PyLong_FromLong(f.tag), PyLong_FromLong(f.kind), PyLong_FromUnsignedLong(digest)};
-    return tuple_of(fields, 7);
+    return tuple_of(&PyTuple_Type, fields, 7);
 }
 
 FAST(py_crc32c) {
@@ -117,8 +111,6 @@ static PyObject *py_select(PyObject *self, PyObject *name) {
     const char *text = PyUnicode_AsUTF8(name);
     return text && require(paths_select(text)) ? Py_NewRef(Py_None) : NULL;
 }
-
-static PyTypeObject HistoryType;
 
 /* History(taps, symbols, period) and Solver(taps, symbols, period, deadline) */
 static PyObject *coder_new(PyTypeObject *type, PyObject *args, PyObject *keywords) {
@@ -179,29 +171,12 @@ FAST(history_parity) { /* slot, start, end, room */
     return out;
 }
 
-FAST(history_frame) { /* payload, slot, label, kind, tag, check */
-    Window *w = &((HistoryObject *)self)->window;
-    int64_t n[5];
-    if (!integers(n, 5, args, count, 6) || !store(w, args[0], n)) return NULL;
-    Span span = {n[0], -FAR, FAR, w->period > 1 ? (int)(n[0] % w->period) : 0};
-    size_t width = span_width(w, &span);
-    Frame frame = {.label = n[1] & 0x7fffffff, .kind = n[2] & 3, .tag = n[3] & 0xffff, .payload = bytes_of(args[0]),
-                   .payload_size = PyBytes_GET_SIZE(args[0]), .parity_size = w->phases[span.phase].rows * width};
-    uint8_t *parity;
-    PyObject *out = new_frame(&frame, n[4] != 0, &parity);
-    if (!out) return NULL;
-    if (span_parity(w, &span, parity, width)) return sealed(out, n[4] != 0);
-    Py_DECREF(out);
-    return PyErr_NoMemory();
-}
-
-static PyObject *abandoned(Solver *s) {
+PyObject *abandoned(Solver *s) {
     solver_abandon(s);
     return PyErr_NoMemory();
 }
 
-/* The slots just solved, all but `stored`. */
-static PyObject *solved_slots(Solver *s, int64_t stored) {
+PyObject *solved_slots(Solver *s, int64_t stored) {
     PyObject *slots = PyList_New(0);
     for (size_t i = 0; slots && i < s->solved_count; i++) {
         if (s->solved[2 * i] == stored) continue;
@@ -232,24 +207,6 @@ FAST(solver_py_receive) { /* payload, parity, label, kind, slot, phase, start */
     if (setjmp(s->algebra.out_of_memory)) return abandoned(s);
     solver_store(s, n[2], (uint32_t)n[0], n[1] & 3, bytes_of(args[0]), PyBytes_GET_SIZE(args[0]));
     return absorb(s, args[1], n + 2, n[2]);
-}
-
-FAST(solver_py_follow) { /* frame, check, label, tag, slot, offset */
-    Solver *s = &((SolverObject *)self)->solver;
-    int64_t n[5];
-    if (!integers(n, 5, args, count, 6) || !require(n[3] >= 0 && n[4] >= 0)) return NULL;
-    Frame f;
-    uint32_t digest;
-    if (!PyBytes_Check(args[0]) || !wire_expected(bytes_of(args[0]), PyBytes_GET_SIZE(args[0]), n[1], n[2]) ||
-        wire_parse(&f, &digest, bytes_of(args[0]), PyBytes_GET_SIZE(args[0]), n[0] != 0) || f.changing)
-        Py_RETURN_NONE;
-    if (setjmp(s->algebra.out_of_memory)) return abandoned(s);
-    Span span = {n[3], -FAR, FAR, (int)(((f.label & SEQ_MASK) + n[4]) % s->window.period)};
-    solver_store(s, span.slot, f.label, 0, f.payload, f.payload_size);
-    solver_absorb(s, &span, f.parity, f.parity_size);
-    PyObject *fields[] = {to_bytes(f.payload, f.payload_size), PyLong_FromUnsignedLong(digest),
-                          s->solved_count ? solved_slots(s, span.slot) : Py_NewRef(Py_None)};
-    return tuple_of(fields, 3);
 }
 
 FAST(solver_py_absorb) { /* parity, slot, phase, start, end */
@@ -289,20 +246,18 @@ FAST(solver_py_reset) {
     Py_RETURN_NONE;
 }
 
-static PyMethodDef history_methods[] = {
-    METHOD("store", history_store), METHOD("parity", history_parity), METHOD("frame", history_frame), {0}};
+static PyMethodDef history_methods[] = {METHOD("store", history_store), METHOD("parity", history_parity), {0}};
 
 static PyMethodDef solver_methods[] = {
     METHOD("receive", solver_py_receive), METHOD("absorb", solver_py_absorb), METHOD("take", solver_py_take),
-    METHOD("replay", solver_py_replay),   METHOD("reset", solver_py_reset),   METHOD("follow", solver_py_follow),
-    {0}};
+    METHOD("replay", solver_py_replay),   METHOD("reset", solver_py_reset),   {0}};
 
 #define CODER_TYPE(name, methods)                                                                         \
     {PyVarObject_HEAD_INIT(NULL, 0).tp_name = "gr_streamfec.kernel._native." #name,                       \
      .tp_basicsize = sizeof(name##Object), .tp_flags = Py_TPFLAGS_DEFAULT, .tp_new = coder_new,           \
      .tp_dealloc = coder_dealloc, .tp_methods = methods}
-static PyTypeObject HistoryType = CODER_TYPE(History, history_methods);
-static PyTypeObject SolverType = CODER_TYPE(Solver, solver_methods);
+PyTypeObject HistoryType = CODER_TYPE(History, history_methods);
+PyTypeObject SolverType = CODER_TYPE(Solver, solver_methods);
 
 static PyMethodDef functions[] = {
     METHOD("pack", py_pack), METHOD("parse", py_parse), METHOD("crc32c", py_crc32c),
@@ -313,6 +268,8 @@ static PyModuleDef definition = {PyModuleDef_HEAD_INIT, .m_name = "_native", .m_
 PyMODINIT_FUNC PyInit__native(void) {
     paths_init();
     PyObject *module = PyModule_Create(&definition);
-    if (module && (PyModule_AddType(module, &HistoryType) || PyModule_AddType(module, &SolverType))) Py_CLEAR(module);
+    PyTypeObject *types[] = {&HistoryType, &SolverType, &WriterType, &ReaderType, &TallyType};
+    for (size_t i = 0; module && i < sizeof types / sizeof *types; i++)
+        if (PyModule_AddType(module, types[i])) Py_CLEAR(module);
     return module;
 }
