@@ -83,7 +83,9 @@ def test_a_sweep_runs_on_a_dask_cluster():
     from distributed import Client
 
     codes, models = [named("vajha")], [BURSTY.with_parameter("eps", eps) for eps in (0.01, 0.05)]
-    with Client(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None) as client:
+    with Client(
+        n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0"
+    ) as client:
         assert sweep(codes, models, 100_000, executor=client.get_executor()) == sweep(codes, models, 100_000)
 
 
