@@ -14,7 +14,7 @@ from random import Random
 CODES = [("m-mds", 50, 25, 25), ("ms", 50, 49, 1), ("midas", 50, 43, 6), ("prc", 50, 39, 5)]
 CODES += [("m-mds", 40, 16, 16), ("ms", 40, 27, 1), ("midas", 40, 24, 4), ("prc", 40, 20, 4)]
 CODES += [("vajha", 50, 43, 6), ("mds", 50, 25, 25), ("staggered", 50, 23, 5)]
-_SIZE, _ROUNDS = 1250, 5
+_SIZE, _ROUNDS = 1250, 9
 
 
 def measure(family: str, deadline: int, burst: int, isolated: int) -> dict[str, float]:
@@ -41,7 +41,7 @@ def _here(family: str, deadline: int, burst: int, isolated: int) -> dict[str, fl
         assert [packet.payload for packet in packets] == payloads
     # getrusage would report the parent's peak, which a child inherits.
     megabytes = int(re.findall(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[0]) * 1024 / 1e6
-    return {"build": build, "burst": sorted(times)[_ROUNDS // 2], "megabytes": megabytes}
+    return {"build": build, "burst": min(times), "megabytes": megabytes}
 
 
 if __name__ == "__main__":

@@ -21,8 +21,9 @@ static void dot_portable(uint8_t *dst, const uint8_t *base, size_t stride, size_
 
 static void combine_portable(uint8_t *dst, const uint8_t *const *symbols, const uint8_t *factors, size_t count,
                              size_t size) {
-    memset(dst, 0, size);
-    for (size_t i = 0; i < count; i++) addmul_portable(dst, symbols[i], size, factors[i]);
+    size_t in_place = count && symbols[0] == dst;
+    if (!in_place) memset(dst, 0, size);
+    for (size_t i = in_place; i < count; i++) addmul_portable(dst, symbols[i], size, factors[i]);
 }
 
 uint32_t crc_portable(uint32_t state, const uint8_t *data, size_t size) {

@@ -18,7 +18,8 @@ typedef struct {
     /* dst ^= the sum of factors[i] * (the symbol at base + sources[i] * stride) */
     void (*dot)(uint8_t *dst, const uint8_t *base, size_t stride, size_t size, const uint16_t *sources,
                 const uint8_t *factors, size_t count);
-    /* dst = the sum of factors[i] * symbols[i], in exactly `size` bytes, which are at least a lane */
+    /* dst = the sum of factors[i] * symbols[i], in exactly `size` bytes, which are at least a lane.
+     * If they are whole lanes, the first symbol may be dst itself, with factor 1. */
     void (*combine)(uint8_t *dst, const uint8_t *const *symbols, const uint8_t *factors, size_t count, size_t size);
     /* The CRC-32C register after `data`; no inversion. */
     uint32_t (*crc)(uint32_t state, const uint8_t *data, size_t size);

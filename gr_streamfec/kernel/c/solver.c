@@ -117,7 +117,7 @@ void solver_store(Solver *s, int64_t slot, uint32_t label, int kind, const uint8
         uint8_t *value = term.unknown->known ? NULL : algebra_reduce(&s->algebra, &term, 1, block->stride);
         if (!value) continue;
         memcpy(value, block->data + i * block->stride, block->stride);
-        algebra_insert(&s->algebra, &term, 1);
+        algebra_insert(&s->algebra, &term);
     }
     forget(s, slot);
 }
@@ -150,9 +150,14 @@ static int gather_terms(Solver *s, int64_t slot, int row) {
             s->terms = algebra_grow(&s->algebra, s->terms, 2 * (count + group->count) * sizeof(Term));
             s->term_room = 2 * (count + group->count);
         }
-        for (int tap = group->first; tap < group->first + group->count; tap++) {
-            Unknown *unknown = &place->unknowns[w->sources[tap]];
-            if (!unknown->known) s->terms[count++] = (Term){unknown, w->factors[tap]};
+        /* Locals, because a store of a byte could alias any field. */
+        Term *terms = s->terms;
+        Unknown *unknowns = place->unknowns;
+        const uint16_t *sources = w->sources + group->first;
+        const uint8_t *factors = w->factors + group->first;
+        for (int tap = 0, taps = group->count; tap < taps; tap++) {
+            Unknown *unknown = &unknowns[sources[tap]];
+            if (!unknown->known) terms[count++] = (Term){unknown, factors[tap]};
         }
     }
     return (int)count;
@@ -174,7 +179,7 @@ static void add_equations(Solver *s, const Span *span, const uint8_t *parity, si
             memcpy(value, parity + (sent - 1) * stride, width);
             span_sum(w, span, &w->rows[row], value, lanes(width));
         }
-        algebra_insert(&s->algebra, s->terms, count);
+        algebra_insert(&s->algebra, s->terms);
     }
 }
 

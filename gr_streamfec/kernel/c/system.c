@@ -4,6 +4,7 @@
 
 /* Beyond this, equations are ignored. Only a dense hand-made code in a very long outage gets here. */
 #define MAX_HELD ((size_t)128 << 20)
+#define BATCH 32
 
 typedef struct { Unknown *unknown; Row *pivot_of; } Column; /* `unknown` is NULL once solved or forgotten */
 
@@ -160,15 +161,39 @@ static void eliminate(Algebra *a, System *s, int column, const Row *with, uint8_
         Row *row = s->row[i];
         uint8_t factor = gf_product[scale][row_get(row, column)];
         if (!factor) continue;
-        *row_at(row, column) = 0;
         add_coefficients(a, row, with, factor);
         add_value(a, row, with, factor);
+        *row_at(row, column) = 0; /* last, as a wide load would stall on this narrow store */
         row_trim(row);
         if (row_empty(row)) {
             s->row[i] = s->row[--s->rows];
             settle(a, s, row);
         }
     }
+}
+
+/* Sums into one place, kept back so that they can be made in a single pass. The first is the place itself. */
+typedef struct {
+    uint8_t *to, factors[BATCH];
+    const uint8_t *from[BATCH];
+    size_t count, size;
+} Batch;
+
+static void batch_flush(Batch *batch) {
+    if (batch->count) path->combine(batch->to, batch->from, batch->factors, batch->count, batch->size);
+    batch->count = 0;
+}
+
+/* to ^= factor * from, by the next flush. */
+static inline void batch_add(Batch *batch, uint8_t *to, const uint8_t *from, size_t size, uint8_t factor) {
+    if (batch->count && (batch->count == BATCH || to != batch->to || size != batch->size)) batch_flush(batch);
+    if (!batch->count) {
+        batch->from[0] = batch->to = to;
+        batch->factors[batch->count++] = 1;
+        batch->size = size;
+    }
+    batch->from[batch->count] = from;
+    batch->factors[batch->count++] = factor;
 }
 
 static void clear_work(Row *work) {
@@ -189,25 +214,41 @@ uint8_t *algebra_reduce(Algebra *a, const Term *terms, int count, size_t size) {
     if (s || count > 1) { /* else one fresh unknown, which needs no system */
         if (!s) *(s = algebra_grow(a, NULL, sizeof *s)) = (System){.born = a->born++};
         system_reserve(a, s, s->columns + count);
-        for (int i = 0; i < count; i++)
+        if (count > a->used_room) {
+            a->used = algebra_grow(a, a->used, 2 * count * sizeof *a->used);
+            a->used_room = 2 * count;
+        }
+        int low = s->columns, high = 0, used = 0;
+        for (int i = 0; i < count; i++) {
             if (!terms[i].unknown->system) {
                 place_column(s, s->columns++, (Column){terms[i].unknown, NULL});
                 s->live++;
             }
-        int low = s->columns, high = 0;
-        for (int i = 0; i < count; i++) {
             int column = terms[i].unknown->column;
             if (column < low) low = column;
             if (column >= high) high = column + 1;
         }
         row_cover(a, work, low, high);
-        for (int i = 0; i < count; i++)
-            if (!s->column[terms[i].unknown->column].pivot_of)
-                *row_at(work, terms[i].unknown->column) = terms[i].factor;
+        const Column *columns = s->column;
+        uint8_t *first = row_at(work, low);
         for (int i = 0; i < count; i++) {
-            const Row *row = s->column[terms[i].unknown->column].pivot_of;
-            if (row) add_coefficients(a, work, row, terms[i].factor);
+            int column = terms[i].unknown->column;
+            if (columns[column].pivot_of) a->used[used++] = (Multiple){columns[column].pivot_of, terms[i].factor};
+            else first[column - low] = terms[i].factor;
         }
+        a->used_count = used;
+        Batch batch;
+        batch.count = 0;
+        for (int i = 0; i < used; i++) {
+            const Row *row = a->used[i].row;
+            if (row->low < work->low || row->high > work->high) {
+                batch_flush(&batch);
+                row_cover(a, work, row->low, row->high);
+            }
+            batch_add(&batch, row_at(work, row->low), row_at(row, row->low), lanes(row->high - row->low),
+                      a->used[i].factor);
+        }
+        batch_flush(&batch);
         row_trim(work);
         if (row_empty(work)) return NULL;
     }
@@ -216,7 +257,7 @@ uint8_t *algebra_reduce(Algebra *a, const Term *terms, int count, size_t size) {
     return work->value;
 }
 
-void algebra_insert(Algebra *a, const Term *terms, int count) {
+void algebra_insert(Algebra *a, const Term *terms) {
     System *s = a->current;
     Row *work = &a->work;
     if (!s) { /* x ^= (1 ^ f) * x is x = f * x */
@@ -224,10 +265,18 @@ void algebra_insert(Algebra *a, const Term *terms, int count) {
         a->solved(a->context, terms->unknown, work->value, work->size);
         return;
     }
-    for (int i = 0; i < count; i++) {
-        const Row *row = s->column[terms[i].unknown->column].pivot_of;
-        if (row) add_value(a, work, row, terms[i].factor);
+    Batch batch;
+    batch.count = 0;
+    for (int i = 0; i < a->used_count; i++) {
+        const Row *row = a->used[i].row;
+        if (!row->size) continue;
+        if (row->size > work->size) {
+            batch_flush(&batch);
+            widen_value(a, work, row->size);
+        }
+        batch_add(&batch, work->value, row->value, row->size, a->used[i].factor);
     }
+    batch_flush(&batch);
     Row *row = algebra_grow(a, NULL, sizeof *row);
     *row = (Row){.pivot = work->high - 1};
     uint8_t scale = gf_inverse[*row_at(work, row->pivot)];
@@ -272,4 +321,5 @@ void algebra_discard(Algebra *a, Unknown *unknown) {
 void algebra_free(Algebra *a) {
     free(a->work.coefficients);
     free(a->work.value);
+    free(a->used);
 }

@@ -29,6 +29,7 @@ typedef struct {
 } Row;
 
 typedef struct { Unknown *unknown; uint8_t factor; } Term;
+typedef struct { const Row *row; uint8_t factor; } Multiple;
 
 typedef struct {
     jmp_buf out_of_memory;
@@ -36,6 +37,8 @@ typedef struct {
     int64_t born;
     Row work;
     System *current;
+    Multiple *used; /* the rows that `work` was reduced by */
+    int used_count, used_room;
     /* Called for each unknown as it is determined. */
     void (*solved)(void *context, Unknown *unknown, const uint8_t *value, size_t size);
     void *context;
@@ -45,7 +48,7 @@ typedef struct {
  * algebra_reduce returns NULL if the equation tells nothing new. Otherwise it returns `size` zeroed bytes,
  * which the caller sets to the equation's value before calling algebra_insert with the same terms. */
 uint8_t *algebra_reduce(Algebra *algebra, const Term *terms, int count, size_t size);
-void algebra_insert(Algebra *algebra, const Term *terms, int count);
+void algebra_insert(Algebra *algebra, const Term *terms);
 /* Removes an unknown, keeping all that the equations say about the others. */
 void algebra_forget(Algebra *algebra, Unknown *unknown);
 /* Frees the whole system that holds `unknown`. */
