@@ -110,7 +110,8 @@ class Contest:
             )
             if each is close[0] or rehearsal.cost(each.code) * SLOWER <= _CODE_WORK
         }
-        return self._sorted(scores) + [each for each in order if each not in scores]
+        winner, *others = self._sorted(scores)
+        return list(dict.fromkeys([winner, *(each for each in others if each in close), *order]))
 
     def worth_scoring(self, entry: Entry, losses: int) -> bool:
         """Whether a runner-up can be run over this many losses in reasonable time."""

@@ -40,6 +40,7 @@ _RATES = [Fraction(packets, packets + parities) for packets, parities in _LADDER
 _GLANCE = 0.04  # of a whole search, for each rate tried
 _MOST_HELD = 20_000  # losses
 _FEWEST_PACKETS = 10
+_ROBUST = "The choice leans to a robust code; measure for longer to get a better one."
 _PROOF_WORK = 10**8  # nanoseconds
 _ENOUGH_PACKETS, _ENOUGH_BURSTS, _ENOUGH_FAILURES = 30_000, 300, 20
 
@@ -97,7 +98,7 @@ def plan(
         raise ValueError("give either a rate or a target loss")
     budget = None if rate is None else code_rate("rate", rate)
     if target_loss is not None and not (isinstance(target_loss, Real) and 0 < target_loss < 1):
-        raise ValueError(f"target loss must be above 0 and below 1, not {target_loss!r:.60}")
+        raise ValueError(f"target loss must be a number above 0 and below 1, not {target_loss!r:.60}")
     highest = Fraction(1)
     if asked := constraints.promise:
         highest = capacity(asked.isolated, asked.burst, deadline)
@@ -185,8 +186,8 @@ def _least_parity(
     """The highest rate at which a brief contest meets the target, and the code that does."""
     if (floor := link.unavoidable / link.packets) > target:
         raise ValueError(
-            f"no code can reach a loss of {target:g}: bursts longer than the deadline alone cost "
-            f"{floor:.3g}. Raise the target or the deadline"
+            f"no code can reach a loss of {100 * target:g}%: bursts longer than the deadline alone cost "
+            f"{100 * floor:.3g}%. Raise the target or the deadline"
         )
     rates = [highest, *(each for each in _RATES if each < highest)]
     found: dict[Fraction, list[Entry]] = {}
@@ -204,7 +205,7 @@ def _least_parity(
     if index == len(rates):
         lowest = max(rates[-1], constraints.lowest_rate)
         raise ValueError(
-            f"found no code that reaches a loss of {target:g}, down to rate {float(lowest):.3f}. "
+            f"found no code that reaches a loss of {100 * target:g}%, down to rate {float(lowest):.3f}. "
             f"Raise the target or the deadline{', or allow larger frames' * (lowest > rates[-1])}"
         )
     return rates[index], found[rates[index]]
@@ -232,23 +233,23 @@ def _notes(
             if target
             else "No parity fits this rate and frame size."
         )
-    if link.bursts < _ENOUGH_BURSTS and not recorded:
-        yield f"The model gave only {link.bursts} bursts of loss, so the choice leans to a robust code."
+    advice = "Measure for longer." if winner.kind == NO_PARITY else _ROBUST
+    if link.unavoidable > 0.9 * link.packets:
+        yield "Next to nothing arrived, so no code can help. Check the link, and how the trace was read."
+    elif link.bursts < _ENOUGH_BURSTS and not recorded:
+        yield f"The model gave only {link.bursts} bursts of loss, which is little to go by."
     elif link.bursts < _ENOUGH_BURSTS:
         yield (
             f"The trace is short: it has {link.bursts} bursts of loss, and {_ENOUGH_BURSTS} are wanted. "
-            "The choice leans to a robust code; measure for longer to get a better one."
+            + advice
         )
     elif link.packets < _ENOUGH_PACKETS and recorded:
-        yield (
-            f"The trace is short: {link.packets:,} packets may not show every mood of the link. "
-            "The choice leans to a robust code; measure for longer to get a better one."
-        )
+        yield f"The trace is short: {link.packets:,} packets may not show every mood of the link. {advice}"
     if winner.unrecovered < _ENOUGH_FAILURES:
         yield "The winner lost few held-out packets or none, so go by the interval, not the figure."
     if target and winner.interval[1] > target:
         verdict = "miss" if winner.residual_loss > target else "are too few to confirm"
-        yield f"The held-out packets {verdict} the target of {target:g}."
+        yield f"The held-out packets {verdict} the target of {100 * target:g}%."
     for each in ranking:
         if (
             each.kind == BLOCK_RS

@@ -68,7 +68,8 @@ def run_length(model: LossModel, packets: int | None) -> int:
         raise TypeError(f"model must be a loss model, such as parse_model() returns, not {model!r:.60}")
     if packets is None:
         return len(model.lost) if isinstance(model, Replay) else _DEFAULT_PACKETS
-    return whole("packets", packets, 1, MAX_PACKETS)
+    exact = int(packets) if isinstance(packets, float) and packets % 1 == 0 else packets  # as 1e8 is
+    return whole("packets", exact, 1, MAX_PACKETS)
 
 
 def _chunks(model: LossModel, packets: int) -> Iterator[tuple[int, Slots]]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -12,7 +13,7 @@ from gr_streamfec.cli.progress import progress
 if TYPE_CHECKING:
     from gr_streamfec.codes import Promise
 
-_HEADER = ("family", "rate", "of capacity", "paper's field", "symbols", "taps", "frame", "promise")
+_HEADER = ("family", "rate", "of best", "field", "symbols", "taps", "frame", "promise")
 
 
 @click.command("codes")
@@ -52,21 +53,31 @@ def command(
         return
     rows = [
         (
-            row["family"] + " (auto)" * (row["family"] == result["auto"]),
-            f"{row['rate_fraction']} = {row['rate']:.3f}",
+            row["family"] + "*" * (row["family"] == result["auto"]),
+            f"{row['rate']:.3f} {row['rate_fraction']}",
             f"{row['rate'] / result['capacity']:.1%}",
             row["field"],
             f"{row['symbols']:,}",
             f"{row['taps']:,}",
             f"{row['frame']:,}",
-            row["promise"],
+            _briefly(row["promise"]),
         )
         for row in result["codes"]
     ]
-    title = f"Capacity {result['capacity']:.3f}. Largest frame in bytes, for payloads of {payload:,}.\n"
+    title = f"Promise: {str(asked).removesuffix(' (proven)')}. Capacity: {result['capacity']:.3f}.\n"
     print_table(_HEADER, rows, title)
+    click.echo(
+        "\n* is what auto picks. The field is the smallest that the family's paper allows.\n"
+        f"The frame is the largest, in bytes, for payloads of {payload:,}.\n"
+        "With +1, a burst and one more loss cost at most one packet."
+    )
     if result["unfit"]:
         click.echo("\n" + "\n".join(f"{name} {why}." for name, why in result["unfit"].items()))
+
+
+def _briefly(promise: dict[str, Any]) -> str:
+    kind = "proven" if promise["proven"] else "statistical, {} of {} fail".format(*promise["measured"])
+    return f"{kind} +1" if promise["partial"] else kind
 
 
 def _compare(asked: Promise, payload: int) -> dict[str, Any]:
@@ -84,6 +95,7 @@ def _compare(asked: Promise, payload: int) -> dict[str, Any]:
                 unfit[name] = fault
                 continue
             code = design(asked.deadline, B, N, name, asked.window)
+            assert code.promise
             rows.append(
                 {
                     "family": name,
@@ -93,7 +105,7 @@ def _compare(asked: Promise, payload: int) -> dict[str, Any]:
                     "symbols": code.symbols,
                     "taps": len(sparse(code).table),
                     "frame": frame_size(code, payload),
-                    "promise": str(code.promise),
+                    "promise": {**dataclasses.asdict(code.promise), "proven": code.promise.proven},
                 }
             )
     rows.sort(key=lambda row: (-row["rate"], row["taps"]))

@@ -17,7 +17,6 @@ if TYPE_CHECKING:
     from gr_streamfec.loss import LossModel
 
 _CODE = (12, 5, 2)
-_LOSS = "sliding-window:isolated=2,burst=5,window=13"
 
 
 @click.command()
@@ -39,8 +38,8 @@ def command(
 ) -> None:
     """Send FILE through a GNU Radio sender, a lossy ZeroMQ link and a GNU Radio receiver.
 
-    With no options it sends GNU Radio's own Python extension, with deadline 12, burst 5 and isolated 2, over
-    a link that loses the most that this code promises to recover. Lost packets leave the exit status 0.
+    With no options it sends GNU Radio's own Python extension, with deadline 12, burst 5 and isolated 2. By
+    default the link loses the most that the code promises to recover. Lost packets leave the exit status 0.
     """
     if output == "-":
         raise click.UsageError("--output must be a file, since the report goes to standard output")
@@ -48,14 +47,17 @@ def command(
     from gnuradio import gr
 
     from gr_streamfec import kernel
-    from gr_streamfec.loss import parse_model
+    from gr_streamfec.codes import Promise
+    from gr_streamfec.loss import SlidingWindow
 
     from .loopback_link import run
 
     given = click.get_current_context().params
     file = file or str(gr.gr_python.__file__)
     code = chosen_code(**code_choice, default=_CODE)
-    loss = parse_model(_LOSS, given["seed"]) if loss is None else loss
+    if loss is None:
+        promise = code.promise or Promise(_CODE[1], _CODE[2], _CODE[0], _CODE[0] + 1)
+        loss = SlidingWindow(promise.isolated, promise.burst, promise.window, seed=given["seed"])
     with contextlib.ExitStack() as files:
         source = files.enter_context(click.open_file(file, "rb"))
         if output is not None and os.path.exists(output):

@@ -20,6 +20,7 @@ from gr_streamfec.cli.options import (
 )
 from gr_streamfec.cli.outcomes import percent, span
 from gr_streamfec.cli.progress import progress
+from gr_streamfec.cli.serve import IDLE_MS
 
 if TYPE_CHECKING:
     from gr_streamfec.analysis import Plan
@@ -164,11 +165,13 @@ def _show(result: Plan, payload: int, packet_rate: float | None) -> None:
     ]
     print_table(("", "code", "rate", "held-out loss", "95% interval", "frame", "verified promise"), rows)
     click.echo(
-        "\nRanked on the packets that were not held out. "
+        "\nRanked on variations of the packets that were not held out, leaning to robust codes.\n"
         f"The frame is the largest, in bytes, for payloads of {payload:,}."
     )
     if not result.ranking[-1].allowed:
         click.echo("Block Reed-Solomon does not meet your constraints, and is shown for comparison.")
+    if packet_rate and 1500 / packet_rate > IDLE_MS:
+        click.echo(f"At this packet rate, give the sender an idle time of {1500 / packet_rate:.0f} ms.")
     for note in result.notes:
         click.echo(note)
 

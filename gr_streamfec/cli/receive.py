@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import contextlib
-from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -21,8 +20,9 @@ from gr_streamfec.cli.serve import (
 
 if TYPE_CHECKING:
     from gr_streamfec import AdaptiveDecoder
-    from gr_streamfec.loss import TraceWriter
     from gr_streamfec.net.endpoint import Sink
+
+_RELEASE_MS = IDLE_MS * 3 // 2
 
 
 @click.command("receive", epilog=ADDRESSES)
@@ -45,11 +45,13 @@ if TYPE_CHECKING:
     type=DURATION,
     metavar="MS",
     help="Time without a frame before giving up on what is missing; 0 for never.  "
-    f"[default: {2 * IDLE_MS} for each slot of the deadline, and at least 500]",
+    f"[default: {_RELEASE_MS} for each slot of the deadline, and at least 500]",
 )
 @check_option
 @click.option(
-    "--record", type=click.Path(dir_okay=False), help="Write the link's raw loss trace to this file."
+    "--record",
+    type=click.Path(dir_okay=False),
+    help="Write the link's raw loss trace to this file. An earlier one is renamed.",
 )
 @click.option("--adaptive", is_flag=True, help="Follow an adaptive sender with the same --deadline.")
 @click.option("--feedback", metavar="ADDRESS", help="With --adaptive: where reports for the sender go.")
@@ -77,6 +79,7 @@ def command(
     With no code named, it is --deadline 12 --burst 5 --isolated 2.
     """
     from gr_streamfec import AdaptiveDecoder, Decoder
+    from gr_streamfec.loss.recorder import Recorder
     from gr_streamfec.net.address import Address, parse_ends
     from gr_streamfec.net.pump import Pump, open_sink, open_source
     from gr_streamfec.net.tunnel import Receiver
@@ -85,7 +88,7 @@ def command(
     check_mode(adaptive, needed={"deadline": deadline}, only={"feedback": feedback}, never=never)
     ends = parse_ends(listen, to)
     back = None if feedback is None else Address.parse(feedback, incoming=False)
-    recorder = _Recorder()
+    recorder = Recorder()
     settings: dict[str, Any] = {"check": check, "on_slots": recorder.write if record else None}
 
     decoder: Decoder | AdaptiveDecoder
@@ -109,7 +112,7 @@ def command(
             deadline = max(code.deadline for code in codes)
             about = "; ".join(f"deadline {code.deadline}, rate {code.rate}" for code in codes)
         if release is None:
-            release = max(500, 2 * IDLE_MS * deadline)
+            release = max(500, _RELEASE_MS * deadline)
         source, sink = opened.enter_context(open_source(ends[0])), opened.enter_context(open_sink(ends[1]))
         if record:  # last, so that a start that fails leaves an earlier recording as it was
             recorder.open(record)
@@ -122,34 +125,3 @@ def _send_report(decoder: AdaptiveDecoder, reports: Sink) -> None:
     report = decoder.report()
     if report is not None:
         reports.write(report)  # one that finds no taker is dropped: the next says more
-
-
-class _Recorder:
-    """A trace file that may fail, as on a full disk, without taking the link down."""
-
-    _writer: TraceWriter | None = None
-
-    def open(self, path: str) -> None:
-        from gr_streamfec.loss import TraceWriter
-
-        self._writer = TraceWriter(path)
-
-    def write(self, lost: bool, count: int) -> None:
-        self._try(lambda writer: writer.write(lost, count))
-
-    def flush(self) -> None:
-        self._try(lambda writer: writer.flush())
-
-    def close(self) -> None:
-        self._try(lambda writer: writer.close())
-
-    def _try(self, action: Callable[[TraceWriter], None]) -> None:
-        if (writer := self._writer) is None:
-            return
-        try:
-            action(writer)
-        except OSError as error:
-            self._writer = None
-            click.echo(f"The trace is no longer recorded: {error.strerror}", err=True)
-            with contextlib.suppress(OSError):
-                writer.close()

@@ -15,7 +15,7 @@ from gr_streamfec.cli.options import json_option, print_json, together
 if TYPE_CHECKING:
     from gr_streamfec.net.pump import Pump
 
-IDLE_MS = 20
+IDLE_MS = 50
 DEFAULT_CODE = (12, 5, 2)  # deadline, burst, isolated
 
 ADDRESSES = """An ADDRESS is udp://HOST:PORT, or for ZeroMQ tcp://HOST:PORT or ipc://PATH. ZeroMQ messages are

@@ -162,6 +162,8 @@ def _codes(
     given = {name for name, value in promise.items() if value is not None} - (
         {"deadline"} if adaptive else set()
     )
+    if families and (promise["deadline"] is None or promise["burst"] is None):
+        raise click.UsageError("--family needs --deadline T and --burst B")
     if codes and given and promise["burst"] is None:
         raise click.UsageError(f"--code names a whole code; --{min(given)} is for adding one, with --burst")
     if families or given or not (codes or adaptive):

@@ -46,7 +46,10 @@ def verify(
         code = Code(sparse(code), promise.deadline)
     if limit is not None:
         whole("limit", limit, 1)
-    return within_budget(code, promise, _DEFAULT_WORK, limit, seed, progress)
+    # `patterns.work` cannot change, and leaves out drawing a pattern and setting up its unknowns.
+    work = patterns.work(code, promise.isolated)
+    budget = _DEFAULT_WORK * work // (work + 10_000 + 200 * promise.isolated * code.symbols)
+    return within_budget(code, promise, budget, limit, seed, progress)
 
 
 def within_budget(

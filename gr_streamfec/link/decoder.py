@@ -46,6 +46,8 @@ class Decoder:
         from_start: bool = False,
         on_slots: Callable[[bool, int], object] | None = None,
     ) -> None:
+        if isinstance(ordered, Code):
+            raise TypeError("ordered must be true or false, not a Code; give several codes as one list")
         for name, callback in ("on_loss", on_loss), ("on_slots", on_slots):
             if callback is not None and not callable(callback):
                 raise TypeError(f"{name} must be a function or None, not {callback!r:.60}")

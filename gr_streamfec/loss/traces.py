@@ -22,6 +22,7 @@ _BIT_VALUES = bytes.maketrans(b"01", b"\0\1")
 _OWN_HEADER = re.compile(rb"\s*# streamfec loss trace, version (\d{1,9})")
 _COMMENT = re.compile(rb"#(?:(?<![^\n]#)(?![,;]|N/A|[A-Z/0]{3,8}[!?])|(?<=[ \t]#)(?=\s))[^\n]*")
 _WORD = re.compile(rb"(?<![0-9.])(?!true|false)[a-z]{2}|[\x80-\xff]|^[a-z]", re.I)
+_WINDOWS_PING = re.compile(rb"[=<]\d{1,6} ?ms TTL=\d")
 _MAX_COMMENTS = 100_000
 
 
@@ -69,6 +70,10 @@ def _read(
     data = files.plain_text(data)
     if format == "ping" or (format is None and ping.is_ping(data)):
         return ping.read_ping(data, wrap), None
+    if format is None and _WINDOWS_PING.search(data[: files.MAX_LINE]):
+        raise ValueError(
+            "it is from Windows' ping, which does not number its replies. Use Linux's or macOS's"
+        )
     if own := _OWN_HEADER.match(data):
         if int(own[1]) != VERSION:
             raise ValueError(f"it is of version {int(own[1])}, and this release reads version {VERSION}")

@@ -9,7 +9,7 @@ from gr_streamfec._checks import whole
 from gr_streamfec.loss.files import MAX_PACKETS
 from gr_streamfec.loss.traces import VERSION
 
-_HEADER = f"# streamfec loss trace, version {VERSION}: 0 arrived, 1 lost\n".encode()
+HEADER = f"# streamfec loss trace, version {VERSION}: 0 arrived, 1 lost\n".encode()
 _LINE = 100
 
 
@@ -21,7 +21,7 @@ class TraceWriter:
 
     def __init__(self, path: str | os.PathLike[str]) -> None:
         self._file = open(os.fspath(path), "wb")  # noqa: SIM115 - closed by close()
-        self._file.write(_HEADER)
+        self._file.write(HEADER)
         self._slots = 0
 
     def write(self, lost: bool, count: int = 1) -> None:

@@ -21,6 +21,16 @@ class LimitedLog:
         self._emit, self._interval, self._clock = emit, interval, clock
         self._next = -float("inf")
         self._left_out = 0
+        self._told_of_split = False
+
+    def split(self, size: int, slots: int) -> None:
+        """Say once that packets are being split."""
+        if slots > 1 and not self._told_of_split:
+            self._told_of_split = True
+            self._emit(
+                f"a packet of {size:,} bytes does not fit one frame and takes {slots:,} slots, so the "
+                "deadline spans fewer packets. `streamfec plan --mtu` finds a code that fits"
+            )
 
     def warn(self, message: str) -> None:
         now = self._clock()

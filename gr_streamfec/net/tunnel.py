@@ -36,6 +36,7 @@ class Sender(Stage):
             self._counts["oversize"] += 1
             self._log.warn(f"dropped a packet: {error}")
             return []
+        self._log.split(len(packet), len(frames))
         self._counts["packets"] += 1
         self._counts["bytes"] += len(packet)
         return self._sent(frames, now)

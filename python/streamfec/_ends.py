@@ -12,12 +12,12 @@ import pmt
 
 from gr_streamfec import Code
 from gr_streamfec.link import peek, slots_between
+from gr_streamfec.loss.recorder import Recorder
 
 from . import _pdu
 from ._block import Block
 from ._checks import real
 from ._pdu import NIL, Pmt
-from ._trace import Recorder
 
 IDLE = 0.05
 TIMEOUT = 1.0
@@ -62,6 +62,7 @@ class Sending(Block):
         except ValueError as error:
             self._refuse("refused", f"dropped a packet: {error}")
             return
+        self._log.split(len(data), len(frames))
         self._counts["packets"] += 1
         self._counts["payload_bytes"] += len(data)
         self._send(frames, metadata if metadata is NIL else _pdu.to_dict(_passed_on(metadata)))

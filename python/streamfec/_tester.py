@@ -12,12 +12,13 @@ from typing import Any
 
 import pmt
 
+from gr_streamfec.loss.recorder import Recorder
+
 from . import _pdu
 from ._block import OUT, SyncBlock
 from ._checks import real, whole
 from ._ends import FilePath
 from ._pdu import NIL, Pmt
-from ._trace import Recorder
 
 _HEADER = struct.Struct(">4sII")  # run, number, packets in the run or 0; then a pattern, then a CRC-32
 _MIN_SIZE = _HEADER.size + 4

@@ -8,7 +8,7 @@ from gr_streamfec import Encoder, design
 from gr_streamfec.analysis import contest, plan, planner, simulate
 from gr_streamfec.analysis.survey import Split, survey
 from gr_streamfec.codes import FAMILIES, verify
-from gr_streamfec.loss import GilbertElliott, Independent, Replay
+from gr_streamfec.loss import GilbertElliott, Independent, Periodic, Replay
 
 BURSTY = GilbertElliott(0.01, 0.3, 0.01, seed=1)
 TRACE = Replay(BURSTY.sample(40_000))
@@ -110,6 +110,17 @@ def test_odd_links_and_budgets_still_get_a_plan(lost, deadline, rate, few_famili
     assert result.notes
 
 
+def test_a_code_that_does_badly_is_ranked_behind_those_that_do_well(few_families):
+    result = plan(Periodic(5, 40), 10, "2/3")
+    losses = {each.kind: each.unrecovered for each in result.ranking}
+    assert list(losses).index("sliding") > list(losses).index("staggered")
+    assert losses["sliding"] > losses["staggered"] == 0
+
+
+def test_a_dead_link_is_called_so(few_families):
+    assert "Next to nothing arrived" in plan(Replay([1] * 500), 5, 0.5).notes[0]
+
+
 def test_the_survey_counts_what_no_code_could_recover():
     link = survey(np.array([3, *range(10, 18), 30, 31]), 100, 5)
     assert (link.bursts, link.median_burst, link.longest_burst, link.unavoidable) == (3, 2, 8, 3)
@@ -120,7 +131,7 @@ def test_the_survey_counts_what_no_code_could_recover():
     [
         ({}, "either a rate or a target loss"),
         ({"rate": "3/2"}, "rate must be above 0 and at most 1"),
-        ({"target_loss": float("nan")}, "target loss must be above 0"),
+        ({"target_loss": float("nan")}, "target loss must be a number above 0"),
         ({"target_loss": 1e-6}, "bursts longer than the deadline alone cost"),
         ({"rate": 0.9, "burst": 4}, "has a rate above 3/5"),
         ({"rate": 0.5, "max_frame": 1000}, "needs a frame of 1212"),

@@ -43,7 +43,7 @@ def test_codes_compares_the_families_that_fit_and_says_why_others_do_not():
     vajha = next(row for row in result["codes"] if row["family"] == "vajha")
     assert (vajha["rate"], vajha["taps"], vajha["frame"], vajha["field"]) == (11 / 16, 39, 1762, "GF(13^2)")
     assert set(result["unfit"]) == {"krishnan-a", "staggered", "ms"}
-    assert "vajha (auto)" in text(f"codes {CODE} --payload 40")
+    assert "vajha*" in text(f"codes {CODE} --payload 40")
     assert "burst < deadline" in text("codes")
 
 
@@ -130,6 +130,7 @@ def test_plan_s_json_names_the_winner_that_it_saved():
         ("codes --deadline 5", "give both"),
         ("codes --deadline 5 --burst 6", "burst must be at most the deadline"),
         (f"simulate {CODE}", "name a link"),
+        ("simulate --loss none --family mds", "--family needs --deadline"),
         ("simulate --loss none", "name a code"),
         (f"simulate {CODE} --loss none --packets 1.5", "whole number"),
         (f"simulate {CODE} --loss none --packets inf", "whole number"),

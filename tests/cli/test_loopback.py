@@ -1,6 +1,7 @@
 import json
 import random
 import signal
+import subprocess
 
 import pytest
 from blocks.bench import until
@@ -109,3 +110,10 @@ def test_standard_output_is_not_a_place_for_the_packets(tmp_path):
 def test_a_full_disk_is_an_error(tmp_path, code):
     done = streamfec(tmp_path, "loopback", "--output", "/dev/full", *code)
     assert (done.returncode, done.stderr) == (1, "Error: No space left on device\n")
+
+
+def test_the_default_link_is_the_worst_that_the_chosen_code_promises_to_survive(tmp_path):
+    command = [*STREAMFEC, "loopback", "--deadline", "6", "--burst", "2", "--json"]
+    result = json.loads(subprocess.run(command, cwd=tmp_path, capture_output=True, check=True).stdout)
+    assert result["intact"]
+    assert result["recovered"] > 100

@@ -262,7 +262,7 @@ def test_an_adaptive_sender_spends_less_on_a_link_reported_clean(run, udp):
 @pytest.mark.skipif(not os.path.exists("/dev/full"), reason="needs /dev/full")
 def test_a_full_disk_ends_the_recording_but_not_the_link(run, udp, code):
     receiver = run("receive", "--listen", ANY, "--to", udp.address, *code, "--record", "/dev/full")
-    receiver.wait_for("no longer recorded")
+    receiver.wait_for("the trace ends here")
     udp.put(Encoder(CODE).encode(b"still here"), receiver.listen)
     assert udp.get() == b"still here"
 

@@ -296,3 +296,9 @@ def test_bombs_are_refused_under_a_memory_cap(tmp_path):
     )
     for line, (_, _, limit) in zip(result.stdout.splitlines(), bombs.values(), strict=True):
         assert limit in line
+
+
+def test_a_windows_ping_log_is_named_as_such(tmp_path):
+    (tmp_path / "log").write_text("Reply from 192.0.2.1: bytes=32 time<1ms TTL=64\r\nRequest timed out.\r\n")
+    with pytest.raises(ValueError, match="Windows' ping"):
+        read_trace(tmp_path / "log")

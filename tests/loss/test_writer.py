@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from gr_streamfec.loss import TraceWriter, read_trace
+from gr_streamfec.loss.recorder import Recorder
 
 SAMPLE = Path(__file__).parents[1] / "samples" / "trace-v1.txt"
 RUNS = [(False, 3), (True, 2), (False, 93), (True, 4), (False, 47), (True, 1)]
@@ -46,3 +47,13 @@ def test_recording_ends_at_the_largest_trace_that_can_be_read(tmp_path, caplog):
 def test_a_negative_count_is_refused(tmp_path):
     with TraceWriter(tmp_path / "trace") as writer, pytest.raises(ValueError, match="count must be"):
         writer.write(True, -1)
+
+
+def test_a_recording_keeps_the_earlier_ones_but_not_an_empty_one(tmp_path):
+    for count in 5, 0, 6, 7:
+        recorder = Recorder()
+        recorder.open(tmp_path / "link")
+        recorder.write(False, count)
+        recorder.close()
+    lengths = {path.name: len(read_trace(path).lost) for path in tmp_path.iterdir()}
+    assert lengths == {"link.1": 5, "link.2": 6, "link": 7}
