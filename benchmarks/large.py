@@ -13,7 +13,7 @@ from random import Random
 # (family, deadline, burst, isolated): the Badr paper's codes, and block constructions of that size.
 CODES = [("m-mds", 50, 25, 25), ("ms", 50, 49, 1), ("midas", 50, 43, 6), ("prc", 50, 39, 5)]
 CODES += [("m-mds", 40, 16, 16), ("ms", 40, 27, 1), ("midas", 40, 24, 4), ("prc", 40, 20, 4)]
-CODES += [("vajha", 50, 43, 6), ("mds", 50, 25, 25), ("staggered", 50, 23, 5)]
+CODES += [("midas-mds", 50, 43, 6), ("prc-mds", 50, 39, 5), ("vajha", 50, 43, 6), ("mds", 50, 25, 25)]
 _SIZE, _ROUNDS = 1250, 9
 
 

@@ -10,6 +10,7 @@ from gr_streamfec.analysis.constraints import Constraints
 from gr_streamfec.codes import design, families
 from gr_streamfec.codes.code import Code, sparse
 from gr_streamfec.codes.periodic import Layout, comb, even_sliding, grouped, grouped_shapes, sliding
+from gr_streamfec.codes.reed_solomon import block_rs
 from gr_streamfec.codes.taps import LAG, PHASE, ROW
 
 Item = TypeVar("Item")
@@ -33,8 +34,6 @@ def _spaced(items: list[Item], count: int) -> list[Item]:
 def block_codes(deadline: int, rate: Fraction) -> Iterator[Code]:
     """Blocks of K packets that use most of the budget, with repair packets bunched, or spread up to the
     first packet's deadline."""
-    from gr_streamfec.codes.mds import block_rs
-
     allowance = 1 / rate - 1
     lengths = range(1, min(deadline + 1, _MAX_BLOCK) + 1)
     sizes = [(K, repairs) for K in lengths if (repairs := min(int(allowance * K), 8 * K, 255 - K))]

@@ -18,6 +18,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gr_streamfec._checks import whole
+from gr_streamfec.codes.reed_solomon import repair_matrix
 from gr_streamfec.codes.taps import Taps, hashed_factors
 
 _MAX_SCALED = 128  # symbols; more would cost more in padding and time than they gain in rate
@@ -115,8 +116,6 @@ def _frame(layers: Layers, T: int) -> tuple[NDArray[np.uint8], list[NDArray[np.u
 
 def _embed(part: NDArray[np.uint8], depth: int) -> None:
     """Fill [lag, parity, source] with `depth` interleaved MDS codewords, each along a diagonal."""
-    from gr_streamfec.codes.mds import repair_matrix  # the convolutional codes do without galois
-
     for word in range(depth):
         view = part[:, word::depth, word::depth]
         _, r, k = view.shape

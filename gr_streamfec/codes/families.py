@@ -16,6 +16,7 @@ from typing import Any
 
 from gr_streamfec.codes import badr, seeds
 from gr_streamfec.codes.promise import Promise
+from gr_streamfec.codes.reed_solomon import block_rs
 from gr_streamfec.codes.taps import Taps, size_fault
 
 _MAX_DEGREE = 24  # of GF(256^m); the table in `fields` ends there
@@ -133,8 +134,6 @@ def _block_layers(layers_of: Callable[..., badr.Layers], **traits: Any) -> Famil
 
 
 def _block_rs(promise: Promise) -> tuple[Taps, Promise]:
-    from gr_streamfec.codes.mds import block_rs
-
     return block_rs(promise.deadline + 1 - promise.burst, promise.burst, promise.burst), promise
 
 

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from gr_streamfec import design
-from gr_streamfec.codes import badr, domanovitz, fields, krishnan, mds, ramkumar, vajha, verify
+from gr_streamfec.codes import badr, domanovitz, fields, krishnan, mds, ramkumar, reed_solomon, vajha, verify
 from gr_streamfec.codes.embedding import BlockCode
 from gr_streamfec.codes.families import FAMILIES
 
@@ -79,6 +79,12 @@ def test_the_smallest_field_that_a_family_names_is_enough(family, construct):
             if FAMILIES[family].exists(N, B, T):
                 base, _, power = FAMILIES[family].field(N, B, T)[3:-1].partition("^")
                 assert keeps_promise(construct(GF(int(base) ** int(power or 1)), N, B, T), N, B, T), (N, B, T)
+
+
+@pytest.mark.parametrize(("sources", "repairs"), [(1, 1), (1, 9), (9, 1), (8, 4), (250, 6)])
+def test_reed_solomon_is_the_mds_code_that_galois_builds(sources, repairs):
+    block = mds.mds(fields.packet_field(1, 0), repairs, repairs, sources + repairs - 1)
+    assert np.array_equal(reed_solomon.repair_matrix(sources, repairs), np.array(block.parity.T))
 
 
 def test_a_field_that_is_too_small_is_refused():
