@@ -61,7 +61,7 @@ def within_budget(
     progress: Callable[[int, int], None] | None = None,
 ) -> Verdict:
     possible = patterns.isolated_count(promise, code.period)
-    isolated = min(possible, limit or max(16, budget // patterns.work(code, promise.isolated)))
+    isolated = min(possible, limit or max(4, budget // patterns.work(code, promise.isolated)))
     exhaustive = isolated == possible
     source = (
         patterns.all_isolated(promise, code.period)
@@ -96,7 +96,8 @@ def _allowed(promise: Promise, failures: int, tried: int) -> bool:
     """Whether this many failures agree with the promise's own measurement, to three standard deviations."""
     if promise.measured is None:
         return not failures
-    return _wilson(failures, tried, -3) <= _wilson(*promise.measured, 3)
+    # A measurement on a handful of patterns must not excuse any rate of failure.
+    return _wilson(failures, tried, -3) <= min(_wilson(*promise.measured, 3), 2 * promise.failure_rate + 0.03)
 
 
 def _wilson(failures: int, tried: int, z: float) -> float:

@@ -40,6 +40,14 @@ def test_a_damaged_statistical_code_is_caught():
     assert verdict.failures > 10
 
 
+def test_a_measurement_of_few_patterns_does_not_excuse_many_failures():
+    code = design(20, 6, 3)
+    claim = replace(code.promise, isolated=4, measured=(0, 4))
+    verdict = verify(code, claim)
+    assert 0.05 < verdict.failures / verdict.patterns < 0.6
+    assert not verdict.holds
+
+
 def test_a_sample_is_labelled_seeded_and_reports_progress():
     code, calls = design(30, 8, 6), []
     verdict = verify(code, limit=50, progress=lambda *call: calls.append(call))
