@@ -98,7 +98,7 @@ def test_install_changes_one_line_of_the_configuration_and_uninstall_restores_it
 def test_run_in_companion_from_an_empty_home_folder(tmp_path):
     readable, writable = os.pipe()
     with subprocess.Popen(
-        ["Xvfb", "-displayfd", str(writable), "-nolisten", "tcp"], pass_fds=[writable]
+        ["Xvfb", "-displayfd", str(writable), "-nolisten", "tcp", "-noreset"], pass_fds=[writable]
     ) as screen:
         try:
             os.close(writable)
@@ -117,8 +117,12 @@ def test_run_in_companion_from_an_empty_home_folder(tmp_path):
                     run(["xdotool", "windowfocus", window, "key", key, "sleep", "0.5"], tmp_path, **display)
                 return windows("^Modem Simulation$")
 
-            with started([*STREAMFEC, "grc", "modem_simulation"], warm(tmp_path), **display):
-                until(running)
+            with started([*STREAMFEC, "grc", "modem_simulation"], warm(tmp_path), **display) as companion:
+                try:
+                    until(running)
+                finally:  # pytest shows this if the test fails
+                    os.set_blocking(companion.stdout.fileno(), False)
+                    print(f"Companion's exit status: {companion.poll()}", companion.stdout.buffer.read())
         finally:
             screen.terminate()
     assert (tmp_path / "modem_simulation.grc").exists()
