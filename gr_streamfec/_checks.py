@@ -14,6 +14,12 @@ def whole(name: str, value: object, lowest: int, highest: int | None = None) -> 
     return number
 
 
+def number_or_percent(text: str) -> float:
+    """`0.05` or `5%`. Anything else raises ValueError, for the caller to explain."""
+    text = text.strip()
+    return float(text[:-1]) / 100 if text.endswith("%") else float(text)
+
+
 def code_rate(name: str, value: object) -> Fraction:
     """A rate given as a number, or as text such as `2/3` or `0.66`."""
     if isinstance(value, bool) or not isinstance(value, str | Real):

@@ -9,7 +9,15 @@ from typing import TypeVar
 from gr_streamfec.analysis.constraints import Constraints
 from gr_streamfec.codes import design, families
 from gr_streamfec.codes.code import Code, sparse
-from gr_streamfec.codes.periodic import Layout, comb, even_sliding, grouped, grouped_shapes, sliding
+from gr_streamfec.codes.periodic import (
+    Layout,
+    comb,
+    even_sliding,
+    grouped,
+    grouped_shapes,
+    repetition,
+    sliding,
+)
 from gr_streamfec.codes.reed_solomon import block_rs
 from gr_streamfec.codes.taps import LAG, PHASE, ROW
 
@@ -91,7 +99,7 @@ def simple_layouts(constraints: Constraints, rate: Fraction) -> Iterator[Layout]
         if parities == 1:
             yield comb(T, period)
         elif period == 1:
-            yield Layout(1, tuple((0, (T - T * copy // parities,)) for copy in range(parities)))
+            yield repetition(T, parities)
 
 
 def family_codes(name: str, constraints: Constraints, rate: Fraction) -> Iterator[Code]:

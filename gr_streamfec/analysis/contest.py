@@ -51,7 +51,7 @@ class Contest:
     def __init__(
         self, seen: Slots, packets: int, constraints: Constraints, rate: Fraction, seed: int
     ) -> None:
-        self._link = seen, packets
+        self._link, self._bursts = (seen, packets), len(runs(seen)[1])
         self._constraints, self._rate, self._seed = constraints, rate, seed
         self._bare = Code(Layout(1, ()).taps(), constraints.deadline, name=NO_PARITY)
         self._sliding = list(candidates.sliding_codes(constraints, rate))
@@ -122,8 +122,7 @@ class Contest:
 
     def _handicap(self, entry: Entry) -> float:
         """The fewer bursts were seen, the more clearly a code must beat the robust ones."""
-        bursts = len(runs(self._link[0])[1])
-        return 1 + _TIE * (entry.kind == SEARCHED) + (entry.kind != SLIDING) * _FEW / (_FEW + bursts)
+        return 1 + _TIE * (entry.kind == SEARCHED) + (entry.kind != SLIDING) * _FEW / (_FEW + self._bursts)
 
     def _sorted(self, scores: dict[Entry, float]) -> list[Entry]:
         """Of codes that lose the same packets, the one with less parity and smaller frames goes first."""

@@ -8,6 +8,7 @@ next, so they go to a solver that keeps its state: memory stays flat even if an 
 from __future__ import annotations
 
 from collections.abc import Iterator
+from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
@@ -37,9 +38,13 @@ class Episodes:
     def __init__(self, code: Code) -> None:
         self._code = code
         self._gap = sparse(code).memory
-        self._edges, self._alone = new_solver(code), new_solver(code)
+        self._alone = new_solver(code)
         self._clock = 0  # of `_alone`, always at phase 0
         self._known: dict[bytes, bytes] = {}
+
+    @cached_property
+    def _edges(self) -> kernel.Solver:
+        return new_solver(self._code)
 
     def split(self, lost: Slots) -> tuple[Slots, Slots]:
         """A chunk's losses as those of its two outer episodes, and those between."""

@@ -21,20 +21,7 @@ from gr_streamfec.link.frame import MAX_PAYLOAD, bare_size, frame_size
 from gr_streamfec.loss import LossModel, Replay
 
 # The rates among which a target loss is sought, as (packets, parities), from the highest down.
-_LADDER = [
-    (1, 0),
-    (64, 1),
-    (32, 1),
-    (20, 1),
-    (15, 1),
-    (12, 1),
-    (9, 1),
-    (7, 1),
-    (6, 1),
-    (5, 1),
-    (4, 1),
-    (3, 1),
-]
+_LADDER = [(1, 0), *((packets, 1) for packets in (64, 32, 20, 15, 12, 9, 7, 6, 5, 4, 3))]
 _LADDER += [(5, 2), (2, 1), (5, 3), (3, 2), (4, 3), (1, 1), (3, 4), (2, 3), (1, 2), (1, 3), (1, 4), (1, 7)]
 _RATES = [Fraction(packets, packets + parities) for packets, parities in _LADDER]
 _GLANCE = 0.04  # of a whole search, for each rate tried
@@ -251,11 +238,7 @@ def _notes(
         verdict = "miss" if winner.residual_loss > target else "are too few to confirm"
         yield f"The held-out packets {verdict} the target of {100 * target:g}%."
     for each in ranking:
-        if (
-            each.kind == BLOCK_RS
-            and each.allowed
-            and (each is winner or each.unrecovered <= 1.05 * winner.unrecovered)
-        ):
+        if each.kind == BLOCK_RS and each.allowed and each.unrecovered <= 1.05 * winner.unrecovered:
             yield "Block Reed-Solomon did as well as the winner on the held-out packets."
     if skipped:
         yield f"Too slow to try at this deadline on this link: {', '.join(sorted(skipped))}."

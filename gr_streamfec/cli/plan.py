@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from gr_streamfec._checks import number_or_percent
 from gr_streamfec.cli.loss_options import loss_options
 from gr_streamfec.cli.options import (
     OUTPUT_FILE,
@@ -34,7 +35,7 @@ def _share(ctx: click.Context, param: click.Parameter, text: str | None) -> floa
     if text is None:
         return None
     with contextlib.suppress(ValueError):
-        return float(text.strip()[:-1]) / 100 if text.strip().endswith("%") else float(text)
+        return number_or_percent(text)
     raise click.BadParameter(f"must be a share, such as 0.001 or 0.1%, not {text!r}")
 
 

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from gr_streamfec._checks import number_or_percent
 from gr_streamfec.cli.loss_options import loss_options
 from gr_streamfec.cli.options import (
     CODE_FILE,
@@ -47,14 +48,10 @@ def _sweep(ctx: click.Context, param: click.Parameter, text: str | None) -> tupl
     if text is None:
         return None
     name, _, values = text.partition("=")
-
-    def number(word: str) -> float:
-        return float(word.strip()[:-1]) / 100 if word.strip().endswith("%") else float(word)
-
     with contextlib.suppress(ValueError):
         if ":" not in values:
-            return name.strip(), [number(word) for word in values.split(",")]
-        first, last, steps = map(number, values.split(":"))
+            return name.strip(), [number_or_percent(word) for word in values.split(",")]
+        first, last, steps = map(number_or_percent, values.split(":"))
         if steps.is_integer() and 2 <= steps <= _MAX_POINTS and math.isfinite(last - first):
             points = (first + (last - first) * step / (steps - 1) for step in range(int(steps)))
             return name.strip(), [float(f"{point:.12g}") for point in points]

@@ -76,6 +76,11 @@ def comb(deadline: int, packets: int) -> Layout:
     return Layout(packets, ((0, tuple(range(deadline, 0, -step)[:packets])),))
 
 
+def repetition(deadline: int, copies: int) -> Layout:
+    """Each packet so many times more, spread evenly up to its deadline."""
+    return Layout(1, tuple((0, (deadline - deadline * copy // copies,)) for copy in range(copies)))
+
+
 def _with_factors(
     period: int, rows: int, symbols: int, places: list[tuple[int, int, int, int]], seed: int
 ) -> Taps:

@@ -7,7 +7,15 @@ from functools import lru_cache, partial
 from itertools import count
 
 from gr_streamfec.codes.code import Code
-from gr_streamfec.codes.periodic import Layout, comb, even_sliding, grouped, grouped_shapes, sliding
+from gr_streamfec.codes.periodic import (
+    Layout,
+    comb,
+    even_sliding,
+    grouped,
+    grouped_shapes,
+    repetition,
+    sliding,
+)
 from gr_streamfec.codes.taps import Taps
 from gr_streamfec.link.frame import tags
 
@@ -31,7 +39,7 @@ def _rungs(T: int) -> Iterator[tuple[str, Callable[[int], Taps]]]:
         if packets > 1:
             yield f"even comb 1/{packets}", comb(T, packets).even_taps
     for copies in _COPIES[: T - 1]:
-        yield f"repeat {copies}/1", Layout(1, tuple((0, (T - T * i // copies,)) for i in range(copies))).taps
+        yield f"repeat {copies}/1", repetition(T, copies).taps
     yield "repeat and sliding 1/1", Layout(1, ((0, (T,)), *sliding(T, 1, 1).rows)).taps
     for parities, packets in grouped_shapes(T):
         yield f"grouped {parities}/{packets}", partial(grouped, T, parities, packets)

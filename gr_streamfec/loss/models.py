@@ -16,6 +16,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from gr_streamfec._checks import number_or_percent
 from gr_streamfec.loss.base import BLOCK, LossModel, Mask
 
 Integers = NDArray[np.int64]
@@ -249,7 +250,7 @@ def _arguments(model: type[LossModel], text: str) -> dict[str, Any]:
         if key in values:
             raise ValueError(f"{key} is given twice")
         try:
-            number = float(value[:-1]) / 100 if value.endswith("%") else float(value)
+            number = number_or_percent(value)
         except ValueError:
             raise ValueError(f"{key} must be a number, not {value!r}") from None
         values[key] = int(value) if value.isdecimal() else number

@@ -9,7 +9,7 @@ import math
 import sys
 import threading
 import time
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Callable
 from typing import Any
 
@@ -146,6 +146,13 @@ class Block:
             return
         with self._lock:
             self._on_pdu(*parsed)
+
+    def _enqueue(self, queue: deque[Any], item: object) -> None:
+        """Add to a queue of what waits for `work`. A full one loses its oldest."""
+        queue.append(item)
+        if len(queue) > self._max_queue:
+            queue.popleft()
+            self._overflow(1)
 
     def _overflow(self, count: int) -> None:
         self._refuse("overflow", "input comes faster than it can leave; dropping the oldest", count)

@@ -58,10 +58,7 @@ class _Framer(SyncBlock):
         if len(data) > _MAX_PACKET:
             self._refuse("oversize", f"dropped a packet of {len(data)} bytes; the limit is {_MAX_PACKET}")
             return
-        self._queue.append(data)
-        if len(self._queue) > self._max_queue:
-            self._queue.popleft()
-            self._overflow(1)
+        self._enqueue(self._queue, data)
 
     def work(self, inputs: Buffers, outputs: Buffers) -> int:
         out, made = outputs[0], 0

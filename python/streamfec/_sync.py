@@ -180,10 +180,7 @@ class pdu_to_slots(SyncBlock):
         gap = max(step - 1, 0)
         self._newest, self._late_run = header, 0
         self._counts.update(received=1, lost=gap)
-        self._queue.append((min(gap, self._max_gap), data))
-        if len(self._queue) > self._max_queue:
-            self._queue.popleft()
-            self._overflow(1)
+        self._enqueue(self._queue, (min(gap, self._max_gap), data))
 
     def work(self, inputs: Buffers, outputs: Buffers) -> int:
         out, made = outputs[0], 0
