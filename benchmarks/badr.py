@@ -1,22 +1,21 @@
 """The two experiments of Badr, Khisti, Tan and Apostolopoulos: `python benchmarks/badr.py [--packets N]`.
 
-Writes the plots to docs/images, and prints each point with the longest time that one took.
+Writes the plots to docs/images, and prints their points as tables.
 """
 
 from __future__ import annotations
 
 import argparse
-import time
 from concurrent.futures import ProcessPoolExecutor
 from fractions import Fraction
-from itertools import product, repeat
 from pathlib import Path
 
 from tables import table
 
 from gr_streamfec import Code, design
-from gr_streamfec.analysis import Outcome, plots, simulate
+from gr_streamfec.analysis import plots, simulate, sweep
 from gr_streamfec.analysis.candidates import block_codes
+from gr_streamfec.codes import badr
 from gr_streamfec.loss import Fritchman, GilbertElliott, LossModel
 
 EPSILONS = (0.001, 0.003, 0.006, 0.01)
@@ -27,21 +26,21 @@ EXPERIMENTS = {
 }
 
 
+def ms_mds(N: int, B: int, T: int) -> Code:
+    """MS with a block MDS layer, which `design` does not offer."""
+    return Code(badr.block_taps(badr.ms(N, B, T, block=True), N, T), T, name=f"ms-mds N={N} B={B}")
+
+
 def codes_of(channel: LossModel, T: int, pairs: list[tuple[int, int]]) -> list[Code]:
     mds, ms, midas, prc = pairs
     named = {"m-mds": mds, "ms": ms, "midas": midas, "prc": prc}
-    named |= {"mds": mds, "midas-mds": midas, "prc-mds": prc, "vajha": midas}
-    codes = [design(T, B, N, family) for family, (N, B) in named.items()]
+    named |= {"mds": mds, "ms-mds": ms, "midas-mds": midas, "prc-mds": prc, "vajha": midas}
+    codes = [ms_mds(N, B, T) if name == "ms-mds" else design(T, B, N, name) for name, (N, B) in named.items()]
     # Block RS gets the lowest of the paper's rates, and is tuned on a run with another seed.
     rate = min(code.rate for code in codes[:4]).limit_denominator(T)
     tuning = type(channel)(**{**vars(channel), "eps": 0.003, "seed": 1})
     blocks = block_codes(T, Fraction(rate))
     return [*codes, min(blocks, key=lambda code: simulate(code, tuning, 10**7).unrecovered)]
-
-
-def timed(case: tuple[LossModel, Code], packets: int) -> tuple[Outcome, float]:
-    start = time.process_time()
-    return simulate(case[1], case[0], packets), time.process_time() - start
 
 
 def main() -> None:
@@ -55,19 +54,17 @@ def main() -> None:
         codes = codes_of(channel, T, pairs)
         models = [channel.with_parameter("eps", eps) for eps in EPSILONS]
         with ProcessPoolExecutor() as pool:
-            results = list(pool.map(timed, product(models, codes), repeat(int(given.packets))))
+            outcomes = sweep(codes, models, int(given.packets), executor=pool, parts=1)
         rows = [
             [
                 code.name,
                 f"{float(code.rate):.3f}",
-                *(f"{1e6 * outcome.residual_loss:.1f}" for outcome, _ in results[index :: len(codes)]),
-                f"{max(seconds for _, seconds in results[index :: len(codes)]):.0f}",
+                *(f"{1e6 * outcome.residual_loss:.1f}" for outcome in outcomes[index :: len(codes)]),
             ]
             for index, code in enumerate(codes)
         ]
-        header = ["code", "rate", *(f"eps {eps}" for eps in EPSILONS), "slowest point, s"]
+        header = ["code", "rate", *(f"eps {eps}" for eps in EPSILONS)]
         table(f"{channel}, deadline {T}: packets lost in a million", header, rows)
-        outcomes = [outcome for outcome, _ in results]
         runs = [outcomes[start : start + len(codes)] for start in range(0, len(outcomes), len(codes))]
         plots.save(plots.sweep(runs, "eps", EPSILONS, raw=False), str(given.images / f"badr-{name}.png"))
 

@@ -51,8 +51,10 @@ def m_mds(N: int, B: int, T: int) -> Layers:
     return Layers(0, T + 1 - B, B, 0, T).reduced()
 
 
-def ms(N: int, B: int, T: int) -> Layers:
-    return Layers(B, T - B, 0, 0, T).reduced()
+def ms(N: int, B: int, T: int, block: bool = False) -> Layers:
+    """MiDAS without its last layer. The form with block layers is for Figures 5b and 6b, and is no family."""
+    layers = Layers(B, T - B, 0, 0, T)
+    return layers if block else layers.reduced()
 
 
 def midas(N: int, B: int, T: int, block: bool = False) -> Layers:

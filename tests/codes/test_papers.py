@@ -8,10 +8,11 @@ import galois
 import numpy as np
 import pytest
 
-from gr_streamfec import design
+from gr_streamfec import Code, design
 from gr_streamfec.codes import badr, domanovitz, fields, krishnan, mds, ramkumar, reed_solomon, vajha, verify
 from gr_streamfec.codes.embedding import BlockCode
 from gr_streamfec.codes.families import FAMILIES
+from gr_streamfec.codes.promise import Promise
 
 
 @cache
@@ -140,6 +141,14 @@ def test_the_partial_recovery_examples(family, rate):
     code = design(7, 3, 1, family, shift=6)
     assert (code.rate, code.promise.partial, code.promise.proven) == (rate, True, True)
     assert verify(code).holds
+
+
+def test_ms_with_a_block_layer_recovers_its_burst_at_capacity():
+    small = [(B, T) for T in range(1, 13) for B in range(1, T + 1)]
+    for B, T in [*small, (49, 50), (27, 40)]:  # the last two are those of Badr's experiments
+        code = Code(badr.block_taps(badr.ms(1, B, T, block=True), 1, T), T)
+        verdict = verify(code, Promise(B, 1, T, T + 1))
+        assert (code.rate, verdict.holds, verdict.exhaustive) == (Fraction(T, T + B), True, True), (B, T)
 
 
 def test_the_best_shift_leaves_no_layer_negative():
