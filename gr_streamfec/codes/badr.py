@@ -68,19 +68,23 @@ def midas(N: int, B: int, T: int, block: bool = False) -> Layers:
 
 def prc(N: int, B: int, T: int, block: bool = False, shift: int | None = None) -> Layers:
     """Sections III-B and IV, with the robust layer of III-D if N > 1."""
-    choices = {}
-    for D in range(T, B, -1):
-        kr = D - B - 1
-        ku = (B + 1) * (T - D + 1) - (0 if block else kr)
-        if ku >= 0:
-            choices[D] = Layers(ku, (T - D + 1) * kr, kr, 0, D)
-    if shift is None:
-        layers = max(choices.values(), key=lambda each: each.rate)
-    else:
-        layers = choices[whole("shift", shift, B + 1, max(choices))]
+    D = prc_shifts(B, T, block)[0] if shift is None else whole("shift", shift, B + 1, _longest(B, T, block))
+    kr = D - B - 1
+    layers = Layers((B + 1) * (T - D + 1) - (0 if block else kr), (T - D + 1) * kr, kr, 0, D)
     if N > 1:
         layers = replace(layers, ks=_robust(layers.ku, N, T, block))
     return layers if block else layers.reduced()
+
+
+def prc_shifts(B: int, T: int, block: bool = False) -> list[int]:
+    """Every shift, by falling rate without the robust layer. The first is the default, as in Theorems 2
+    and 3. With the robust layer, another may have a better rate."""
+    return sorted(range(_longest(B, T, block), B, -1), key=lambda D: -prc(1, B, T, block, D).rate)
+
+
+def _longest(B: int, T: int, block: bool) -> int:
+    """The longest shift for which ku is not negative, by (14) and (24)."""
+    return T if block else min(T, (B + 1) * (T + 2) // (B + 2))
 
 
 def _robust(ku: int, N: int, T: int, block: bool) -> int:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from functools import lru_cache
+from typing import Literal
 
 from gr_streamfec._checks import whole
 from gr_streamfec.codes import families, patterns
@@ -19,15 +20,19 @@ def design(
     family: str = "auto",
     window: int | None = None,
     *,
-    shift: int | None = None,
+    shift: int | Literal["best"] | None = None,
 ) -> Code:
     """A code that recovers a burst of `burst`, or `isolated` scattered losses, in any `window` slots
     (by default `deadline + 1`), each packet within `deadline` slots. `auto` has the best possible rate.
 
-    `shift` is the delay of the repeated layer in `prc` and `prc-mds`; by default, the one with the best rate.
+    `shift` is the delay of the repeated layer in `prc` and `prc-mds`. The default has the best rate for
+    `isolated=1`. "best" has the best rate for the `isolated` given, among the shifts that can be built.
+    The code's name gives any shift but the default.
 
     >>> design(deadline=12, burst=5, isolated=2)
     <Code vajha N=2 B=5: deadline 12, rate 11/16>
+    >>> design(deadline=12, burst=4, isolated=4, family="prc", shift="best")
+    <Code prc N=4 B=4 shift=11: deadline 12, rate 4/7>
     """
     deadline = whole("deadline", deadline, 1, MAX_DEADLINE)
     asked = Promise(burst, isolated, deadline, deadline + 1 if window is None else window)
@@ -37,19 +42,27 @@ def design(
         raise ValueError(f"family must be one of {', '.join(FAMILIES)}, not {family!r:.60}")
     N, B, T = asked.isolated, asked.burst, patterns.reach(asked)
     name = families.automatic(N, B, T) if family == "auto" else family
-    return _build(name, N, B, T, deadline, None if shift is None else whole("shift", shift, 1))
+    if isinstance(shift, str):
+        if shift != "best":
+            raise TypeError(f'shift must be a whole number or "best", not {shift!r:.60}')
+    elif shift is not None:
+        shift = whole("shift", shift, 1)
+    if shift is not None and not families.FAMILIES[name].partial:
+        raise ValueError(f"shift is for the families prc and prc-mds, not {name}")
+    if shift == "best":
+        shift = families.FAMILIES[name].best_options(N, B, T).get("shift")
+    return _build(name, N, B, T, deadline, shift)
 
 
 @lru_cache(maxsize=32)
 def _build(name: str, N: int, B: int, T: int, deadline: int, shift: int | None) -> Code:
     family = families.FAMILIES[name]
     options = {} if shift is None else {"shift": shift}
-    if options and not family.partial:
-        raise ValueError(f"shift is for the families prc and prc-mds, not {name}")
     if fault := family.fault(N, B, T, **options):
         raise ValueError(
             f"family {name} {fault}. With deadline {T}, burst {B} and isolated {N}, "
             f"these fit: {', '.join(families.fitting(N, B, T))}"
         )
     taps, promise = family.build(Promise(B, N, T, T + 1, family.partial), **options)
-    return Code(taps, deadline, promise=promise, name=f"{name} N={N} B={B}")
+    suffix = "" if shift is None or shift == family.shifts(B, T)[0] else f" shift={shift}"
+    return Code(taps, deadline, promise=promise, name=f"{name} N={N} B={B}{suffix}")

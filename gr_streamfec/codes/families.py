@@ -38,11 +38,12 @@ def _mds_rate(N: int, B: int, T: int) -> Fraction:
 class Family:
     build: Callable[..., tuple[Taps, Promise]]  # of a Promise
     field: Callable[[int, int, int], str]  # the smallest that the paper allows
-    rate: Callable[[int, int, int], Fraction]
+    rate: Callable[..., Fraction]
     too_large: Callable[..., str | None] = lambda N, B, T: None
     rule: str = ""
     exists: Rule = lambda N, B, T: True
-    partial: bool = False  # then `build` and `too_large` also take a shift
+    partial: bool = False  # then `build`, `rate` and `too_large` also take a shift
+    shifts: Callable[[int, int], list[int]] = lambda B, T: []  # the default is first
 
     def fault(self, N: int, B: int, T: int, **shift: int) -> str | None:
         """Why the family cannot be used here, if it cannot."""
@@ -50,6 +51,13 @@ class Family:
             return f"needs {self.rule}"
         size = self.too_large(N, B, T, **shift)
         return size and f"is too large to run: it would have {size}"
+
+    def best_options(self, N: int, B: int, T: int) -> dict[str, int]:
+        """The shift with the best rate among those that can be built, as keyword arguments. They are empty
+        if the default does as well, if no shift can be built, or if the family has no shift."""
+        choices = [{}, *({"shift": shift} for shift in self.shifts(B, T)[1:])]
+        usable = (options for options in choices if not self.fault(N, B, T, **options))
+        return max(usable, key=lambda options: self.rate(N, B, T, **options), default={})
 
 
 def _prime_power(at_least: int) -> int:
@@ -102,6 +110,10 @@ def _block(
     return Family(build, field, rate, too_large, rule, exists)
 
 
+def _rate_of(layers_of: Callable[..., badr.Layers]) -> Callable[..., Fraction]:
+    return lambda N, B, T, **shift: layers_of(N, B, T, **shift).rate
+
+
 def _convolutional(layers_of: Callable[..., badr.Layers], **traits: Any) -> Family:
     def build(promise: Promise, **shift: int) -> tuple[Taps, Promise]:
         return seeds.seeded(layers_of(promise.isolated, promise.burst, promise.deadline, **shift), promise)
@@ -112,9 +124,7 @@ def _convolutional(layers_of: Callable[..., badr.Layers], **traits: Any) -> Fami
             return f"{core:,} unknowns in one dense system; the limit is {_MAX_CORE:,}"
         return size_fault(each.shape(T), T * ((each.ku + each.kr) * each.kv + each.ks * each.ku) + each.ku)
 
-    return Family(
-        build, lambda N, B, T: "large", lambda *triple: layers_of(*triple).rate, too_large, **traits
-    )
+    return Family(build, lambda N, B, T: "large", _rate_of(layers_of), too_large, **traits)
 
 
 def _block_layers(layers_of: Callable[..., badr.Layers], **traits: Any) -> Family:
@@ -128,9 +138,7 @@ def _block_layers(layers_of: Callable[..., badr.Layers], **traits: Any) -> Famil
         each = layers_of(N, B, T, **shift)
         return size_fault(each.shape(T), (B + 2) * each.kv + (N + 1) * each.ku)
 
-    return Family(
-        build, lambda N, B, T: _gf(T + 1), lambda *triple: layers_of(*triple).rate, too_large, **traits
-    )
+    return Family(build, lambda N, B, T: _gf(T + 1), _rate_of(layers_of), too_large, **traits)
 
 
 def _block_rs(promise: Promise) -> tuple[Taps, Promise]:
@@ -185,8 +193,8 @@ FAMILIES = {
     "ms": _convolutional(badr.ms, rule="isolated = 1", exists=lambda N, B, T: N == 1),
     "midas": _convolutional(badr.midas),
     "midas-mds": _block_layers(badr.midas),
-    "prc": _convolutional(badr.prc, **_PRC),
-    "prc-mds": _block_layers(badr.prc, **_PRC),
+    "prc": _convolutional(badr.prc, shifts=badr.prc_shifts, **_PRC),
+    "prc-mds": _block_layers(badr.prc, shifts=partial(badr.prc_shifts, block=True), **_PRC),
     "block-rs": Family(_block_rs, lambda N, B, T: _gf(T + 1), _mds_rate),
 }
 
