@@ -104,13 +104,14 @@ def simple_layouts(constraints: Constraints, rate: Fraction) -> Iterator[Layout]
 
 def family_codes(name: str, constraints: Constraints, rate: Fraction) -> Iterator[Code]:
     """A few of the family's codes with the longest burst that the budget allows, from N = 1 to N = B."""
-    T = constraints.deadline
+    T, family = constraints.deadline, families.FAMILIES[name]
     count = 4 if T <= 16 else 2 if T <= 32 else 1
     least = max(rate, constraints.lowest_rate)
     for reach in range(T, max(0, T - 3) if name == "staggered" else T - 1, -1):
-        frontier = _frontier(families.FAMILIES[name], reach, least, constraints)
+        frontier = _frontier(family, reach, least, constraints)
         for N, B in _spaced(frontier, count * 2 if name in _PLAIN else count):
-            yield design(T, B, N, name, window=reach + 1)
+            for shift in _shifts_within(family, N, B, reach, least):
+                yield design(T, B, N, name, window=reach + 1, shift=shift)
 
 
 def too_slow(name: str, deadline: int) -> bool:
@@ -126,7 +127,20 @@ def _frontier(
     for N in range(T, asked.isolated - 1 if asked else 0, -1):
         shortest = max(N, asked.burst if asked else 1, frontier[-1][1] + 1 if frontier else 1)
         for B in range(min(T, int((T - N + 1) * (1 / rate - 1))), shortest - 1, -1):
-            if family.exists(N, B, T) and family.rate(N, B, T) >= rate and not family.fault(N, B, T):
+            if _shifts_within(family, N, B, T, rate):
                 frontier.append((N, B))
                 break
     return frontier
+
+
+def _shifts_within(family: families.Family, N: int, B: int, T: int, rate: Fraction) -> list[int | None]:
+    """Which of the default shift (None) and the best one can be built within the rate. Both are worth
+    trying, since the default spends more on parity and may lose less."""
+    if not family.exists(N, B, T):
+        return []
+    best = family.best_options(N, B, T)
+    return [
+        options.get("shift")
+        for options in ([{}, best] if best else [{}])
+        if family.rate(N, B, T, **options) >= rate and not family.fault(N, B, T, **options)
+    ]

@@ -53,7 +53,7 @@ def command(
         return
     rows = [
         (
-            row["family"] + "*" * (row["family"] == result["auto"]),
+            _label(row, result["auto"]),
             f"{row['rate']:.3f} {row['rate_fraction']}",
             f"{row['rate'] / result['capacity']:.1%}",
             row["field"],
@@ -71,8 +71,15 @@ def command(
         f"The frame is the largest, in bytes, for payloads of {payload:,}.\n"
         "With +1, a burst and one more loss cost at most one packet."
     )
+    if any(row["shift"] for row in result["codes"]):
+        click.echo("Where a shift is shown, the default shift does less well. Give it with --shift.")
     if result["unfit"]:
         click.echo("\n" + "\n".join(f"{name} {why}." for name, why in result["unfit"].items()))
+
+
+def _label(row: dict[str, Any], auto: str) -> str:
+    shift = f" shift={row['shift']}" if row["shift"] else ""
+    return f"{row['family']}{'*' * (row['family'] == auto)}{shift}"
 
 
 def _briefly(promise: dict[str, Any]) -> str:
@@ -91,14 +98,16 @@ def _compare(asked: Promise, payload: int) -> dict[str, Any]:
     with progress("Building") as report:
         for number, (name, family) in enumerate(families.FAMILIES.items()):
             report(number, len(families.FAMILIES))
-            if fault := family.fault(*triple):
+            options = family.best_options(*triple)
+            if fault := family.fault(*triple, **options):
                 unfit[name] = fault
                 continue
-            code = design(asked.deadline, B, N, name, asked.window)
+            code = design(asked.deadline, B, N, name, asked.window, shift=options.get("shift"))
             assert code.promise
             rows.append(
                 {
                     "family": name,
+                    "shift": options.get("shift"),
                     "rate": float(code.rate),
                     "rate_fraction": str(code.rate),
                     "field": family.field(*triple),

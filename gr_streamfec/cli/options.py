@@ -6,7 +6,7 @@ import functools
 import json
 import os
 from collections.abc import Callable, Iterable, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 import click
 
@@ -32,6 +32,21 @@ def together(*options: Decorator) -> Decorator:
     return lambda command: functools.reduce(lambda inner, option: option(inner), reversed(options), command)
 
 
+def _shift(ctx: click.Context, param: click.Parameter, text: str | None) -> int | str | None:
+    if text is None or text == "best":
+        return text
+    try:
+        return int(text)
+    except ValueError:
+        raise click.BadParameter(f"must be a whole number or best, not {text!r}") from None
+
+
+shift_option = click.option(
+    "--shift",
+    callback=_shift,
+    metavar="SLOTS|best",
+    help="For prc and prc-mds: the delay of the repeated layer; see `streamfec codes`.",
+)
 promise_options = together(
     click.option("--deadline", type=int, metavar="T", help="Slots within which a lost packet is recovered."),
     click.option("--burst", type=int, metavar="B", help="Longest burst to recover."),
@@ -41,6 +56,7 @@ promise_options = together(
 code_options = together(
     promise_options,
     click.option("--family", metavar="NAME", help="Code family; see `streamfec codes`.  [default: auto]"),
+    shift_option,
     click.option("--code", "code_file", type=CODE_FILE, help="A code file, in place of the options above."),
 )
 
@@ -53,13 +69,15 @@ def chosen_code(
     window: int | None,
     family: str | None,
     code_file: str | None,
+    shift: int | Literal["best"] | None = None,
     default: tuple[int, int, int] | None = None,
 ) -> Code:
     """The code that `code_options` name. `default` is the (deadline, burst, isolated) to use if none is."""
     from gr_streamfec.codes import Code, design
 
-    given = {"deadline": deadline, "burst": burst, "isolated": isolated, "window": window, "family": family}
     if code_file is not None:
+        promise = {"deadline": deadline, "burst": burst, "isolated": isolated, "window": window}
+        given = {**promise, "family": family, "shift": shift}
         clash = [f"--{name}" for name, value in given.items() if value is not None]
         if clash:
             raise click.UsageError(f"--code names a whole code, so it does not go with {', '.join(clash)}")
@@ -68,9 +86,7 @@ def chosen_code(
         deadline, burst, isolated = default
     if deadline is None or burst is None:
         raise click.UsageError("name a code: --deadline T --burst B [--isolated N], or --code FILE")
-    return design(
-        deadline, burst, 1 if isolated is None else isolated, family=family or "auto", window=window
-    )
+    return design(deadline, burst, 1 if isolated is None else isolated, family or "auto", window, shift=shift)
 
 
 def refuse_overwriting(*outputs: str | None) -> None:

@@ -21,6 +21,7 @@ from gr_streamfec.cli.options import (
     print_json,
     promise_options,
     refuse_overwriting,
+    shift_option,
 )
 from gr_streamfec.cli.progress import progress
 
@@ -65,6 +66,7 @@ def _sweep(ctx: click.Context, param: click.Parameter, text: str | None) -> tupl
 @click.option(
     "--family", "families", multiple=True, metavar="NAME", help="Code family; repeat it to compare."
 )
+@shift_option
 @click.option(
     "--code", "code_files", multiple=True, type=CODE_FILE, help="A code file; repeat it to compare."
 )
@@ -150,6 +152,7 @@ def _codes(
 ) -> list[Code]:
     from gr_streamfec.codes import Code
     from gr_streamfec.codes.code import sparse
+    from gr_streamfec.codes.families import FAMILIES
 
     codes = [Code.load(path) for path in code_files]
     for index, (path, code) in enumerate(zip(code_files, codes, strict=True)):
@@ -164,7 +167,18 @@ def _codes(
     if codes and given and promise["burst"] is None:
         raise click.UsageError(f"--code names a whole code; --{min(given)} is for adding one, with --burst")
     if families or given or not (codes or adaptive):
-        codes += [chosen_code(family=name, code_file=None, **promise) for name in families or (None,)]
+        # The shift goes to the families that have one. If none has, it goes to all, which refuse it.
+        shift = promise.pop("shift")
+        shifted = [name for name in families if name in FAMILIES and FAMILIES[name].partial]
+        codes += [
+            chosen_code(
+                family=name,
+                shift=shift if name in shifted or not shifted else None,
+                code_file=None,
+                **promise,
+            )
+            for name in families or (None,)
+        ]
     return codes
 
 

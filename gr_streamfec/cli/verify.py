@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 import click
 
@@ -30,6 +30,7 @@ if TYPE_CHECKING:
 def command(
     code_file: str | None,
     family: str | None,
+    shift: int | Literal["best"] | None,
     partial: bool,
     limit: int | None,
     seed: int,
@@ -43,7 +44,8 @@ def command(
     """
     from gr_streamfec.codes import verify
 
-    code = chosen_code(code_file=code_file, family=family, **(dict.fromkeys(given) if code_file else given))
+    naming = dict.fromkeys(given) if code_file else given
+    code = chosen_code(code_file=code_file, family=family, shift=shift, **naming)
     promise = _promise(code, **(given if code_file else {}))
     if partial and not promise.partial:
         promise = dataclasses.replace(promise, partial=True)

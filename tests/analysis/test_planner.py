@@ -35,6 +35,13 @@ def test_the_search_beats_block_rs_and_every_family_on_losses_that_it_never_saw(
     assert all(verify(each.code).holds for each in result.ranking if each.code.promise)
 
 
+def test_a_rate_that_only_the_best_shift_reaches_gets_that_shift(monkeypatch):
+    monkeypatch.setattr(planner, "ALL_FAMILIES", ["prc"])
+    result = plan(TRACE, 12, "4/7", burst=4, isolated=4)
+    (code,) = (each.code for each in result.ranking if each.kind == "prc")
+    assert (code, code.name) == (design(12, 4, 4, "prc", shift=11), "prc N=4 B=4 shift=11")
+
+
 def test_held_out_packets_change_the_reported_loss_and_never_the_choice(few_families):
     lost = TRACE.lost.copy()
     split = Split(np.flatnonzero(lost), len(lost), 8, 20_000)

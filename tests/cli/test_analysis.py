@@ -15,6 +15,7 @@ from gr_streamfec.cli import main
 from gr_streamfec.loss import GilbertElliott, Independent
 
 CODE = "--deadline 12 --burst 5 --isolated 2"
+SHIFTED = "--deadline 12 --burst 4 --isolated 4"  # where the default shift of prc is not the best
 
 
 @pytest.fixture(autouse=True)
@@ -45,6 +46,21 @@ def test_codes_compares_the_families_that_fit_and_says_why_others_do_not():
     assert set(result["unfit"]) == {"krishnan-a", "staggered", "ms"}
     assert "vajha*" in text(f"codes {CODE} --payload 40")
     assert "burst < deadline" in text("codes")
+
+
+def test_codes_shows_the_best_shift_and_the_other_commands_build_the_same_code():
+    rows = json.loads(text(f"codes {SHIFTED} --json"))["codes"]
+    assert [(row["family"], row["shift"], row["rate"]) for row in rows if row["shift"]] == [
+        ("prc", 11, 4 / 7)
+    ]
+    assert "prc shift=11" in text(f"codes {SHIFTED}")
+    for shift in "11", "best":
+        assert "prc N=4 B=4 shift=11, rate 4/7" in text(f"verify {SHIFTED} --family prc --shift {shift}")
+    line = (
+        f"simulate {SHIFTED} --family mds --family prc --shift 11 --loss none --packets 100 --jobs 1 --json"
+    )
+    names = [each["code"] for each in json.loads(text(line))["results"]]
+    assert names == ["mds N=4 B=4", "prc N=4 B=4 shift=11"]
 
 
 def test_verify_passes_a_good_code_and_shows_how_a_damaged_one_fails():
@@ -129,6 +145,10 @@ def test_plan_s_json_names_the_winner_that_it_saved():
     [
         ("codes --deadline 5", "give both"),
         ("codes --deadline 5 --burst 6", "burst must be at most the deadline"),
+        (f"verify {CODE} --family prc --shift most", "whole number or best"),
+        (f"verify {CODE} --family prc --shift 0", "shift must be"),
+        ("verify --code trace.txt --shift best", "does not go with --shift"),
+        (f"simulate {CODE} --loss none --family mds --shift best", "shift is for the families prc"),
         (f"simulate {CODE}", "name a link"),
         ("simulate --loss none --family mds", "--family needs --deadline"),
         ("simulate --loss none", "name a code"),
