@@ -26,6 +26,11 @@ parameters:
     options: [auto, mds, vajha, staggered, domanovitz, krishnan-a, krishnan-b, zero-band, m-mds, ms, midas,
       midas-mds, prc, prc-mds, block-rs]
     hide: ${ 'all' if file else 'none' }
+-   id: shift
+    label: Shift
+    dtype: raw
+    default: None
+    hide: ${ 'none' if not file and (shift is not None or str(family) in ('prc', 'prc-mds')) else 'all' }
 -   id: window
     label: Window
     dtype: int
@@ -39,15 +44,17 @@ parameters:
 
 value: >-
     ${ gr_streamfec.Code.load(file) if file
-    else gr_streamfec.design(deadline, burst, isolated, str(family), window or None) }
+    else gr_streamfec.design(deadline, burst, isolated, str(family), window or None, shift=shift) }
 
 asserts:
 - ${ file or 1 <= isolated <= burst <= deadline <= 255 }
 
+# The keyword is in quotes because Companion would rewrite a bare shift= if a variable had that name.
 templates:
     imports: import gr_streamfec
     var_make: |-
-        <% made = f"gr_streamfec.design({deadline}, {burst}, {isolated}, '{family}', {window} or None)" %>\
+        <% more = "" if str(shift) in ("", "None") else ", **{'shift': " + str(shift) + "}" %>\
+        <% made = f"gr_streamfec.design({deadline}, {burst}, {isolated}, '{family}', {window} or None{more})" %>\
         % if str(file) in ("''", '""'):
         self.${id} = ${id} = ${made}
         % else:
@@ -55,7 +62,8 @@ templates:
         % endif
     callbacks:
     - |-
-        <% made = f"gr_streamfec.design({deadline}, {burst}, {isolated}, '{family}', {window} or None)" %>\
+        <% more = "" if str(shift) in ("", "None") else ", **{'shift': " + str(shift) + "}" %>\
+        <% made = f"gr_streamfec.design({deadline}, {burst}, {isolated}, '{family}', {window} or None{more})" %>\
         % if str(file) in ("''", '""'):
         self.set_${id}(${made})
         % else:
@@ -72,6 +80,10 @@ documentation: >-
 
     Family: auto has the highest rate that is possible for that promise. "streamfec codes" compares the
     families.
+
+
+    Shift, for prc and prc-mds: the delay of the repeated layer, in slots. None has the best rate when
+    Isolated is 1. "best", with the quotes, has the best rate for any Isolated. Both ends must agree.
 
 
     Code File: a file from "streamfec plan" or Code.save(). If set, it replaces the other fields.

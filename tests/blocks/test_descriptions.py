@@ -107,6 +107,22 @@ def test_the_code_block_builds_each_family(family, platform, tmp_path):
     assert built(platform, tmp_path, code=("streamfec_code", parameters)).code == design(6, 3, 1, family)
 
 
+@pytest.mark.parametrize(
+    ("field", "shift"), [({}, None), ({"shift": ""}, None), ({"shift": 9}, 9), ({"shift": '"best"'}, 11)]
+)
+def test_the_code_block_takes_a_shift_and_needs_none(field, shift, platform, tmp_path):
+    block = ("streamfec_code", {"burst": 4, "isolated": 4, "family": "prc", **field})
+    assert built(platform, tmp_path, code=block).code == design(12, 4, 4, "prc", shift=shift)
+
+
+def test_the_shift_follows_a_variable_of_the_same_name(platform, tmp_path):
+    block = ("streamfec_code", {"family": "prc-mds", "shift": "shift"})
+    graph = built(platform, tmp_path, shift=("variable", {"value": 8}), code=block)
+    assert graph.code == design(12, 5, 2, "prc-mds", shift=8)
+    graph.set_shift(9)
+    assert graph.code == design(12, 5, 2, "prc-mds", shift=9)
+
+
 def test_the_code_follows_its_variables_whatever_they_are_called(platform, tmp_path):
     graph = built(
         platform,
@@ -165,6 +181,7 @@ def test_the_loss_model_block_makes_periodic_loss_and_replays_a_trace(platform, 
     [
         ("code", {"burst": 13}, "burst"),
         ("code", {"family": "ms"}, "isolated"),
+        ("code", {"shift": 9}, "shift is for the families prc"),
         ("code", {"file": "/no/such/code.json"}, "/no/such/code.json"),
         ("loss_model", {"alpha": 2}, "probability"),
         ("pdu_encoder", {"code": 12}, "code"),
