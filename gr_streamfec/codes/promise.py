@@ -37,7 +37,14 @@ class Promise:
         if self.burst > self.deadline:
             raise ValueError(f"burst must be at most the deadline ({self.deadline}), not {self.burst}")
         if self.isolated > self.burst:
-            raise ValueError(f"isolated must be at most the burst ({self.burst}), not {self.isolated}")
+            advice = (
+                f". Isolated losses may fall in a row, so ask for burst {self.isolated} too; "
+                "family mds then has the best rate"
+            )
+            raise ValueError(
+                f"isolated must be at most the burst ({self.burst}), not {self.isolated}"
+                + (advice if self.isolated <= self.deadline else "")
+            )
         if self.window <= self.burst:
             raise ValueError(f"window must be longer than the burst ({self.burst}), not {self.window}")
         if not isinstance(self.partial, bool):

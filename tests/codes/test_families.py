@@ -124,6 +124,8 @@ def test_a_code_with_thousands_of_tight_patterns_says_that_it_is_statistical():
         ((256, 5), ValueError, "deadline must be from 1 to 255, not 256"),
         ((5, 6), ValueError, "burst must be at most the deadline"),
         ((5, 2, 3), ValueError, "isolated must be at most the burst"),
+        ((12, 4, 5, "prc"), ValueError, "ask for burst 5 too; family mds"),
+        ((5, 2, 6), ValueError, r"at most the burst \(2\), not 6$"),
         ((12, 5, 2, "auto", 5), ValueError, "window must be longer than the burst"),
         ((12.0, 5), TypeError, "deadline must be a whole number"),
         ((12, True), TypeError, "burst must be a whole number"),

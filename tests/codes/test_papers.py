@@ -9,10 +9,13 @@ import numpy as np
 import pytest
 
 from gr_streamfec import Code, design
+from gr_streamfec.analysis import simulate
 from gr_streamfec.codes import badr, domanovitz, fields, krishnan, mds, ramkumar, reed_solomon, vajha, verify
 from gr_streamfec.codes.embedding import BlockCode
 from gr_streamfec.codes.families import FAMILIES
+from gr_streamfec.codes.patterns import bursts_plus_one
 from gr_streamfec.codes.promise import Promise
+from gr_streamfec.loss import Replay
 
 
 @cache
@@ -141,6 +144,19 @@ def test_the_partial_recovery_examples(family, rate):
     code = design(7, 3, 1, family, shift=6)
     assert (code.rate, code.promise.partial, code.promise.proven) == (rate, True, True)
     assert verify(code).holds
+
+
+def test_mds_does_more_than_robust_prc_with_one_more_isolated_loss_than_its_burst():
+    for T in range(2, 11):
+        for B in range(1, T):
+            code = design(T, B + 1, B + 1, "mds")
+            assert verify(code).holds
+            for lost in bursts_plus_one(Promise(B, 1, T, T + 1), 1):
+                link = Replay([slot in lost for slot in range(lost[-1] + 1)])
+                assert simulate(code, link).unrecovered == 0
+            for block in False, True:
+                shifts = badr.prc_shifts(B, T, block)
+                assert all(badr.prc(B + 1, B, T, block, shift).rate < code.rate for shift in shifts)
 
 
 def test_ms_with_a_block_layer_recovers_its_burst_at_capacity():
