@@ -1,4 +1,4 @@
-"""The C kernel. It is optional: without a compiler the package installs and runs on its NumPy twin."""
+"""The C kernel. It is optional: without a compiler the package installs and runs on its NumPy reference."""
 
 from glob import glob
 

@@ -12,6 +12,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from random import Random
+from typing import Any
 
 import numpy as np
 import raptorq
@@ -67,14 +68,26 @@ class _Slowest:
         return float(self._least.max(initial=0))
 
 
-def ours(code: Code, size: int, loss: float, packets: int) -> Trial:
+def ours(
+    code: Code,
+    size: int,
+    loss: float,
+    packets: int,
+    *,
+    method: str = "encode",
+    buffer: Callable[[bytes], Any] = bytes,
+    **options: int,
+) -> Trial:
+    """`method` and `options` are the encoder's, and the decoder is given each frame as a `buffer`."""
     payloads = _payloads(size, packets)
     sender, slowest = Encoder(code), (_Slowest(), _Slowest())
     frames = [sender.encode(payload) for payload in payloads]
-    frames = [frame for frame, arrives in zip(frames, _arrivals(loss, len(frames)), strict=True) if arrives]
+    frames = [
+        buffer(frame) for frame, arrives in zip(frames, _arrivals(loss, len(frames)), strict=True) if arrives
+    ]
 
     def trial() -> Times:
-        encode, decode = Encoder(code).encode, Decoder(code).decode
+        encode, decode = getattr(Encoder(code, **options), method), Decoder(code).decode
         with _stopwatch() as elapsed:
             for payload in payloads:
                 encode(payload)
@@ -83,7 +96,7 @@ def ours(code: Code, size: int, loss: float, packets: int) -> Trial:
                 decode(frame)
             decoding = elapsed() - encoding
             worst = max(
-                slowest[0].add(Encoder(code).encode, [(each,) for each in payloads]),
+                slowest[0].add(getattr(Encoder(code, **options), method), [(each,) for each in payloads]),
                 slowest[1].add(Decoder(code).decode, [(each,) for each in frames]),
             )
         return Times(encoding / len(payloads), decoding / len(payloads), worst)

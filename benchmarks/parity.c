@@ -31,7 +31,7 @@ double time_kernel(const char *name, const Tap *taps, int count, int symbols, in
     double start = now();
     for (int64_t slot = MAX_LAG; slot < MAX_LAG + packets; slot++) {
         Span span = {slot, 0, slot + 1, 0};
-        span_parity(&window, &span, data, span_width(&window, &span));
+        span_parity(&window, &span, data, span_width(&window, &span), 0);
     }
     double seconds = now() - start;
     free(data);

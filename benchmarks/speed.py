@@ -8,8 +8,10 @@ from __future__ import annotations
 import argparse
 import time
 from collections.abc import Iterator
+from functools import partial
 
 import large
+import numpy as np
 import packets
 import parity
 from tables import table
@@ -17,6 +19,7 @@ from tables import table
 from gr_streamfec import Code, design, kernel
 from gr_streamfec.analysis import simulate
 from gr_streamfec.codes import FAMILIES
+from gr_streamfec.link import frame_size
 from gr_streamfec.loss import Independent
 
 SIZES, LOSSES = (40, 300, 1250), (0.0, 0.05, 0.2)
@@ -48,9 +51,31 @@ def targets() -> None:
             ["Encode and decode, 5% loss", *map(_us, both), f"{both[1] / both[0]:.1f}", 1.5],
         ],
     )
+    _paths(code)
     alone = parity.measure(code, 1250)
     rows = [[name, _us(each), f"{each / alone['ISA-L']:.2f}"] for name, each in alone.items()]
     table("Parity alone (target: at most 2)", ["", "microseconds", "times ISA-L's time"], rows)
+
+
+def _paths(code: Code) -> None:
+    """The calls that the blocks and the tunnel make, and buffers other than bytes."""
+    ours, size = partial(packets.ours, code, 1250, 0.05, 6400), frame_size(code, 1250)
+    sending = {
+        "`split`": ours(method="split"),
+        "`split` with `max_frame`": ours(method="split", max_frame=size),
+        "`encode` with `frame_size`": ours(frame_size=size),
+    }
+    buffers = {"bytes": bytes, "bytearray": bytearray, "memoryview": memoryview}
+    receiving = {name: ours(buffer=buffer) for name, buffer in buffers.items()}
+    receiving["NumPy array"] = ours(buffer=partial(np.frombuffer, dtype=np.uint8))
+    times = packets.best_of({**sending, **receiving, "zfec": packets.with_zfec(1250, 0.05, 6400)}, 15)
+    rows = [
+        [name, _us(times[name].encode), f"{times['zfec'].encode / times[name].encode:.1f}"]
+        for name in sending
+    ]
+    table("Encoding (target: 4 times zfec's speed)", ["", "microseconds", "times zfec's speed"], rows)
+    rows = [[name, _us(times[name].decode)] for name in receiving]
+    table("Decoding at 5% loss", ["frames given as", "microseconds"], rows)
 
 
 def _family_code(family: str) -> Code:

@@ -1,7 +1,14 @@
 """Checks of a caller's arguments. Each error names the argument, the rule and the value."""
 
+from __future__ import annotations
+
+import math
 from fractions import Fraction
 from numbers import Integral, Real
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from typing_extensions import Buffer
 
 
 def whole(name: str, value: object, lowest: int, highest: int | None = None) -> int:
@@ -12,6 +19,33 @@ def whole(name: str, value: object, lowest: int, highest: int | None = None) -> 
         rule = f"at least {lowest}" if highest is None else f"from {lowest} to {highest}"
         raise ValueError(f"{name} must be {rule}, not {number}")
     return number
+
+
+def real(name: str, value: object, kind: str = "a number", *, positive: bool = False) -> float:
+    if not isinstance(value, Real):
+        raise TypeError(f"{name} must be {kind}, not {value!r:.60}")
+    number = float(value)
+    if not 0 <= number < math.inf or (positive and number == 0):
+        raise ValueError(f"{name} must be finite and {'above' if positive else 'at least'} 0, not {value}")
+    return number
+
+
+def _view(name: str, data: Buffer) -> memoryview:
+    try:
+        return memoryview(data)
+    except TypeError:
+        raise TypeError(f"{name} must be bytes-like, not {type(data).__name__}") from None
+
+
+def as_bytes(name: str, data: Buffer) -> bytes:
+    return _view(name, data).tobytes()
+
+
+def bytes_within(name: str, data: Buffer, limit: int, why: str = "") -> bytes:
+    view = _view(name, data)
+    if view.nbytes > limit:
+        raise ValueError(f"{name} must be at most {limit} bytes{why}, not {view.nbytes}")
+    return view.tobytes()
 
 
 def number_or_percent(text: str) -> float:

@@ -16,8 +16,13 @@ parameters:
     option_labels: [In order, At once]
 -   id: timeout
     label: Timeout (s)
+    dtype: raw
+    default: None
+-   id: reorder_wait
+    label: Reorder Wait (s)
     dtype: real
-    default: '1.0'
+    default: '0.02'
+    hide: part
 -   id: trace
     label: Record Trace
     dtype: file_save
@@ -71,7 +76,8 @@ outputs:
 
 asserts:
 - ${ 1 <= deadline <= 255 }
-- ${ timeout >= 0 }
+- ${ timeout is None or timeout >= 0 }
+- ${ reorder_wait >= 0 }
 - ${ max_queue >= 0 }
 - ${ feeders >= 1 }
 
@@ -80,7 +86,8 @@ templates:
     make: |-
         streamfec.adaptive_decoder(
             ${deadline}, ordered=${ordered}, timeout=${timeout}, trace=${trace}, check=${check},
-            from_start=${from_start}, verbose=${verbose}, max_queue=${max_queue}, feeders=${feeders})
+            from_start=${from_start}, verbose=${verbose},
+            reorder_wait=${reorder_wait}, max_queue=${max_queue}, feeders=${feeders})
         streamfec.drain_on_stop(self, self.${id})
 
 documentation: >-

@@ -19,7 +19,7 @@ parameters:
     hide: ${ 'none' if min_rate else 'part' }
 -   id: idle
     label: Idle Time (s)
-    dtype: real
+    dtype: raw
     default: '0.05'
 -   id: max_frame
     label: Max Frame (bytes)
@@ -62,7 +62,7 @@ asserts:
 - ${ 1 <= deadline <= 255 }
 - ${ 0 < rate <= 1 }
 - ${ 0 <= min_rate <= rate }
-- ${ idle >= 0 }
+- ${ idle == 'auto' or idle >= 0 }
 - ${ max_frame >= 0 }
 - ${ max_queue >= 0 }
 - ${ feeders >= 1 }

@@ -16,8 +16,13 @@ parameters:
     option_labels: [In order, At once]
 -   id: timeout
     label: Timeout (s)
+    dtype: raw
+    default: None
+-   id: reorder_wait
+    label: Reorder Wait (s)
     dtype: real
-    default: '1.0'
+    default: '0.02'
+    hide: part
 -   id: trace
     label: Record Trace
     dtype: file_save
@@ -68,7 +73,8 @@ outputs:
 
 asserts:
 - ${ all(hasattr(one, 'taps') for one in (code if isinstance(code, (list, tuple)) else [code])) }
-- ${ timeout >= 0 }
+- ${ timeout is None or timeout >= 0 }
+- ${ reorder_wait >= 0 }
 - ${ max_queue >= 0 }
 - ${ feeders >= 1 }
 
@@ -77,7 +83,8 @@ templates:
     make: |-
         streamfec.pdu_decoder(
             ${code}, ordered=${ordered}, timeout=${timeout}, trace=${trace}, check=${check},
-            from_start=${from_start}, verbose=${verbose}, max_queue=${max_queue}, feeders=${feeders})
+            from_start=${from_start}, verbose=${verbose},
+            reorder_wait=${reorder_wait}, max_queue=${max_queue}, feeders=${feeders})
         streamfec.drain_on_stop(self, self.${id})
 
 documentation: >-
@@ -91,7 +98,8 @@ documentation: >-
     Delivery: In order holds packets behind a missing one until it is recovered or its deadline passes.
 
 
-    Timeout: after this long without a new frame, held packets are released. 0 turns it off.
+    Timeout: after this long without a new frame, held packets are released. None follows the deadline,
+    and 0 turns it off. Reorder Wait: how long a frame that others have overtaken is awaited.
 
 
     Record Trace: a file for the link's losses, which "streamfec plan" reads. Listening from Start: count

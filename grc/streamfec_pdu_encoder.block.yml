@@ -10,7 +10,7 @@ parameters:
     default: code
 -   id: idle
     label: Idle Time (s)
-    dtype: real
+    dtype: raw
     default: '0.05'
 -   id: max_frame
     label: Max Frame (bytes)
@@ -51,7 +51,7 @@ outputs:
 
 asserts:
 - ${ all(hasattr(one, 'taps') for one in (code if isinstance(code, (list, tuple)) else [code])) }
-- ${ idle >= 0 }
+- ${ idle == 'auto' or idle >= 0 }
 - ${ max_frame >= 0 }
 - ${ max_queue >= 0 }
 - ${ feeders >= 1 }
@@ -75,7 +75,8 @@ documentation: >-
 
 
     Idle Time: after this long without a packet, filler frames go out at this spacing until all is
-    protected. Keep it above the usual time between packets. 0 turns it off.
+    protected. Keep it above the usual time between packets, or type 'auto', with the quotes, to follow the
+    traffic. 0 turns it off.
 
 
     Max Frame: a packet too large for frames of this size takes several slots. 0 means no limit.

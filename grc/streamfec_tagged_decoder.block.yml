@@ -20,8 +20,13 @@ parameters:
     option_labels: [In order, At once]
 -   id: timeout
     label: Timeout (s)
+    dtype: raw
+    default: None
+-   id: reorder_wait
+    label: Reorder Wait (s)
     dtype: real
-    default: '1.0'
+    default: '0.02'
+    hide: part
 -   id: trace
     label: Record Trace
     dtype: file_save
@@ -63,14 +68,16 @@ outputs:
 asserts:
 - ${ all(hasattr(one, 'taps') for one in (code if isinstance(code, (list, tuple)) else [code])) }
 - ${ len(length_tag) > 0 }
-- ${ timeout >= 0 }
+- ${ timeout is None or timeout >= 0 }
+- ${ reorder_wait >= 0 }
 
 templates:
     imports: from gnuradio import streamfec
     make: |-
         streamfec.tagged_decoder(
             ${code}, ${length_tag}, ordered=${ordered}, timeout=${timeout}, trace=${trace},
-            check=${check}, from_start=${from_start}, verbose=${verbose})
+            check=${check}, from_start=${from_start}, verbose=${verbose},
+            reorder_wait=${reorder_wait})
         streamfec.drain_on_stop(self, self.${id})
 
 documentation: >-

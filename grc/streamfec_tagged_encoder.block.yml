@@ -14,7 +14,7 @@ parameters:
     default: packet_len
 -   id: idle
     label: Idle Time (s)
-    dtype: real
+    dtype: raw
     default: '0.05'
 -   id: max_frame
     label: Max Frame (bytes)
@@ -46,7 +46,7 @@ outputs:
 asserts:
 - ${ all(hasattr(one, 'taps') for one in (code if isinstance(code, (list, tuple)) else [code])) }
 - ${ len(length_tag) > 0 }
-- ${ idle >= 0 }
+- ${ idle == 'auto' or idle >= 0 }
 - ${ max_frame >= 0 }
 
 templates:

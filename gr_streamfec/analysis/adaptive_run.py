@@ -13,7 +13,8 @@ from gr_streamfec._checks import whole
 from gr_streamfec.analysis.outcome import BATCHES, Outcome, interval
 from gr_streamfec.analysis.simulator import run_length
 from gr_streamfec.link import AdaptiveDecoder, AdaptiveEncoder
-from gr_streamfec.link.frame import MAX_PAYLOAD, bare_size
+from gr_streamfec.link.packet import MAX_PAYLOAD
+from gr_streamfec.link.slots.wire import bare_size
 from gr_streamfec.loss import LossModel
 
 
@@ -38,28 +39,32 @@ def simulate_adaptive(
     data = bytes(whole("payload", payload, 1, MAX_PAYLOAD))
     reports: deque[bytes | None] = deque([None] * whole("feedback_delay", feedback_delay, 1, 100_000))
     encoder = AdaptiveEncoder(deadline, rate, min_rate=min_rate, max_frame=max_frame)
+    decoder = AdaptiveDecoder(deadline, ordered=False, from_start=True)
+    # Counted here and not by the decoder, which cannot see the whole of a very long outage.
     missed, batch = np.zeros(BATCHES, dtype=np.int64), -(-count // BATCHES)
 
-    def on_loss(slot: int) -> None:
-        missed[slot // batch] += 1
+    def receive(frame: bytes, slot: int) -> None:
+        for packet in decoder.decode(frame):
+            if packet.recovered:
+                missed[(slot - packet.delay) // batch] -= 1
 
-    decoder = AdaptiveDecoder(deadline, ordered=False, on_loss=on_loss, from_start=True)
     forward = backward = lost = 0
     for slot, gone in enumerate(islice(model, count)):
         if (report := reports.popleft()) and not gone:
             encoder.feedback(report)
         frame = encoder.encode(data)
-        if not gone:
-            decoder.decode(frame)
+        if gone:
+            missed[slot // batch] += 1
+        else:
+            receive(frame, slot)
         reports.append(report := None if gone else decoder.report())
         forward += len(frame)
         backward += len(report or b"")
         lost += gone
         if progress and slot % 4096 == 0:
             progress(slot, count)
-    for frame in encoder.flush():
-        decoder.decode(frame)
-    decoder.flush()
+    for slot, frame in enumerate(encoder.flush(), count):
+        receive(frame, slot)
     delays = decoder.stats["delays"]
     return Outcome(
         code="adaptive",

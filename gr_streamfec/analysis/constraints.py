@@ -12,7 +12,7 @@ from gr_streamfec.codes.code import Code, sparse
 from gr_streamfec.codes.periodic import Layout
 from gr_streamfec.codes.promise import Promise
 from gr_streamfec.codes.verification import within_budget
-from gr_streamfec.link.frame import TRAILER, bare_size, frame_size
+from gr_streamfec.link.slots.wire import TRAILER, bare_size, frame_size
 
 _SCREENED = 200  # isolated patterns with which the search is steered
 _MAX_PERIOD = 256

@@ -16,7 +16,7 @@ from gr_streamfec.analysis.survey import runs
 from gr_streamfec.codes import families
 from gr_streamfec.codes.code import Code
 from gr_streamfec.codes.periodic import Layout
-from gr_streamfec.link.frame import frame_size
+from gr_streamfec.link.slots.wire import frame_size
 
 SEARCHED, SLIDING, GROUPED, BLOCK_RS, NO_PARITY = "searched", "sliding", "grouped", "block-rs", "no parity"
 

@@ -17,7 +17,8 @@ from gr_streamfec.analysis.survey import Split, Survey, measure, survey
 from gr_streamfec.codes.code import Code
 from gr_streamfec.codes.families import capacity
 from gr_streamfec.codes.promise import MAX_DEADLINE, Promise
-from gr_streamfec.link.frame import MAX_PAYLOAD, bare_size, frame_size
+from gr_streamfec.link.packet import MAX_PAYLOAD
+from gr_streamfec.link.slots.wire import bare_size, frame_size
 from gr_streamfec.loss import LossModel, Replay
 
 # The rates among which a target loss is sought, as (packets, parities), from the highest down.

@@ -90,7 +90,7 @@ def _briefly(promise: dict[str, Any]) -> str:
 def _compare(asked: Promise, payload: int) -> dict[str, Any]:
     from gr_streamfec.codes import design, families, patterns
     from gr_streamfec.codes.code import sparse
-    from gr_streamfec.link.frame import frame_size
+    from gr_streamfec.link.slots.wire import frame_size
 
     N, B, T = triple = asked.isolated, asked.burst, patterns.reach(asked)
     rows: list[dict[str, Any]] = []

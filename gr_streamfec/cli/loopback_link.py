@@ -60,7 +60,7 @@ class _Link:
         push = zeromq.push_msg_sink("tcp://127.0.0.1:*", _POLL_MS)
         self.channel = streamfec.zmq_loss(loss, push.last_endpoint().rstrip("\0"), "tcp://127.0.0.1:0")
         pull = zeromq.pull_msg_source(self.channel.addresses()[1], _POLL_MS)
-        self.decoder = streamfec.pdu_decoder(code, timeout=0, from_start=True)
+        self.decoder = streamfec.pdu_decoder(code, timeout=0, reorder_wait=0, from_start=True)
         self.sink = _Sink(output)
 
         self.flowgraphs = sender, channel, receiver = [gr.top_block(name) for name in ("tx", "link", "rx")]

@@ -21,7 +21,7 @@ from gr_streamfec.cli.options import (
 )
 from gr_streamfec.cli.outcomes import percent, span
 from gr_streamfec.cli.progress import progress
-from gr_streamfec.cli.serve import IDLE_MS
+from gr_streamfec.link.slots.timers import IDLE
 
 if TYPE_CHECKING:
     from gr_streamfec.analysis import Plan
@@ -171,8 +171,10 @@ def _show(result: Plan, payload: int, packet_rate: float | None) -> None:
     )
     if not result.ranking[-1].allowed:
         click.echo("Block Reed-Solomon does not meet your constraints, and is shown for comparison.")
-    if packet_rate and 1500 / packet_rate > IDLE_MS:
-        click.echo(f"At this packet rate, give the sender an idle time of {1500 / packet_rate:.0f} ms.")
+    if packet_rate and 1.5 / packet_rate > IDLE:
+        click.echo(
+            f"At this packet rate, give the sender an idle time of {1500 / packet_rate:.0f} ms, or auto."
+        )
     for note in result.notes:
         click.echo(note)
 

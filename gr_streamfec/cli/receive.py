@@ -3,26 +3,21 @@
 from __future__ import annotations
 
 import contextlib
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
 
-from gr_streamfec.cli.options import CODE_FILE, check_option, chosen_code, promise_options
+from gr_streamfec.cli.options import CODE_FILE, check_option, chosen_code, promise_options, shift_option
 from gr_streamfec.cli.serve import (
     ADDRESSES,
     DEFAULT_CODE,
     DURATION,
-    IDLE_MS,
     check_mode,
     report_options,
     serve,
 )
-
-if TYPE_CHECKING:
-    from gr_streamfec import AdaptiveDecoder
-    from gr_streamfec.net.endpoint import Sink
-
-_RELEASE_MS = IDLE_MS * 3 // 2
+from gr_streamfec.link.ends import ReceivingEnd
+from gr_streamfec.link.slots.timers import REORDER_WAIT, ClockedDecoder
 
 
 @click.command("receive", epilog=ADDRESSES)
@@ -30,6 +25,7 @@ _RELEASE_MS = IDLE_MS * 3 // 2
 @click.option("--to", required=True, metavar="ADDRESS", help="Where packets go.")
 @promise_options
 @click.option("--family", metavar="NAME", help="Code family; see `streamfec codes`.  [default: auto]")
+@shift_option
 @click.option(
     "--code",
     "code_files",
@@ -45,7 +41,14 @@ _RELEASE_MS = IDLE_MS * 3 // 2
     type=DURATION,
     metavar="MS",
     help="Time without a frame before giving up on what is missing; 0 for never.  "
-    f"[default: {_RELEASE_MS} for each slot of the deadline, and at least 500]",
+    "[default: 75 for each slot of the deadline, and at least 1000]",
+)
+@click.option(
+    "--reorder-wait",
+    type=DURATION,
+    default=1000 * REORDER_WAIT,
+    metavar="MS",
+    help="Time to wait for a frame that others have overtaken, however many.",
 )
 @check_option
 @click.option(
@@ -63,6 +66,7 @@ def command(
     code_files: tuple[str, ...],
     ordered: bool,
     release: float | None,
+    reorder_wait: float,
     check: bool,
     record: str | None,
     adaptive: bool,
@@ -82,7 +86,7 @@ def command(
     from gr_streamfec.loss.recorder import Recorder
     from gr_streamfec.net.address import Address, parse_ends
     from gr_streamfec.net.pump import Pump, open_sink, open_source
-    from gr_streamfec.net.tunnel import Receiver
+    from gr_streamfec.net.tunnel import ReceivingStage
 
     never = {**naming, "code": code_files or None}
     check_mode(adaptive, needed={"deadline": deadline}, only={"feedback": feedback}, never=never)
@@ -93,14 +97,13 @@ def command(
 
     decoder: Decoder | AdaptiveDecoder
     with contextlib.ExitStack() as opened:
-        after_frame = []
+        reports = None
         if adaptive:
             assert deadline is not None
-            decoder = tuned = AdaptiveDecoder(deadline, ordered, **settings)
+            decoder = AdaptiveDecoder(deadline, ordered, **settings)
             about = "adaptive, with no --feedback for the sender"
             if back is not None:
                 reports = opened.enter_context(open_sink(back))
-                after_frame.append(lambda: _send_report(tuned, reports))
                 about = f"adaptive, with reports to {reports.address}"
         else:
             files: tuple[str | None, ...] = code_files or (None,)
@@ -109,19 +112,11 @@ def command(
                 for file in files
             ]
             decoder = Decoder(codes, ordered, **settings)
-            deadline = max(code.deadline for code in codes)
             about = "; ".join(f"deadline {code.deadline}, rate {code.rate}" for code in codes)
-        if release is None:
-            release = max(500, _RELEASE_MS * deadline)
+        end = ReceivingEnd(ClockedDecoder(decoder, release and release / 1000, reorder_wait / 1000))
         source, sink = opened.enter_context(open_source(ends[0])), opened.enter_context(open_sink(ends[1]))
         if record:  # last, so that a start that fails leaves an earlier recording as it was
             recorder.open(record)
             opened.callback(recorder.close)
-        pump = Pump(source, Receiver(decoder, release / 1000 or None, *after_frame), sink)
+        pump = Pump(source, ReceivingStage(end, reports), sink)
         serve(pump, about, ("delivered", "recovered", "unrecovered"), interval, as_json, recorder.flush)
-
-
-def _send_report(decoder: AdaptiveDecoder, reports: Sink) -> None:
-    report = decoder.report()
-    if report is not None:
-        reports.write(report)  # one that finds no taker is dropped: the next says more

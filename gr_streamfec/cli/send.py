@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import time
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -11,15 +12,15 @@ from gr_streamfec.cli.options import check_option, chosen_code, code_options
 from gr_streamfec.cli.serve import (
     ADDRESSES,
     DEFAULT_CODE,
-    DURATION,
-    IDLE_MS,
+    IDLE,
     check_mode,
     report_options,
     serve,
 )
+from gr_streamfec.link.ends import SendingEnd
+from gr_streamfec.link.slots import timers
 
 if TYPE_CHECKING:
-    from gr_streamfec import AdaptiveEncoder
     from gr_streamfec.net.endpoint import Source
 
 
@@ -35,10 +36,10 @@ if TYPE_CHECKING:
 )
 @click.option(
     "--idle",
-    type=DURATION,
-    default=IDLE_MS,
-    metavar="MS",
-    help="Time without a packet before each filler; 0 for no fillers until the end.",
+    type=IDLE,
+    default=1000 * timers.IDLE,
+    metavar="MS|auto",
+    help="Time without a packet before each filler. auto follows the traffic; 0 sends none until the end.",
 )
 @check_option
 @click.option("--adaptive", is_flag=True, help="Choose the code as the link changes, within --rate.")
@@ -53,7 +54,7 @@ def command(
     to: str,
     deadline: int | None,
     mtu: int | None,
-    idle: float,
+    idle: timers.Idle,
     check: bool,
     adaptive: bool,
     rate: str | None,
@@ -74,7 +75,7 @@ def command(
     from gr_streamfec._checks import code_rate
     from gr_streamfec.net.address import Address, parse_ends
     from gr_streamfec.net.pump import Pump, open_sink, open_source
-    from gr_streamfec.net.tunnel import Sender
+    from gr_streamfec.net.tunnel import TAIL, SendingStage
     from gr_streamfec.net.udp import MAX_DATAGRAM
 
     only = {"rate": rate, "min_rate": min_rate, "feedback": feedback}
@@ -85,6 +86,7 @@ def command(
         mtu = min(mtu or MAX_DATAGRAM, MAX_DATAGRAM)
 
     encoder: Encoder | AdaptiveEncoder
+    end: SendingEnd
     with contextlib.ExitStack() as opened:
         chores = []
         if adaptive:
@@ -93,24 +95,25 @@ def command(
                 code_rate("--rate", rate),
                 code_rate("--min-rate", min_rate) if min_rate else None,
             )
-            encoder = tuned = AdaptiveEncoder(deadline, budget, min_rate=lowest, max_frame=mtu, check=check)
+            encoder = AdaptiveEncoder(deadline, budget, min_rate=lowest, max_frame=mtu, check=check)
             about = f"adaptive at rate {rate}, with no --feedback and so with one code"
             if back is not None:
                 reports = opened.enter_context(open_source(back))
-                chores.append(lambda: _take_reports(reports, tuned))
+                chores.append(lambda: _take_reports(reports, end))
                 about = f"adaptive at rate {rate}, with reports from {reports.address}"
         else:
             code = chosen_code(deadline=deadline, **naming, default=DEFAULT_CODE)
             encoder = Encoder(code, max_frame=mtu, check=check)
             about = f"deadline {code.deadline}, rate {code.rate}"
         source, sink = opened.enter_context(open_source(ends[0])), opened.enter_context(open_sink(ends[1]))
-        pump = Pump(source, Sender(encoder, idle / 1000 or None), sink)
+        end = SendingEnd(timers.ClockedEncoder(encoder, idle if idle == "auto" else idle / 1000), TAIL)
+        pump = Pump(source, SendingStage(end), sink)
         serve(pump, about, ("packets", "frames", "fillers"), interval, as_json, *chores)
 
 
-def _take_reports(reports: Source, encoder: AdaptiveEncoder) -> None:
+def _take_reports(reports: Source, end: SendingEnd) -> None:
     for _ in range(64):  # so that a flood of reports cannot hold up the packets
         report = reports.read()
         if report is None:
             return
-        encoder.feedback(report)
+        end.feedback(report, time.monotonic())

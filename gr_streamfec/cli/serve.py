@@ -11,11 +11,11 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from gr_streamfec.cli.options import json_option, print_json, together
+from gr_streamfec.link.stats import summary_note
 
 if TYPE_CHECKING:
     from gr_streamfec.net.pump import Pump
 
-IDLE_MS = 50
 DEFAULT_CODE = (12, 5, 2)  # deadline, burst, isolated
 
 ADDRESSES = """An ADDRESS is udp://HOST:PORT, or for ZeroMQ tcp://HOST:PORT or ipc://PATH. ZeroMQ messages are
@@ -33,7 +33,12 @@ class _Duration(click.ParamType):
         return duration
 
 
-DURATION = _Duration()
+class _Idle(_Duration):
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        return "auto" if str(value).strip().lower() == "auto" else super().convert(value, param, ctx)
+
+
+DURATION, IDLE = _Duration(), _Idle()
 
 report_options = together(
     click.option(
@@ -92,7 +97,7 @@ def serve(
         if as_json:
             print_json(pump.stats)
         else:
-            click.echo(_line(pump.stats, always))
+            click.echo("\n".join([_line(pump.stats, always), *summary_note(pump.stats)]))
     finally:
         for number, handler in usual.items():
             signal.signal(number, handler)

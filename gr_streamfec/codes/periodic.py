@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gr_streamfec.codes.taps import Taps, hashed_factors
-from gr_streamfec.kernel.twin_block import INVERSE
+from gr_streamfec.kernel.reference.block import INVERSE
 
 
 class Layout(NamedTuple):

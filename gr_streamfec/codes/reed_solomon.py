@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gr_streamfec.codes.taps import Taps
-from gr_streamfec.kernel.twin_block import INVERSE
+from gr_streamfec.kernel.reference.block import INVERSE
 
 
 def repair_matrix(sources: int, repairs: int) -> NDArray[np.uint8]:

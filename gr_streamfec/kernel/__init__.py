@@ -1,12 +1,12 @@
-"""Arithmetic, checksums and copies on buffers: the C extension, or its NumPy twin. Not a public interface.
+"""Arithmetic, checksums and copies on buffers: the C extension, or NumPy. Not a public interface.
 
-The `twin_` modules say what each function does. `STREAMFEC_KERNEL` forces a path by name.
+The modules in `reference` say what each function does. `STREAMFEC_KERNEL` forces a path by name.
 """
 
 import os
 import warnings
 
-__all__ = ["AVAILABLE", "NAME", "History", "Reader", "Solver", "Tally", "Writer", "crc32c", "pack", "parse"]
+__all__ = ["AVAILABLE", "NAME", "History", "Reader", "Solver", "Writer", "crc32c", "pack", "parse"]
 
 AVAILABLE: tuple[str, ...]
 try:
@@ -22,10 +22,10 @@ if NAME not in AVAILABLE:
     raise ValueError(f"STREAMFEC_KERNEL must be one of {', '.join(AVAILABLE)} on this machine, not {NAME!r}")
 
 if NAME == "numpy":
-    from gr_streamfec.kernel.twin_shortcut import Reader, Tally, Writer
-    from gr_streamfec.kernel.twin_solver import Solver
-    from gr_streamfec.kernel.twin_window import History
-    from gr_streamfec.kernel.twin_wire import crc32c, pack, parse
+    from gr_streamfec.kernel.reference.solver import Solver
+    from gr_streamfec.kernel.reference.stream import Reader, Writer
+    from gr_streamfec.kernel.reference.window import History
+    from gr_streamfec.kernel.reference.wire import crc32c, pack, parse
 
     if not _forced:
         warnings.warn(
@@ -35,6 +35,6 @@ if NAME == "numpy":
             stacklevel=2,
         )
 else:
-    from gr_streamfec.kernel._native import History, Reader, Solver, Tally, Writer, crc32c, pack, parse
+    from gr_streamfec.kernel._native import History, Reader, Solver, Writer, crc32c, pack, parse
 
     _native.select(NAME)

@@ -1,10 +1,10 @@
 """The two ends of a link, and the frames between them. No sockets, threads or clocks."""
 
-from gr_streamfec.link.adaptive import AdaptiveDecoder, AdaptiveEncoder
-from gr_streamfec.link.decoder import Decoder
-from gr_streamfec.link.encoder import Encoder
-from gr_streamfec.link.frame import frame_size, peek, slots_between
 from gr_streamfec.link.packet import Packet
+from gr_streamfec.link.slots.adaptive import AdaptiveDecoder, AdaptiveEncoder
+from gr_streamfec.link.slots.decoder import Decoder
+from gr_streamfec.link.slots.encoder import Encoder
+from gr_streamfec.link.slots.wire import frame_size, peek, slots_between
 
 __all__ = [
     "AdaptiveDecoder",

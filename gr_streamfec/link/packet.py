@@ -1,6 +1,8 @@
-"""What a decoder hands over."""
+"""What a decoder hands over, and how metadata stays with a packet."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
+
+MAX_PAYLOAD = 65535
 
 
 class Packet(NamedTuple):
@@ -11,3 +13,21 @@ class Packet(NamedTuple):
     seq: int
     recovered: bool
     delay: int
+
+
+class Annotated(bytes):
+    """A packet or frame with a driver's own metadata. That is never sent, but goes wherever the bytes go."""
+
+    metadata: Any
+
+
+def annotate(data: bytes, metadata: Any) -> bytes:
+    if metadata is None:
+        return data
+    annotated = Annotated(data)
+    annotated.metadata = metadata
+    return annotated
+
+
+def metadata_of(data: object) -> Any:
+    return data.metadata if type(data) is Annotated else None

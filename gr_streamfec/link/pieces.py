@@ -1,4 +1,4 @@
-"""Splitting a packet over several slots, and rejoining it.
+"""Splitting a packet into pieces with consecutive numbers, and rejoining it.
 
 The pieces hold the packet and its CRC-32C, so that pieces of two packets can never pass for one.
 """
@@ -8,12 +8,14 @@ from __future__ import annotations
 from typing import NamedTuple
 
 from gr_streamfec import kernel
-from gr_streamfec.link.frame import FIRST, LAST, MAX_PAYLOAD, MIDDLE, WHOLE
-from gr_streamfec.link.packet import Packet
+from gr_streamfec.link.packet import MAX_PAYLOAD, Packet, annotate, metadata_of
+
+WHOLE, FIRST, LAST, MIDDLE = range(4)
+CRC_BYTES = 4
 
 
 def _sealed(payload: bytes) -> bytes:
-    return payload + kernel.crc32c(payload).to_bytes(4, "big")
+    return payload + kernel.crc32c(payload).to_bytes(CRC_BYTES, "big")
 
 
 def cut(payload: bytes, limit: int) -> list[tuple[bytes, int]]:
@@ -27,44 +29,57 @@ def cut(payload: bytes, limit: int) -> list[tuple[bytes, int]]:
 
 
 class _Stretch(NamedTuple):
-    """Pieces from neighbouring slots, up to `end`, joined into one."""
+    """Neighbouring pieces, numbered up to `end`, joined into one. It has the first one's metadata."""
 
     packet: Packet
     end: int
     opens: bool
     closes: bool
 
-    def precedes(self, other: _Stretch) -> bool:
-        return self.end == other.packet.seq and not self.closes and not other.opens
-
     def joined(self, other: _Stretch) -> _Stretch:
         a, b = self.packet, other.packet
-        packet = Packet(a.payload + b.payload, a.seq, a.recovered or b.recovered, max(a.delay, b.delay))
+        payload = annotate(a.payload + b.payload, metadata_of(a.payload))
+        packet = Packet(payload, a.seq, a.recovered or b.recovered, max(a.delay, b.delay))
         return _Stretch(packet, other.end, self.opens, other.closes)
 
 
 class Joiner:
-    """Takes pieces in any order. It keeps only those that a piece within the deadline could still extend."""
+    """Takes pieces in any order."""
 
-    def __init__(self, deadline: int) -> None:
-        self._deadline = deadline
-        self._stretches: list[_Stretch] = []
+    def __init__(self) -> None:
+        self._by_start: dict[int, _Stretch] = {}
+        self._by_end: dict[int, _Stretch] = {}
+        self._forgotten = 0
 
     def add(self, piece: Packet, kind: int) -> Packet | None:
+        """The packet that this piece completes, if any."""
         new = _Stretch(piece, piece.seq + 1, kind == FIRST, kind == LAST)
-        kept = []
-        for old in self._stretches:
-            if old.precedes(new):
-                new = old.joined(new)
-            elif new.precedes(old):
-                new = new.joined(old)
-            elif old.end >= piece.seq - self._deadline:
-                kept.append(old)
-        self._stretches = kept
+        before, after = self._by_end.get(piece.seq), self._by_start.get(new.end)
+        if before and not (before.closes or new.opens):
+            new = self._remove(before).joined(new)
+        if after and not (new.closes or after.opens):
+            new = new.joined(self._remove(after))
         data = new.packet.payload
-        if len(data) > MAX_PAYLOAD + 4:
+        if len(data) > MAX_PAYLOAD + CRC_BYTES:
             return None
         if not (new.opens and new.closes):
-            kept.append(new)
+            self._by_start[new.packet.seq] = self._by_end[new.end] = new
             return None
-        return new.packet._replace(payload=data[:-4]) if _sealed(data[:-4]) == data else None
+        payload = data[:-CRC_BYTES]
+        return (
+            new.packet._replace(payload=annotate(payload, metadata_of(data)))
+            if _sealed(payload) == data
+            else None
+        )
+
+    def forget(self, before: int) -> None:
+        """Drop what only a piece numbered below `before` could extend."""
+        if before != self._forgotten:
+            self._forgotten = before
+            self._by_end = {end: each for end, each in self._by_end.items() if end >= before}
+            self._by_start = {each.packet.seq: each for each in self._by_end.values()}
+
+    def _remove(self, stretch: _Stretch) -> _Stretch:
+        self._by_start.pop(stretch.packet.seq, None)
+        self._by_end.pop(stretch.end, None)
+        return stretch

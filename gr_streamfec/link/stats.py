@@ -1,18 +1,17 @@
-"""A decoder's counters."""
+"""A decoder's counters. `docs/library.md` says what each counts."""
 
 from __future__ import annotations
 
 from collections import Counter
+from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
 from typing import Any
-
-from gr_streamfec.kernel import Tally
 
 _FAULTS = ("short", "checksum", "version", "malformed")
 
 
 class Stats(dict[str, Any]):
-    """A snapshot of the counters, by key or as attributes. `docs/library.md` says what each counts."""
+    """A snapshot of the counters, by key or as attributes."""
 
     def __getattr__(self, name: str) -> Any:
         try:
@@ -22,7 +21,10 @@ class Stats(dict[str, Any]):
 
 
 @dataclass
-class Counters(Tally):
+class Counters:
+    straight: int = 0  # frames whose packet was delivered at once; they count as received and as delivered
+    received: int = 0
+    delivered: int = 0
     recovered: int = 0
     unrecovered: int = 0
     reordered: int = 0
@@ -37,11 +39,21 @@ class Counters(Tally):
     delays: Counter[int] = field(default_factory=Counter)
 
     def snapshot(self) -> Stats:
-        corrupt = self.faults.total()
-        stats = Stats(frames=self.received + self.late + self.duplicate + self.foreign + corrupt)
-        stats.update(received=self.received, delivered=self.delivered)
-        stats.update((each.name, getattr(self, each.name)) for each in fields(self) if each.type == "int")
+        counts = {each.name: getattr(self, each.name) for each in fields(self) if each.type == "int"}
+        straight, corrupt = counts.pop("straight"), self.faults.total()
+        counts["received"] += straight
+        counts["delivered"] += straight
+        stats = Stats(
+            frames=counts["received"] + self.late + self.duplicate + self.foreign + corrupt, **counts
+        )
         stats.update(lost=self.recovered + self.unrecovered - self.overtaken, corrupt=corrupt)
         stats.update((f"corrupt_{reason}", self.faults[reason]) for reason in _FAULTS)
         stats.update(max_delay=max(self.delays, default=0), delays=dict(sorted(self.delays.items())))
         return stats
+
+
+def summary_note(stats: Mapping[str, Any]) -> list[str]:
+    """What to print under a decoder's totals, so that they are not misread."""
+    if not stats.get("unrecovered"):
+        return []
+    return ["(unrecovered counts slots, not packets: a lost filler is one too, though it held no packet)"]

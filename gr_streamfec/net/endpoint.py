@@ -5,7 +5,7 @@ from __future__ import annotations
 import abc
 from typing import Any, TypeVar
 
-from gr_streamfec.net.log import LimitedLog
+from gr_streamfec._log import LimitedLog
 
 _Self = TypeVar("_Self", bound="Endpoint")
 

@@ -46,8 +46,12 @@ def _open(kind: Callable[[Address], _Opened], address: Address) -> _Opened:
 class Stage(abc.ABC):
     """What happens to packets on their way. It has no sockets and no clock: time is an argument."""
 
-    due = math.inf  # when `tick` is next to be called
     patience = 0.1  # seconds of silence that a stop waits for, so that a tail on its way still gets through
+
+    @property
+    def due(self) -> float:
+        """When `tick` is next to be called."""
+        return math.inf
 
     @abc.abstractmethod
     def feed(self, packet: bytes, now: float) -> list[bytes]:

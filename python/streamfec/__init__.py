@@ -21,6 +21,7 @@ from ._stopping import drain_on_stop
 from ._sync import frame_size, pdu_to_slots, sync_decoder, sync_encoder
 from ._tagged import tagged_decoder, tagged_encoder
 from ._tester import link_sink, link_source
+from ._udp import udp_source
 from ._voice import codec2_decoder, codec2_encoder
 
 __all__ = [
@@ -44,5 +45,6 @@ __all__ = [
     "sync_loss",
     "tagged_decoder",
     "tagged_encoder",
+    "udp_source",
     "zmq_loss",
 ]

@@ -1,6 +1,6 @@
 """What every block shares: a bounded message input, a timer, counters and an orderly finish.
 
-The hooks `_on_pdu`, `_tick`, `_finish` and `_counters` all run under `_lock`, and so must `work`.
+The hooks `_on_pdu`, `_tick`, `_finish`, `_pause` and `_counters` all run under `_lock`, and so must `work`.
 """
 
 from __future__ import annotations
@@ -17,10 +17,10 @@ import pmt
 from gnuradio import gr
 from numpy.typing import NDArray
 
-from gr_streamfec.net.log import LimitedLog
+from gr_streamfec._checks import whole
+from gr_streamfec._log import LimitedLog
 
 from . import _pdu
-from ._checks import whole
 from ._pdu import Pmt
 
 Buffers = list[NDArray[Any]]
@@ -37,25 +37,23 @@ _BATCH = 32
 _ALIVE: list[Block] = []
 
 
-class Block:
-    """The part of a block that comes before `gr.sync_block` or `gr.basic_block` among its bases."""
-
-    gateway: Any
-    set_msg_handler: Callable[[Pmt, Callable[[Pmt], None]], None]
+class Block(gr.basic_block):  # type: ignore[misc]
+    """With stream ports, it has a `work` that makes as many items as it takes, or a `general_work`."""
 
     def __init__(self, name: str, in_sig: object = None, out_sig: object = None) -> None:
-        super().__init__(f"streamfec_{name}", in_sig, out_sig)  # type: ignore[call-arg]
+        super().__init__(f"streamfec_{name}", in_sig, out_sig)
         self._label = name
         self._lock = threading.RLock()
         self._log = LimitedLog()
         self._counts: Counter[str] = Counter()
         self._publish: Callable[[Pmt, Pmt], None] = self.gateway.message_port_pub
         self._timer: threading.Thread | None = None
-        self._stopping = threading.Event()
+        self._timer_due = math.inf
+        self._timer_changed = threading.Event()
         self._side_ports: list[tuple[Pmt, Callable[[Pmt], None]]] = []
         self._feeders = self._feeders_left = 0
-        self._max_queue = 0
-        self._verbose = False
+        self._max_queue = self._reserved = 0
+        self.verbose = False
         self.gateway.message_port_register_out(STATS)
         self.set_msg_handler(_SYSTEM, self._on_system)
         _ALIVE.append(self)
@@ -67,22 +65,35 @@ class Block:
 
     def start(self) -> bool:
         self._feeders_left = self._feeders
-        self._stopping.clear()
+        if self._reserved:  # GNU Radio has just set a maximum, which a later run would put before the minimum
+            self.gateway.set_max_output_buffer(0, -1)
         self._timer = threading.Thread(target=self._keep_time, name=self._label, daemon=True)
         self._timer.start()
         return True
 
     def stop(self) -> bool:
+        """GNU Radio also calls this for `lock()`, so it must give nothing up."""
         timer, self._timer = self._timer, None
         if timer is not None:
-            self._stopping.set()
+            self._timer_changed.set()
             timer.join()
-            self._conclude()
-            if self._verbose:
-                stats = self.stats().items()
-                shown = (f"{name} {round(value, 4)}" for name, value in stats if not isinstance(value, dict))
-                print(f"{self._label}: {', '.join(shown)}", flush=True)
+            with self._lock:
+                self._pause()
+                self._publish_stats()
+            if self.verbose:
+                print("".join(f"{self._label}: {line}\n" for line in self._summary()), end="", flush=True)
         return True
+
+    def general_work(self, inputs: Buffers, outputs: Buffers) -> int:
+        if inputs and outputs:
+            inputs = [each[: len(outputs[0])] for each in inputs]
+        made: int = self.work(inputs, outputs)
+        self.gateway.consume_each(made)
+        return made
+
+    def _summary(self) -> list[str]:
+        counters = (each for each in self.stats().items() if not isinstance(each[1], dict))
+        return [", ".join(f"{name} {round(value, 4)}" for name, value in counters)]
 
     def _on_pdu(self, metadata: Pmt, data: bytes) -> None:
         """Take one PDU from the `in` port."""
@@ -96,8 +107,17 @@ class Block:
         return not self.gateway.empty_p(IN)
 
     def _tick(self, now: float) -> float:
-        """Do what is due at `now`, and return the seconds until the next call."""
+        """Do what is due at `now`, and return when the next call is due."""
         return math.inf
+
+    def _tick_by(self, due: float) -> None:
+        """Have `_tick` called no later than this."""
+        if due < self._timer_due:
+            self._timer_due = due
+            self._timer_changed.set()
+
+    def _pause(self) -> None:
+        """The flowgraph stops, and may start again."""
 
     def _finish(self) -> None:
         """Send on whatever is held, since no more input will come. It may be called more than once."""
@@ -105,7 +125,7 @@ class Block:
     def _counters(self) -> dict[str, Any]:
         return {}
 
-    def _refuse(self, counter: str, reason: str, count: int = 1) -> None:
+    def refuse(self, counter: str, reason: str, count: int = 1) -> None:
         """Count what the block cannot use, and log why at a limited rate."""
         with self._lock:
             self._counts[counter] += count
@@ -119,9 +139,19 @@ class Block:
         self.gateway.message_port_register_in(IN)
         self.set_msg_handler(IN, self._on_in)
 
-    def _add_side_port(self, name: str, handler: Callable[[Pmt], None]) -> None:
+    def _reserve_output(self, items: int) -> None:
+        """Have the first output's buffer hold at least this many items."""
+        self._reserved = items
+        self.gateway.set_min_output_buffer(0, items)
+
+    def _add_pdu_ports(self, max_queue: int = MAX_QUEUE, feeders: int = 1) -> None:
+        self._listen(max_queue, feeders)
+        self.gateway.message_port_register_out(OUT)
+
+    def add_side_port(self, name: str, handler: Callable[[Pmt], None]) -> None:
         port = pmt.intern(name)
         self.gateway.message_port_register_in(port)
+        setattr(self, handler.__name__, handler)  # GNU Radio looks a handler up on the block, by its name
         self.set_msg_handler(port, handler)
         self._side_ports.append((port, handler))
 
@@ -142,7 +172,7 @@ class Block:
     def _take(self, message: Pmt) -> None:
         parsed = _pdu.parse(message)
         if parsed is None:
-            self._refuse("malformed", "ignored a message that is not a PDU of bytes")
+            self.refuse("malformed", "ignored a message that is not a PDU of bytes")
             return
         with self._lock:
             self._on_pdu(*parsed)
@@ -155,7 +185,7 @@ class Block:
             self._overflow(1)
 
     def _overflow(self, count: int) -> None:
-        self._refuse("overflow", "input comes faster than it can leave; dropping the oldest", count)
+        self.refuse("overflow", "input comes faster than it can leave; dropping the oldest", count)
 
     def _drain(self, port: Pmt, handler: Callable[[Pmt], None]) -> None:
         while not self.gateway.empty_p(port):
@@ -197,22 +227,16 @@ class Block:
 
     def _keep_time(self) -> None:
         stats_due = time.monotonic() + _STATS_PERIOD
-        wait = 0.0
-        while not self._stopping.wait(wait):
+        while self._timer is threading.current_thread():
             with self._lock:
                 now = time.monotonic()
                 if now >= stats_due:
                     stats_due = now + _STATS_PERIOD
                     self._publish_stats()
-                wait = min(self._tick(now), stats_due - now)
-
-
-class SyncBlock(Block, gr.sync_block):  # type: ignore[misc]
-    pass
-
-
-class GeneralBlock(Block, gr.basic_block):  # type: ignore[misc]
-    pass
+                self._timer_due = due = min(self._tick(now), stats_due)
+                self._timer_changed.clear()
+            if self._timer is not None:
+                self._timer_changed.wait(max(0, due - time.monotonic()))
 
 
 class HierBlock(gr.hier_block2):  # type: ignore[misc]

@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
+from gr_streamfec._checks import whole
 from gr_streamfec.loss import LossModel, parse_model
 from gr_streamfec.net import Relay
 from gr_streamfec.net.relay import LISTEN, TO
 
-from ._block import IN, MAX_QUEUE, OUT, Buffers, HierBlock, SyncBlock
-from ._checks import whole
+from ._block import IN, MAX_QUEUE, OUT, Block, Buffers, HierBlock
 from ._pdu import Pmt
 from ._sync import vectors
 
@@ -26,7 +26,7 @@ def _model(loss: Loss) -> LossModel:
     return loss
 
 
-class _Losing(SyncBlock):
+class _Losing(Block):
     def __init__(self, name: str, loss: Loss, signature: object = None) -> None:
         super().__init__(name, signature, signature)
         self._counts.update(received=0, dropped=0)
@@ -42,8 +42,7 @@ class pdu_loss(_Losing):
 
     def __init__(self, loss: Loss, *, max_queue: int = MAX_QUEUE) -> None:
         super().__init__("pdu_loss", loss)
-        self._listen(max_queue)
-        self.gateway.message_port_register_out(OUT)
+        self._add_pdu_ports(max_queue)
 
     def _on_pdu(self, metadata: Pmt, data: bytes) -> None:
         self._counts["received"] += 1
@@ -68,7 +67,7 @@ class sync_loss(_Losing):
         return len(lost)
 
 
-class _Relaying(SyncBlock):
+class _Relaying(Block):
     def __init__(self, relay: Relay) -> None:
         super().__init__("zmq_loss")
         self.gateway.message_port_register_in(IN)
@@ -105,7 +104,7 @@ class zmq_loss(HierBlock):
     def __init__(self, loss: Loss, listen: str = LISTEN, to: str = TO, *, verbose: bool = False) -> None:
         self._relay = Relay(listen, to, _model(loss))
         core = _Relaying(self._relay)
-        core._verbose = verbose
+        core.verbose = verbose
         super().__init__(core, 0, 0)
         self.msg_connect(core, "out", core, "in")  # carries nothing: GNU Radio runs only connected blocks
 

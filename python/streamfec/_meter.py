@@ -9,9 +9,10 @@ import numpy as np
 import pmt
 from gnuradio import gr
 
+from gr_streamfec._checks import real, whole
+
 from . import _pdu
-from ._block import OUT, Buffers, SyncBlock
-from ._checks import real, whole
+from ._block import OUT, Block, Buffers
 from ._pdu import NIL, Pmt
 
 # A counter, the counters whose sum it is divided by, and a scale.
@@ -24,7 +25,7 @@ _MESSAGES_A_SECOND = 4
 _COPIES = 16  # the stock number sink waits for this many items, and the vector sink skips the first of a call
 
 
-class meter(SyncBlock):
+class meter(Block):
     """A block's `stats` on `in`. Each gives a pair (quantity . value) on `out`, for gauges, and on the
     optional stream output 16 copies of a vector of the last `history` values, for a number or vector sink.
 
@@ -39,8 +40,7 @@ class meter(SyncBlock):
             )
         history = whole("history", history, 1, 1 << 16)
         super().__init__("meter", None, gr.py_io_signature(0, 1, [(np.float32, (history,))]))
-        self._listen()
-        self.gateway.message_port_register_out(OUT)
+        self._add_pdu_ports()
         self._quantity = quantity
         span = math.ceil(real("window", window, positive=True) * _MESSAGES_A_SECOND)
         self._totals: deque[tuple[float, float]] = deque([(0, 0)], maxlen=span + 1)
@@ -56,7 +56,7 @@ class meter(SyncBlock):
         numbers = [_pdu.to_number(stats.get(name, NIL)) for name in (part, *wholes)]
         known = [number for number in numbers if number is not None]
         if known != numbers:
-            self._refuse("malformed", f"{self._quantity!r} is not in a message that has {sorted(stats)[:30]}")
+            self.refuse("malformed", f"{self._quantity!r} is not in a message that has {sorted(stats)[:30]}")
             return
         value = known[0]
         if wholes:

@@ -18,8 +18,9 @@ import pmt
 from gnuradio import analog, blocks, digital, filter, gr
 from numpy.typing import NDArray
 
-from ._block import OUT, Buffers, HierBlock, SyncBlock
-from ._checks import real, whole
+from gr_streamfec._checks import real, whole
+
+from ._block import OUT, Block, Buffers, HierBlock
 from ._pdu import NIL, Pmt
 
 _BT = 0.35
@@ -42,7 +43,7 @@ def _whiten(data: bytes) -> bytes:
     return bytes((np.frombuffer(data, np.uint8) ^ _WHITENING[: len(data)]).data)
 
 
-class _Framer(SyncBlock):
+class _Framer(Block):
     """PDUs in; symbols out: 1, -1, or 0 for silence."""
 
     def __init__(self, continuous: bool, max_queue: int) -> None:
@@ -56,7 +57,7 @@ class _Framer(SyncBlock):
 
     def _on_pdu(self, metadata: Pmt, data: bytes) -> None:
         if len(data) > _MAX_PACKET:
-            self._refuse("oversize", f"dropped a packet of {len(data)} bytes; the limit is {_MAX_PACKET}")
+            self.refuse("oversize", f"dropped a packet of {len(data)} bytes; the limit is {_MAX_PACKET}")
             return
         self._enqueue(self._queue, data)
 
@@ -84,7 +85,7 @@ class _Framer(SyncBlock):
         self._counts["packets"] += 1
 
 
-class _Deframer(SyncBlock):
+class _Deframer(Block):
     """Bits in, with a tag on the first bit after each sync word; PDUs out."""
 
     def __init__(self) -> None:

@@ -39,13 +39,18 @@ def marks(seq: int, recovered: bool, delay: int) -> Pmt:
     return pmt.deserialize_str(serial)
 
 
+def name(key: Pmt) -> str:
+    """A symbol's text, whatever bytes it has."""
+    return str(pmt.serialize_str(key)[3:].decode(errors="replace")) if pmt.is_symbol(key) else "?"
+
+
 def entries(metadata: Pmt) -> dict[str, Pmt]:
     """The entries of a dictionary that have names for keys. One from a socket may hold anything."""
     found: dict[str, Pmt] = {}
     while pmt.is_pair(metadata):
         entry, metadata = pmt.car(metadata), pmt.cdr(metadata)
         if pmt.is_pair(entry) and pmt.is_symbol(key := pmt.car(entry)):
-            found.setdefault(pmt.serialize_str(key)[3:].decode(errors="replace"), pmt.cdr(entry))
+            found.setdefault(name(key), pmt.cdr(entry))
     return found
 
 

@@ -7,9 +7,11 @@ from typing import Any
 
 from gnuradio import gr
 
+from gr_streamfec._checks import real
+from gr_streamfec.link.ends import ReceivingEnd, SendingEnd
+
 from ._block import HierBlock
-from ._checks import real
-from ._ends import Receiving, Sending
+from ._ends import EndBlock
 
 
 def drain_on_stop(flowgraph: Any, *blocks: Any, grace: float = 0.5) -> None:
@@ -23,8 +25,8 @@ def drain_on_stop(flowgraph: Any, *blocks: Any, grace: float = 0.5) -> None:
     grace = real("grace", grace)
     cores = [block._core if isinstance(block, HierBlock) else block for block in blocks]
     for core in cores:
-        if not isinstance(core, Sending | Receiving):
-            raise TypeError(f"blocks must be PDU, adaptive or tagged encoders or decoders, not {core!r}")
+        if not isinstance(core, EndBlock):
+            raise TypeError(f"blocks must be encoders or decoders, not {core!r}")
     if isinstance(flowgraph, gr.top_block):
         if not isinstance(flowgraph.stop, _DrainingStop):
             flowgraph.stop = _DrainingStop(flowgraph.stop)
@@ -35,15 +37,11 @@ def drain_on_stop(flowgraph: Any, *blocks: Any, grace: float = 0.5) -> None:
 class _DrainingStop:
     def __init__(self, stop: Any) -> None:
         self._stop = stop
-        self.blocks: list[Sending | Receiving] = []
+        self.blocks: list[EndBlock] = []
         self.grace = 0.0
 
     def __call__(self) -> None:
-        for kind in (Sending, Receiving):
-            sent = False
-            for block in self.blocks:
-                if isinstance(block, kind):
-                    with block._lock:
-                        sent |= block._wind_down()
-            time.sleep(self.grace * sent)
+        for kind in (SendingEnd, ReceivingEnd):
+            sent = [block.wind_down() for block in self.blocks if isinstance(block.end, kind)]
+            time.sleep(self.grace * any(sent))
         self._stop()

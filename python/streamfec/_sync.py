@@ -15,11 +15,10 @@ from gnuradio import gr
 from numpy.typing import NDArray
 
 from gr_streamfec import Code, Decoder, Encoder, link
-from gr_streamfec.codes.code import sparse
+from gr_streamfec._checks import whole
 
-from ._block import MAX_QUEUE, Buffers, SyncBlock
-from ._checks import whole
-from ._ends import Decoding, FilePath
+from ._block import MAX_QUEUE, Block, Buffers
+from ._ends import EndBlock, FilePath, receiving_end
 from ._pdu import Pmt
 
 _ERASED = pmt.intern("erased")
@@ -43,25 +42,19 @@ def _items(buffer: NDArray[np.uint8]) -> Iterator[bytes]:
     return map(itemgetter(0), struct.iter_unpack(f"{buffer.shape[1]}s", buffer.data))
 
 
-class sync_encoder(SyncBlock):
+class sync_encoder(Block):
     """One packet of `packet_size` bytes in, one frame of `frame_size(code, packet_size, check)` bytes out."""
 
     def __init__(self, code: Code, packet_size: int, *, check: bool = True) -> None:
         size = frame_size(code, packet_size, check)
         super().__init__("sync_encoder", vectors(packet_size), vectors(size))
-        self.gateway.set_min_output_buffer(0, _BATCH)
-        # With period 1, only the frames before the code's memory has filled need padding. An encoder that
-        # does not pad is several times as fast, so one is kept in step until it can take over.
-        self._padded = Encoder(code, check=check, frame_size=size)
-        self._plain = Encoder(code, check=check, run=self._padded._run) if code.period == 1 else None
-        self._memory = sparse(code).memory
+        self._reserve_output(_BATCH)
+        self._encoder = Encoder(code, check=check, frame_size=size)
         self._counts.update(packets=0, frames=0, payload_bytes=0, frame_bytes=0)
 
     def work(self, inputs: Buffers, outputs: Buffers) -> int:
         (count, step), size = inputs[0].shape, outputs[0].shape[1]
-        frames, encode = outputs[0].data.cast("B"), self._encode_padded
-        if self._plain and self._plain.slot > self._memory:
-            encode = self._plain.encode
+        frames, encode = outputs[0].data.cast("B"), self._encoder.encode
         for index, packet in enumerate(_items(inputs[0])):
             frames[index * size : (index + 1) * size] = encode(packet)
         with self._lock:
@@ -70,13 +63,8 @@ class sync_encoder(SyncBlock):
             )
         return int(count)
 
-    def _encode_padded(self, packet: bytes, /) -> bytes:
-        if self._plain:
-            self._plain.encode(packet)
-        return self._padded.encode(packet)
 
-
-class sync_decoder(Decoding, SyncBlock):
+class sync_decoder(EndBlock):
     """One frame in, one packet out, exactly `code.deadline` items later. A bad frame is an erasure.
 
     What was not recovered, and the first `code.deadline` items, are zeros with the tag `erased`. The optional
@@ -87,12 +75,12 @@ class sync_decoder(Decoding, SyncBlock):
         self, code: Code, packet_size: int, *, check: bool = True, trace: FilePath = "", verbose: bool = False
     ) -> None:
         size = frame_size(code, packet_size, check)
-        super().__init__(
-            "sync_decoder", vectors(size), gr.py_io_signature(1, 2, [*vectors(packet_size), np.uint8])
-        )
-        self.gateway.set_min_output_buffer(0, _BATCH)
+        self._decoder, end, recorder = receiving_end(partial(Decoder, code, False, check=check), 0, 0, trace)
+        packets = gr.py_io_signature(1, 2, [*vectors(packet_size), np.uint8])
+        super().__init__("sync_decoder", end, vectors(size), packets, recorder)
+        self.verbose = verbose
+        self._reserve_output(_BATCH)
         self.gateway.declare_sample_delay(code.deadline)
-        self._open(partial(Decoder, code, False, check=check), trace, verbose)
         self._counts.update(erased=0)
         self._size = int(packet_size)
         # A line of the items that are yet to leave, oldest first. Slot s is item s + _anchor of the input.
@@ -119,7 +107,7 @@ class sync_decoder(Decoding, SyncBlock):
                     out[index * size : (index + 1) * size] = payload
             self._items += count
             self._counts["erased"] += len(erased)
-            self._report_losses()
+            self._publish_losses()
         outputs[0][erased] = 0
         for index in erased:
             self.gateway.add_item_tag(0, self.gateway.nitems_written(0) + index, _ERASED, pmt.PMT_T)
@@ -129,7 +117,7 @@ class sync_decoder(Decoding, SyncBlock):
         return count
 
     def _place(self, packets: list[Any], item: int) -> None:
-        slot = self._decoder.slot
+        slot = self._decoder.slot or 0
         if slot != self._slot:
             if item - slot != self._anchor:  # items were dropped or added, or the sender has restarted
                 self._anchor, self._oldest = item - slot, self._last_good + 1
@@ -140,11 +128,8 @@ class sync_decoder(Decoding, SyncBlock):
             if self._oldest <= place <= item < place + len(line) and len(packet.payload) == self._size:
                 line[place - item - 1] = packet.payload
 
-    def _finish(self) -> None:
-        self._recorder.flush()
 
-
-class pdu_to_slots(SyncBlock):
+class pdu_to_slots(Block):
     """Frames of `frame_size` bytes on `in`, as PDUs; one item out for each slot, with zeros for those missed.
 
     A gap is filled when the frame after it comes, with at most `max_gap` items.
@@ -165,7 +150,7 @@ class pdu_to_slots(SyncBlock):
 
     def _on_pdu(self, metadata: Pmt, data: bytes) -> None:
         if len(data) != self._size:
-            self._refuse("malformed", f"ignored a frame of {len(data)} bytes; frame_size is {self._size}")
+            self.refuse("malformed", f"ignored a frame of {len(data)} bytes; frame_size is {self._size}")
             return
         header = link.peek(data, self._check)
         if header is None:

@@ -16,30 +16,35 @@ from gnuradio import blocks, gr
 from numpy.typing import NDArray
 
 from gr_streamfec import Decoder, Encoder
+from gr_streamfec.link.ends import SendingEnd
+from gr_streamfec.link.slots.timers import IDLE, REORDER_WAIT, ClockedEncoder, Idle
+from gr_streamfec.loss.recorder import Recorder
 
 from . import _pdu
-from ._block import Buffers, GeneralBlock, HierBlock
-from ._ends import IDLE, TIMEOUT, Codes, FilePath, Receiving, Switching, code_list
+from ._block import Buffers, HierBlock
+from ._ends import CodePort, Codes, End, EndBlock, FilePath, code_list, receiving_end
 from ._pdu import NIL, Pmt
 
 _MAX_LENGTH = 1 << 24  # bytes; a length tag beyond this is not believed
 _BUFFER = 1 << 19  # bytes; stock blocks need a whole packet in the buffer before them, or they stop
+_NAMED_TAGS = 5  # in a warning
 _STOCK_LIMIT = 1 << 15  # bytes; the most that a stock block writes at once, unless it is given more room
 
 
-class _TaggedBlock(GeneralBlock):
-    def __init__(self, name: str, length_tag: str) -> None:
+class _TaggedCore(EndBlock):
+    def __init__(self, name: str, end: End, length_tag: str, recorder: Recorder | None) -> None:
         if not isinstance(length_tag, str) or not length_tag:
             raise ValueError(f"length_tag must be the name of a tag, not {length_tag!r}")
-        super().__init__(name, [np.uint8], [np.uint8])
+        super().__init__(name, end, [np.uint8], [np.uint8], recorder)
         self.gateway.set_tag_propagation_policy(gr.TPP_DONT)
-        self.gateway.set_min_output_buffer(0, _BUFFER)
+        self._reserve_output(_BUFFER)
         self.feeder = blocks.copy(1)
         self._length_tag = length_tag
         self._length_key = pmt.intern(length_tag)
         self._counts.update(malformed=0, stray_bytes=0, unsendable=0)
         self._packet, self._missing = bytearray(), 0
         self._tags: list[Any] = []
+        self._other_tags: list[str] = []  # seen where a length tag was not
         self._outbox: deque[tuple[Pmt, bytes]] = deque()
         self._leaving = memoryview(b"")
         self._ended = self._warned = False
@@ -73,6 +78,8 @@ class _TaggedBlock(GeneralBlock):
     def _read(self, data: NDArray[np.uint8]) -> None:
         first, at = self.gateway.nitems_read(0), 0
         tags = self.gateway.get_tags_in_window(0, 0, len(data))
+        if not self._missing and not any(pmt.eq(tag.key, self._length_key) for tag in tags):
+            self._other_tags = sorted({_pdu.name(tag.key) for tag in tags})[:_NAMED_TAGS] or self._other_tags
         for tag in sorted(tags, key=lambda tag: (tag.offset, not pmt.eq(tag.key, self._length_key))):
             self._gather(data[at : tag.offset - first])
             at = tag.offset - first
@@ -84,14 +91,12 @@ class _TaggedBlock(GeneralBlock):
 
     def _begin(self, length: float | None) -> None:
         if self._missing:
-            self._refuse("malformed", "dropped a packet that the next length tag cut short")
+            self.refuse("malformed", "dropped a packet that the next length tag cut short")
         self._packet, self._tags, self._missing = bytearray(), [], 0
         if isinstance(length, int) and 0 < length <= _MAX_LENGTH:
             self._missing = length
         else:
-            self._refuse(
-                "malformed", f"a length tag must be an integer from 1 to {_MAX_LENGTH}, not {length}"
-            )
+            self.refuse("malformed", f"a length tag must be an integer from 1 to {_MAX_LENGTH}, not {length}")
 
     def _gather(self, data: NDArray[np.uint8]) -> None:
         taken = min(len(data), self._missing)
@@ -101,7 +106,11 @@ class _TaggedBlock(GeneralBlock):
             self._complete()
         if taken < len(data):
             reason = f"skipped bytes that no {self._length_tag!r} tag covers"
-            self._refuse("stray_bytes", reason, len(data) - taken)
+            if self._other_tags:
+                reason += (
+                    f". The stream has {', '.join(map(repr, self._other_tags))}: is that its length tag?"
+                )
+            self.refuse("stray_bytes", reason, len(data) - taken)
 
     def _complete(self) -> None:
         metadata = NIL
@@ -113,7 +122,7 @@ class _TaggedBlock(GeneralBlock):
     def _emit(self, metadata: Pmt, data: bytes) -> None:
         if not 0 < len(data) <= _BUFFER // 2:
             reason = f"dropped {len(data)} bytes: a tagged stream carries 1 to {_BUFFER // 2} at a time"
-            self._refuse("unsendable", reason)
+            self.refuse("unsendable", reason)
             return
         if len(data) >= _STOCK_LIMIT and not self._warned:
             self._warned = True
@@ -141,21 +150,14 @@ class _TaggedBlock(GeneralBlock):
         return made
 
 
-class _Encoder(Switching, _TaggedBlock):
-    pass
-
-
-class _Decoder(Receiving, _TaggedBlock):
-    pass
-
-
-class _Tagged(HierBlock):
-    def __init__(self, core: _TaggedBlock) -> None:
+class TaggedBlock(HierBlock):
+    def __init__(self, name: str, end: End, length_tag: str, recorder: Recorder | None = None) -> None:
+        core = _TaggedCore(name, end, length_tag, recorder)
         super().__init__(core, 1, 1)
         self.connect(self, core.feeder, core, self)
 
 
-class tagged_encoder(_Tagged):
+class tagged_encoder(TaggedBlock):
     """A `pdu_encoder` for tagged streams of bytes. It reads no faster than its output is taken."""
 
     def __init__(
@@ -163,23 +165,22 @@ class tagged_encoder(_Tagged):
         code: Codes,
         length_tag: str = "packet_len",
         *,
-        idle: float = IDLE,
+        idle: Idle = IDLE,
         max_frame: int = 0,
         check: bool = True,
     ) -> None:
         codes = code_list(code)
-        self._sender = core = _Encoder("tagged_encoder", length_tag)
-        core._attach(Encoder(codes[0], check=check, max_frame=max_frame or None), idle)
-        core._offer(codes)
-        super().__init__(core)
+        encoder = Encoder(codes[0], check=check, max_frame=max_frame or None)
+        super().__init__("tagged_encoder", SendingEnd(ClockedEncoder(encoder, idle)), length_tag)
+        self._code_port = CodePort(self._core, encoder, codes)
         self._expose_input("code")
 
     def set_code(self, code: Codes) -> None:
         """Send under another code from the next packet on. Given a list, under its first."""
-        self._sender.set_code(code)
+        self._code_port.set_code(code)
 
 
-class tagged_decoder(_Tagged):
+class tagged_decoder(TaggedBlock):
     """A `pdu_decoder` for tagged streams of bytes. The metadata is tags on a packet's first byte."""
 
     def __init__(
@@ -188,15 +189,14 @@ class tagged_decoder(_Tagged):
         length_tag: str = "packet_len",
         *,
         ordered: bool = True,
-        timeout: float = TIMEOUT,
+        timeout: float | None = None,
+        reorder_wait: float = REORDER_WAIT,
         check: bool = True,
         from_start: bool = False,
         trace: FilePath = "",
         verbose: bool = False,
     ) -> None:
-        core = _Decoder("tagged_decoder", length_tag)
-        core._attach(timeout, check)
-        core._open(
-            partial(Decoder, code_list(code), ordered, check=check, from_start=from_start), trace, verbose
-        )
-        super().__init__(core)
+        make = partial(Decoder, code_list(code), ordered, check=check, from_start=from_start)
+        _, end, recorder = receiving_end(make, timeout, reorder_wait, trace)
+        super().__init__("tagged_decoder", end, length_tag, recorder)
+        self._core.verbose = verbose

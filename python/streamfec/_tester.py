@@ -12,11 +12,11 @@ from typing import Any
 
 import pmt
 
+from gr_streamfec._checks import real, whole
 from gr_streamfec.loss.recorder import Recorder
 
 from . import _pdu
-from ._block import OUT, SyncBlock
-from ._checks import real, whole
+from ._block import OUT, Block
 from ._ends import FilePath
 from ._pdu import NIL, Pmt
 
@@ -32,7 +32,7 @@ def _sealed(body: bytes) -> bytes:
     return body + zlib.crc32(body).to_bytes(4, "big")
 
 
-class link_source(SyncBlock):
+class link_source(Block):
     """PDUs of `size` bytes on `out`, `rate` a second. After `count` of them it finishes; 0 means never."""
 
     def __init__(self, rate: float = 100.0, size: int = 200, count: int = 0) -> None:
@@ -49,6 +49,7 @@ class link_source(SyncBlock):
         with self._lock:
             self._period = 1 / real("rate", rate, positive=True)
             self._due = -math.inf
+            self._tick_by(0)
 
     def _tick(self, now: float) -> float:
         if now - self._due > 1:  # at the start, or after a stall that is too long to make up for
@@ -64,10 +65,10 @@ class link_source(SyncBlock):
             self._emit(NIL, _sealed(header + hashlib.shake_128(header).digest(self._size - _MIN_SIZE)))
             self._counts["packets"] += 1
             self._due += self._period
-        return self._due - now
+        return self._due
 
 
-class link_sink(SyncBlock):
+class link_sink(Block):
     """A `link_source`'s packets on `in`, from a decoder or straight from a link; counters on `stats`.
 
     A packet that is missing or marked `recovered` was lost before FEC; one that is missing, after it too.
@@ -79,7 +80,7 @@ class link_sink(SyncBlock):
         self._listen()
         self._counts.update(packets=0, received=0, recovered=0, corrupt=0, duplicate=0, late=0, restarts=0)
         self._from_start = from_start
-        self._verbose = verbose
+        self.verbose = verbose
         self._delays: Counter[int] = Counter()
         self._run: bytes | None = None
         self._total = 0
@@ -90,7 +91,7 @@ class link_sink(SyncBlock):
 
     def _on_pdu(self, metadata: Pmt, data: bytes) -> None:
         if len(data) < _MIN_SIZE or _sealed(data[:-4]) != data:
-            self._refuse("corrupt", "got a packet that is damaged, or is not from a link source")
+            self.refuse("corrupt", "got a packet that is damaged, or is not from a link source")
             return
         run, number, total = _HEADER.unpack_from(data)
         if run != self._run or abs(number - self._next) > _MAX_JUMP:
@@ -132,6 +133,8 @@ class link_sink(SyncBlock):
 
     def _finish(self) -> None:
         self._settle(self._next)
+
+    _pause = _finish
 
     def _counters(self) -> dict[str, Any]:
         packets, delivered = self._counts["packets"], self._delays.total()

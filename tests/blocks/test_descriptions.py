@@ -74,7 +74,8 @@ def test_every_block_has_a_description_and_is_documented():
 
 @pytest.mark.parametrize("name", BLOCKS)
 def test_a_block_with_its_defaults_has_the_ports_and_parameters_described(name, platform, tmp_path, ipc):
-    parameters = {"listen": f"{ipc}/a", "to": f"{ipc}/b"} if name == "zmq_loss" else {}
+    sockets = {"zmq_loss": {"listen": f"{ipc}/a", "to": f"{ipc}/b"}, "udp_source": {"port": 0}}
+    parameters = sockets.get(name, {})
     blocks = {"code": ("streamfec_code", {}), "block": (f"streamfec_{name}", parameters)}
     graph = built(platform, tmp_path, **blocks)
     described, made = graph_of(platform, **blocks).get_block("block"), graph.block.to_basic_block()
@@ -90,7 +91,7 @@ def test_a_block_with_its_defaults_has_the_ports_and_parameters_described(name, 
             if port.domain == "message":
                 key = pmt.intern(port.key)
                 assert made.has_msg_port(key) or made.message_port_is_hier(key)
-    if name == "zmq_loss":
+    if name in sockets:
         graph.start()
         graph.stop()
         graph.wait()

@@ -3,6 +3,7 @@
 import logging
 import sys
 import textwrap
+import time
 
 import pmt
 import pytest
@@ -21,7 +22,7 @@ from blocks.bench import (
     until,
     without,
 )
-from blocks.programs import run
+from blocks.programs import run, udp_socket
 from gnuradio import streamfec
 
 from gr_streamfec import AdaptiveEncoder, Encoder, design
@@ -351,3 +352,48 @@ def test_a_sender_that_restarts_is_followed():
 def test_a_wrong_argument_is_named_when_the_block_is_made(make, error, named):
     with pytest.raises(error, match=named):
         make()
+
+
+@pytest.mark.parametrize("pause", [0, 0.5])
+def test_reconfiguring_gives_up_nothing_that_can_still_be_recovered(pause):
+    bench, decoder = Bench(), streamfec.pdu_decoder(CODE, timeout=30 if pause else None)
+    feed, tap = bench.feed(decoder), bench.tap(decoder)
+    with bench:
+        feed.send(FRAMES[:20] + FRAMES[23:25])
+        until(lambda: decoder.stats()["frames"] == 22)
+        bench.lock()
+        time.sleep(pause)
+        bench.unlock()
+        feed.send(FRAMES[25:])
+        until(
+            lambda: decoder.stats()["frames"] == len(FRAMES) - 3 and len(tap) == decoder.stats()["delivered"]
+        )
+    assert tap.payloads == PACKETS
+
+
+def test_frames_that_overtake_each_other_by_more_than_the_deadline_are_awaited():
+    arrivals = FRAMES[:60:2] + FRAMES[1:60:2]
+    assert through(arrivals, streamfec.pdu_decoder(CODE, reorder_wait=60, timeout=0)).payloads == PACKETS
+    assert len(through(arrivals, streamfec.pdu_decoder(CODE, reorder_wait=0))) < 50
+
+
+def test_the_totals_say_that_a_lost_filler_counts_as_unrecovered(capsys):
+    decoder = streamfec.pdu_decoder(CODE, verbose=True)
+    assert through(without(FRAMES, range(61, 69)), decoder).payloads == PACKETS
+    assert decoder.stats()["unrecovered"]
+    assert "a lost filler is one too" in capsys.readouterr().out
+
+
+def test_a_udp_source_holds_a_bunch_that_comes_before_it_reads():
+    bench, source, packets = Bench(), streamfec.udp_source(port=0), [b"", *payloads(150, 1316)]
+    tap, where = bench.tap(source), ("127.0.0.1", int(source.address().rpartition(":")[2]))
+    with udp_socket() as sender:
+        for packet in packets:
+            sender.sendto(packet, where)
+        with bench:
+            until(lambda: len(tap) == len(packets))
+            bench.lock()
+            bench.unlock()
+            until(lambda: sender.sendto(b"again", where) and len(tap) > len(packets))
+    assert tap.payloads[: len(packets) + 1] == [*packets, b"again"]
+    assert source.stats()["overflow"] == 0

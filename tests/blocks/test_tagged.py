@@ -143,3 +143,19 @@ def test_timers_work_on_a_stream_that_goes_quiet():
         feed.send(packets)
         until(lambda: block.stats()["packets"] == 3 and len(tags_of(sink, "packet_len")) >= 13)
     assert decoded(packets_of(sink)[3:], [CODE, other]) == packets
+
+
+@pytest.mark.parametrize("size", [100, 50_000])
+def test_a_second_run_is_the_same_as_the_first(size):
+    bench, packets, sink = Bench(), payloads(4, size), pdu.tagged_stream_to_pdu(gr.types.byte_t)
+    origin, frames = source(packets), bench.tap(sink, "pdus")
+    bench.connect(origin, encoder(), sink)
+    for runs in 1, 2, 3:
+        origin.rewind()
+        bench.run()
+        assert decoded(frames.payloads) == packets * runs
+
+
+def test_a_stream_with_another_length_tag_is_told_which_it_has(caplog):
+    assert collect(source(encoded(payloads(5)), key="rx_len"), decoder()).data() == []
+    assert "no 'packet_len' tag covers. The stream has 'rx_len'" in caplog.text

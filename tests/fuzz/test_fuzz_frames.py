@@ -11,8 +11,8 @@ from link.wiring import CYCLE, OPENING, contents, feed, payloads, send
 
 from gr_streamfec import AdaptiveDecoder, AdaptiveEncoder, Decoder, Encoder, kernel
 from gr_streamfec.codes.code import new_solver
-from gr_streamfec.kernel import twin_wire
-from gr_streamfec.link.frame import tags
+from gr_streamfec.kernel.reference import wire as twin_wire
+from gr_streamfec.link.slots.wire import tags
 
 SEED, ROUNDS = int(os.environ.get("FUZZ_SEED", 0)), int(os.environ.get("FUZZ_ROUNDS", 2000))
 STEPS = [0, 1, 2, 3, 5, 9, 20, 40, 600, OPENING, 8191, 8192, 8193, CYCLE - 1]

@@ -48,7 +48,7 @@ static void stream(size_t count, int symbols, int period, int deadline) {
         Span span = {slot, 0, SLOTS, slot % period};
         block_store(window_block(&history, slot), symbols, slot, 0, payload, size);
         size_t width = span_width(&history, &span), parity = span_rows(&history, &span) * width;
-        span_parity(&history, &span, work, width);
+        span_parity(&history, &span, work, width, 0);
         emit(work, parity);
         if (data[SLOTS + slot] < 50) continue;
         solver_store(&solver, slot, slot, 0, payload, size);

@@ -12,7 +12,10 @@ import pytest
 
 from gr_streamfec import design, kernel
 from gr_streamfec.codes.code import sparse
-from gr_streamfec.kernel import twin_block, twin_solver, twin_window, twin_wire
+from gr_streamfec.kernel.reference import block as twin_block
+from gr_streamfec.kernel.reference import solver as twin_solver
+from gr_streamfec.kernel.reference import window as twin_window
+from gr_streamfec.kernel.reference import wire as twin_wire
 
 SOURCES = Path(__file__).parents[2] / "gr_streamfec" / "kernel" / "c"
 DATA = random.Random(0).randbytes(8192)

@@ -16,7 +16,9 @@ from kernel.workload import FAR, LENGTHS, random_code
 import gr_streamfec
 from gr_streamfec import kernel
 from gr_streamfec.codes.code import sparse
-from gr_streamfec.kernel import twin_block, twin_window, twin_wire
+from gr_streamfec.kernel.reference import block as twin_block
+from gr_streamfec.kernel.reference import window as twin_window
+from gr_streamfec.kernel.reference import wire as twin_wire
 
 GF = galois.GF(256, irreducible_poly=0x11D)
 NATIVE = kernel.AVAILABLE[:-1]
@@ -39,7 +41,7 @@ def workload(path):
 @pytest.fixture(scope="module")
 def twin():
     output = workload("numpy")
-    assert output["module"].endswith("twin_solver")
+    assert output["module"].endswith("reference.solver")
     assert all(len(results) > 50 for results in output["results"].values())
     return output["results"]
 

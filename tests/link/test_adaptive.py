@@ -7,7 +7,7 @@ import pytest
 
 from gr_streamfec import AdaptiveDecoder, AdaptiveEncoder, design
 from gr_streamfec.analysis import simulate, simulate_adaptive
-from gr_streamfec.link.ladder import ladder
+from gr_streamfec.link.slots.ladder import ladder
 from gr_streamfec.loss import GilbertElliott, Independent, Replay
 
 
@@ -134,3 +134,45 @@ def test_any_deadline_works(deadline):
 def test_a_caller_s_mistake_is_named(settings, message):
     with pytest.raises(ValueError, match=message):
         AdaptiveEncoder(10, **settings)
+
+
+@pytest.mark.parametrize(
+    ("rate", "max_frame", "size"),
+    [("1/2", 100, 40), ("1/2", 1472, 1000), ("2/3", 1472, 1200), (0.9, 255, 200)],
+)
+def test_a_packet_that_leaves_room_for_parity_is_not_split(rate, max_frame, size):
+    encoder = AdaptiveEncoder(10, rate, max_frame=max_frame)
+    frames = [frame for _ in range(200) for frame in encoder.split(bytes(size))]
+    assert len(frames) == 200
+    assert size + 12 < max(map(len, frames)) <= max_frame
+
+
+@pytest.mark.parametrize(("rate", "max_frame"), [("1/2", 60), ("1/2", 1472), ("1/5", 200), (0.9, 255)])
+def test_pieces_are_no_smaller_than_the_budget_s_parity_calls_for(rate, max_frame):
+    encoder = AdaptiveEncoder(10, rate, max_frame=max_frame)
+    frames = [frame for _ in range(40) for frame in encoder.split(bytes(4000))]
+    assert len(frames) / 40 < 1 + 1.15 * 4000 / ((max_frame - 23) * Fraction(rate))
+    assert 160_000 / sum(len(frame) - 12 for frame in frames) < Fraction(rate) + 0.07
+
+
+@pytest.mark.parametrize("reports", [False, True])
+@pytest.mark.parametrize(
+    ("deadline", "budget", "rare"), [(33, 2 / 3, 0.005), (10, 0.8, 0.02), (60, 0.5, 0.002)]
+)
+def test_the_budget_holds_throughout_when_a_few_packets_are_long(deadline, budget, rare, reports):
+    rng, encoder, decoder = random.Random(0), AdaptiveEncoder(deadline, budget), AdaptiveDecoder(deadline)
+    payload = sent = 0
+    for _ in range(8000):
+        size = 1400 if rng.random() < rare else 40
+        frame = encoder.encode(bytes(size))
+        payload, sent = payload + size, sent + len(frame) - 12
+        assert sent <= (payload + 3 * deadline * 44) / budget
+        if reports and rng.random() > 0.1:
+            decoder.decode(frame)
+            encoder.feedback(decoder.report() or b"")
+    assert payload / sent < budget + 0.1
+
+
+def test_a_link_that_loses_everything_is_simulated_as_such_beyond_the_sequence_range():
+    outcome = simulate_adaptive(2, 0.9, Independent(1), 530_000, payload=1)
+    assert outcome.unrecovered >= 530_000 - 2

@@ -9,7 +9,8 @@ from pathlib import Path
 import pytest
 
 from gr_streamfec import Code, Decoder, kernel
-from gr_streamfec.link.frame import FIRST, MIDDLE, WHOLE, tags
+from gr_streamfec.link.pieces import FIRST, MIDDLE, WHOLE
+from gr_streamfec.link.slots.wire import tags
 
 ROOT = Path(__file__).parents[2]
 CODE = ROOT / "tests" / "samples" / "code-v1.json"

@@ -10,7 +10,7 @@ from link import reference
 from link.wiring import WRAP, contents, feed, leap, payloads
 
 from gr_streamfec import AdaptiveDecoder, AdaptiveEncoder, Code, Decoder, Encoder, design
-from gr_streamfec.link.ladder import ladder
+from gr_streamfec.link.slots.ladder import ladder
 
 SAMPLES = Path(__file__).parents[1] / "samples"
 PAGE = (Path(__file__).parents[2] / "docs" / "format.md").read_text()

@@ -50,6 +50,5 @@ def leap(encoder, slot):
     """As `run_on`, for tests that cannot afford half a million frames: only the last few are made."""
     run_on(encoder, min(slot, encoder.slot + 600))
     if slot - encoder.slot > 600:
-        encoder._slot = slot - 600
-        encoder._prepare()
+        encoder._writer.slot = slot - 600
     run_on(encoder, slot)

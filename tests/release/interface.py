@@ -292,6 +292,7 @@ def counters(folder, comparing):
         "pdu_loss": ["none"],
         "pdu_to_slots": [100],
         "sync_loss": ["none", 100],
+        "udp_source": ["127.0.0.1", 0],
         "zmq_loss": ["none", f"{ipc}/c", f"{ipc}/d"],
         **{name: [CODE] for name in ("pdu_decoder", "pdu_encoder", "tagged_decoder", "tagged_encoder")},
         **{name: [CODE, 100] for name in ("sync_decoder", "sync_encoder")},

@@ -13,7 +13,12 @@ from release.interface import MODULES, RELEASES, breaks, recorded
 # Name and spell them as the failure does, and say what the fault was. For example:
 #     "gnuradio.streamfec.pdu_decoder: timeout": ("1", "None"),
 #     "streamfec_pdu_decoder: timeout": ("1", "None"),
-CORRECTED_DEFAULTS = {}
+CORRECTED_DEFAULTS = {
+    # One second gave up on promised losses at long deadlines. The default is now never shorter than that.
+    f"{block}{kind}_decoder: timeout": ("1", "None")
+    for block in ("gnuradio.streamfec.", "streamfec_")
+    for kind in ("pdu", "adaptive", "tagged")
+}
 
 
 @pytest.fixture(scope="module")

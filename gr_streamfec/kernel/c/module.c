@@ -1,11 +1,9 @@
-/* The Python face of the kernel. The NumPy twin documents each function. */
+/* The Python face of the kernel: its functions, History and Solver. */
 #include "module.h"
 
-#define FAST(name) static PyObject *name(PyObject *self, PyObject *const *args, Py_ssize_t count)
-#define METHOD(name, function) {name, (PyCFunction)(void (*)(void))function, METH_FASTCALL, NULL}
+static PyTypeObject *FrameRecord, *ChangeRecord;
 
-/* Reads the last `wanted` of `total` arguments as integers. */
-static int integers(int64_t *out, int wanted, PyObject *const *args, Py_ssize_t count, int total) {
+int integers(int64_t *out, int wanted, PyObject *const *args, Py_ssize_t count, int total) {
     if (count != total) return PyErr_Format(PyExc_TypeError, "expected %d arguments, got %zd", total, count), 0;
     for (int i = 0; i < wanted; i++) {
         out[i] = PyLong_AsLongLong(args[total - wanted + i]);
@@ -20,9 +18,14 @@ int require(int condition) {
     return condition;
 }
 
-static int is_bytes(PyObject *object, Py_ssize_t most) {
+int is_bytes(PyObject *object, Py_ssize_t most) {
     if (!PyBytes_Check(object)) return PyErr_SetString(PyExc_TypeError, "expected bytes"), 0;
     return require(PyBytes_GET_SIZE(object) <= most);
+}
+
+void append(PyObject **list, PyObject *item) {
+    if (*list && (!item || PyList_Append(*list, item))) Py_CLEAR(*list);
+    Py_XDECREF(item);
 }
 
 PyObject *tuple_of(PyTypeObject *type, PyObject **fields, int count) {
@@ -75,6 +78,12 @@ FAST(py_pack) { /* payload, parity, change, label, tag, kind, check */
     return sealed(out, n[3] != 0);
 }
 
+static PyObject *change_of(const Frame *f) {
+    PyObject *fields[] = {PyLong_FromLong(f->old_tag), PyLong_FromLong(f->age),
+                          to_bytes(f->old_parity, f->old_parity_size)};
+    return tuple_of(ChangeRecord, fields, 3);
+}
+
 FAST(py_parse) { /* frame, check */
     static const char *const reasons[] = {NULL, "short", "checksum", "version", "malformed"};
     int64_t check;
@@ -85,10 +94,9 @@ FAST(py_parse) { /* frame, check */
     if (fault) return PyUnicode_FromString(reasons[fault]);
     PyObject *fields[7] = {
         to_bytes(f.payload, f.payload_size), to_bytes(f.parity, f.parity_size),
-        f.changing ? Py_BuildValue("IIN", f.old_tag, f.age, to_bytes(f.old_parity, f.old_parity_size))
-                   : Py_NewRef(Py_None),
+        f.changing ? change_of(&f) : Py_NewRef(Py_None),
         PyLong_FromLong(f.label), PyLong_FromLong(f.tag), PyLong_FromLong(f.kind), PyLong_FromUnsignedLong(digest)};
-    return tuple_of(&PyTuple_Type, fields, 7);
+    return tuple_of(FrameRecord, fields, 7);
 }
 
 FAST(py_crc32c) {
@@ -98,12 +106,8 @@ FAST(py_crc32c) {
 
 static PyObject *py_paths(PyObject *self, PyObject *unused) {
     PyObject *names = PyList_New(0);
-    for (const Path *const *each = paths; names && *each; each++) {
-        if (!(*each)->usable()) continue;
-        PyObject *name = PyUnicode_FromString((*each)->name);
-        if (!name || PyList_Append(names, name)) Py_CLEAR(names);
-        Py_XDECREF(name);
-    }
+    for (const Path *const *each = paths; names && *each; each++)
+        if ((*each)->usable()) append(&names, PyUnicode_FromString((*each)->name));
     return names;
 }
 
@@ -122,6 +126,7 @@ static PyObject *coder_new(PyTypeObject *type, PyObject *args, PyObject *keyword
     if (require(deadline >= 0 && deadline <= MAX_LAG && (uintptr_t)taps.buf % _Alignof(Tap) == 0 &&
                 taps_valid(taps.buf, count, symbols, period)) &&
         (self = type->tp_alloc(type, 0))) {
+        ((HistoryObject *)self)->arguments = Py_NewRef(args);
         int ready = type == &HistoryType
                         ? window_init(&((HistoryObject *)self)->window, taps.buf, count, symbols, period, 0)
                         : solver_init(&((SolverObject *)self)->solver, taps.buf, count, symbols, period, deadline);
@@ -132,6 +137,7 @@ static PyObject *coder_new(PyTypeObject *type, PyObject *args, PyObject *keyword
 }
 
 static void coder_dealloc(PyObject *self) {
+    Py_CLEAR(((HistoryObject *)self)->arguments);
     if (Py_IS_TYPE(self, &HistoryType))
         window_free(&((HistoryObject *)self)->window);
     else
@@ -159,15 +165,9 @@ FAST(history_parity) { /* slot, start, end, room */
     int64_t n[4];
     if (!integers(n, 4, args, count, 4) || !require(n[0] >= 0 && n[3] >= 0 && n[3] < 1 << 30)) return NULL;
     Span span = {n[0], n[1], n[2], (int)(n[0] % w->period)};
-    size_t rows = span_rows(w, &span), width = span_width(w, &span), size = rows * width;
-    if ((size_t)n[3] > size) {
-        size = n[3];
-        width = rows ? size / rows : 0;
-    }
+    size_t width = span_width(w, &span), size = Py_MAX(span_rows(w, &span) * width, (size_t)n[3]);
     PyObject *out = to_bytes(NULL, size);
-    if (!out) return NULL;
-    memset(bytes_of(out) + rows * width, 0, size - rows * width);
-    if (!span_parity(w, &span, bytes_of(out), width)) Py_SETREF(out, PyErr_NoMemory());
+    if (out && !span_parity(w, &span, bytes_of(out), width, n[3] ? size : 0)) Py_SETREF(out, PyErr_NoMemory());
     return out;
 }
 
@@ -178,12 +178,8 @@ PyObject *abandoned(Solver *s) {
 
 PyObject *solved_slots(Solver *s, int64_t stored) {
     PyObject *slots = PyList_New(0);
-    for (size_t i = 0; slots && i < s->solved_count; i++) {
-        if (s->solved[2 * i] == stored) continue;
-        PyObject *slot = PyLong_FromLongLong(s->solved[2 * i]);
-        if (!slot || PyList_Append(slots, slot)) Py_CLEAR(slots);
-        Py_XDECREF(slot);
-    }
+    for (size_t i = 0; slots && i < s->solved_count; i++)
+        if (s->solved[2 * i] != stored) append(&slots, PyLong_FromLongLong(s->solved[2 * i]));
     s->solved_count = 0;
     return slots;
 }
@@ -246,18 +242,16 @@ FAST(solver_py_reset) {
     Py_RETURN_NONE;
 }
 
-static PyMethodDef history_methods[] = {METHOD("store", history_store), METHOD("parity", history_parity), {0}};
+#define PICKLING {"__reduce__", coder_reduce, METH_NOARGS, NULL}, {"__setstate__", coder_restore, METH_O, NULL}
+
+static PyMethodDef history_methods[] = {METHOD("store", history_store), METHOD("parity", history_parity), PICKLING, {0}};
 
 static PyMethodDef solver_methods[] = {
     METHOD("receive", solver_py_receive), METHOD("absorb", solver_py_absorb), METHOD("take", solver_py_take),
-    METHOD("replay", solver_py_replay),   METHOD("reset", solver_py_reset),   {0}};
+    METHOD("replay", solver_py_replay),   METHOD("reset", solver_py_reset),   PICKLING, {0}};
 
-#define CODER_TYPE(name, methods)                                                                         \
-    {PyVarObject_HEAD_INIT(NULL, 0).tp_name = "gr_streamfec.kernel._native." #name,                       \
-     .tp_basicsize = sizeof(name##Object), .tp_flags = Py_TPFLAGS_DEFAULT, .tp_new = coder_new,           \
-     .tp_dealloc = coder_dealloc, .tp_methods = methods}
-PyTypeObject HistoryType = CODER_TYPE(History, history_methods);
-PyTypeObject SolverType = CODER_TYPE(Solver, solver_methods);
+PyTypeObject HistoryType = TYPE(History, .tp_new = coder_new, .tp_dealloc = coder_dealloc, .tp_methods = history_methods);
+PyTypeObject SolverType = TYPE(Solver, .tp_new = coder_new, .tp_dealloc = coder_dealloc, .tp_methods = solver_methods);
 
 static PyMethodDef functions[] = {
     METHOD("pack", py_pack), METHOD("parse", py_parse), METHOD("crc32c", py_crc32c),
@@ -265,10 +259,18 @@ static PyMethodDef functions[] = {
 
 static PyModuleDef definition = {PyModuleDef_HEAD_INIT, .m_name = "_native", .m_size = -1, .m_methods = functions};
 
+static PyTypeObject *record_type(const char *name) {
+    PyObject *records = PyImport_ImportModule("gr_streamfec.kernel.records");
+    PyObject *type = records ? PyObject_GetAttrString(records, name) : NULL;
+    Py_XDECREF(records);
+    return (PyTypeObject *)type;
+}
+
 PyMODINIT_FUNC PyInit__native(void) {
     paths_init();
+    if (!(FrameRecord = record_type("Frame")) || !(ChangeRecord = record_type("Change"))) return NULL;
     PyObject *module = PyModule_Create(&definition);
-    PyTypeObject *types[] = {&HistoryType, &SolverType, &WriterType, &ReaderType, &TallyType};
+    PyTypeObject *types[] = {&HistoryType, &SolverType, &WriterType, &ReaderType};
     for (size_t i = 0; module && i < sizeof types / sizeof *types; i++)
         if (PyModule_AddType(module, types[i])) Py_CLEAR(module);
     return module;

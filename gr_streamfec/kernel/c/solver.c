@@ -56,6 +56,7 @@ static void discard_equations(Solver *s) {
 
 void solver_reset(Solver *s) {
     discard_equations(s);
+    s->solved_count = 0;
     s->head = -1;
 }
 
@@ -78,7 +79,7 @@ static void forget(Solver *s, int64_t slot) {
     s->missing--;
 }
 
-static void mark_missing(Solver *s, int64_t slot) {
+void solver_miss(Solver *s, int64_t slot) {
     int symbols = s->window.symbols, index = (int)(slot & s->window.mask);
     Place *place = &s->places[index];
     if (!place->unknowns) place->unknowns = algebra_grow(&s->algebra, NULL, symbols * sizeof(Unknown));
@@ -97,7 +98,7 @@ static void advance(Solver *s, int64_t slot, int arrived) {
     }
     while (s->head < slot) {
         if (s->missing) forget(s, s->head - s->horizon);
-        if (++s->head < slot || !arrived) mark_missing(s, s->head);
+        if (++s->head < slot || !arrived) solver_miss(s, s->head);
     }
 }
 
@@ -204,7 +205,7 @@ void solver_replay(Solver *s, const int64_t *lost, size_t count, int64_t end) {
         s->head++;
         Span span = {s->head, INT64_MIN, INT64_MAX, (int)(s->head % s->window.period)};
         if (span.slot == next)
-            mark_missing(s, span.slot);
+            solver_miss(s, span.slot);
         else
             add_equations(s, &span, NULL, 0, 0);
     }

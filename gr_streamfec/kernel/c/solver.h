@@ -30,6 +30,8 @@ int solver_init(Solver *solver, const Tap *taps, size_t count, int symbols, int 
 void solver_free(Solver *solver);
 void solver_reset(Solver *solver);
 void solver_abandon(Solver *solver);
+/* Makes every symbol of `slot` an unknown. Its place must not be missing already. */
+void solver_miss(Solver *solver, int64_t slot);
 /* Whether `slot` is in the window with all of its symbols known. */
 int solver_knows(const Solver *solver, int64_t slot);
 void solver_store(Solver *solver, int64_t slot, uint32_t label, int kind, const uint8_t *payload, size_t size);

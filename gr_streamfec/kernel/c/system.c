@@ -292,6 +292,12 @@ void algebra_insert(Algebra *a, const Term *terms) {
     system_tidy(a, s);
 }
 
+const Row *algebra_row(const Unknown *unknown) {
+    return unknown->system ? unknown->system->column[unknown->column].pivot_of : NULL;
+}
+
+Unknown *algebra_column(const Unknown *pivot, int column) { return pivot->system->column[column].unknown; }
+
 void algebra_forget(Algebra *a, Unknown *unknown) {
     System *s = unknown->system;
     if (!s) return;

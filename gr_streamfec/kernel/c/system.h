@@ -49,6 +49,9 @@ typedef struct {
  * which the caller sets to the equation's value before calling algebra_insert with the same terms. */
 uint8_t *algebra_reduce(Algebra *algebra, const Term *terms, int count, size_t size);
 void algebra_insert(Algebra *algebra, const Term *terms);
+/* The equation whose pivot is `unknown`, or NULL; and the unknown in a column of that equation, or NULL. */
+const Row *algebra_row(const Unknown *unknown);
+Unknown *algebra_column(const Unknown *pivot, int column);
 /* Removes an unknown, keeping all that the equations say about the others. */
 void algebra_forget(Algebra *algebra, Unknown *unknown);
 /* Frees the whole system that holds `unknown`. */

@@ -212,9 +212,11 @@ static int sum_at_once(const Window *w, const Span *span, const Check *row, uint
     return 1;
 }
 
-int span_parity(Window *w, const Span *span, uint8_t *out, size_t width) {
+int span_parity(Window *w, const Span *span, uint8_t *out, size_t width, size_t room) {
     const Phase *phase = &w->phases[span->phase];
     if (!window_reserve(w, lanes(width))) return 0;
+    size_t rows = room ? span_rows(w, span) : 0, stride = rows ? room / rows : width;
+    if (room > rows * width) memset(out, 0, room);
     for (const Check *row = w->rows + phase->first_row, *end = row + phase->rows; row < end; row++) {
         if (!span_sends(span, row)) continue;
         if (!sum_at_once(w, span, row, out, width)) {
@@ -222,7 +224,7 @@ int span_parity(Window *w, const Span *span, uint8_t *out, size_t width) {
             span_sum(w, span, row, w->scratch, lanes(width));
             memcpy(out, w->scratch, width);
         }
-        out += width;
+        out += stride;
     }
     return 1;
 }

@@ -74,7 +74,7 @@ size_t span_rows(const Window *window, const Span *span);
 size_t span_width(const Window *window, const Span *span);
 /* out ^= the row's sum over the blocks; `size` is a whole number of lanes. */
 void span_sum(const Window *window, const Span *span, const Check *row, uint8_t *out, size_t size);
-/* Writes the rows that are sent, `width` bytes each. */
-int span_parity(Window *window, const Span *span, uint8_t *out, size_t width);
+/* Writes the rows that are sent, `width` bytes each. Unless `room` is 0, zeros spread them over that many bytes. */
+int span_parity(Window *window, const Span *span, uint8_t *out, size_t width, size_t room);
 
 #endif

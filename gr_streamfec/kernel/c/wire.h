@@ -16,6 +16,12 @@ enum { WIRE_GOOD, WIRE_SHORT, WIRE_CHECKSUM, WIRE_VERSION, WIRE_MALFORMED };
 
 static inline uint32_t crc32c(const uint8_t *data, size_t size) { return ~path->crc(~0u, data, size); }
 
+#define SEQ_BITS 19
+#define OPENING 1024
+static inline uint32_t wire_seq(int64_t slot) {
+    return (uint32_t)(slot < 1 << SEQ_BITS ? slot : OPENING + (slot - OPENING) % ((1 << SEQ_BITS) - OPENING));
+}
+
 size_t wire_size(const Frame *frame, int check);
 /* Writes everything before the parity, and returns where that goes. */
 uint8_t *wire_begin(const Frame *frame, uint8_t *out);

@@ -7,7 +7,7 @@ from itertools import groupby
 import numpy as np
 from numpy.typing import NDArray
 
-from gr_streamfec.kernel.twin_block import Bytes, dot, make_block
+from gr_streamfec.kernel.reference.block import Bytes, dot, make_block
 
 FAR = 1 << 62
 Row = dict[int, tuple[list[int], Bytes]]  # by lag: the source symbols and their factors
@@ -17,7 +17,7 @@ class Window:
     """`taps` has a line (phase, row, lag, source, factor) for each tap, sorted so, but with falling lag."""
 
     def __init__(self, taps: NDArray[np.int32], symbols: int, period: int) -> None:
-        self._symbols = symbols
+        self._symbols, self.period = symbols, period
         self._memory = int(taps[:, 2].max(initial=0))
         self._blocks: dict[int, Bytes] = {}
         self._phases: list[list[Row]] = [[] for _ in range(period)]

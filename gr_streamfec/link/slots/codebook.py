@@ -4,12 +4,24 @@ from __future__ import annotations
 
 import logging
 from collections.abc import Iterable
+from typing import NamedTuple
 
 from gr_streamfec import kernel
 from gr_streamfec.codes.code import Code, new_solver, require_code
-from gr_streamfec.link.frame import tags
+from gr_streamfec.kernel.records import SEQ_MASK, Frame
+from gr_streamfec.link.slots.wire import tags
 
 _log = logging.getLogger("gr_streamfec")
+
+
+class KnownCode(NamedTuple):
+    code: Code
+    solver: kernel.Solver
+    offset: int  # added to a sequence number, it gives the phase
+    period: int
+
+    def phase(self, frame: Frame) -> int:
+        return ((frame.label & SEQ_MASK) + self.offset) % self.period
 
 
 class Codebook:
@@ -22,6 +34,7 @@ class Codebook:
         self.longest_deadline = max(code.deadline for code in self._codes)
         self._named: dict[int, tuple[int, int]] = {}
         self._solvers: dict[int, kernel.Solver] = {}
+        self._found: dict[int, KnownCode] = {}
         self._warned = False
         for number, code in enumerate(self._codes):
             for offset, tag in enumerate(tags(code)):
@@ -32,15 +45,18 @@ class Codebook:
                     )
                 self._named[tag] = number, offset
 
-    def find(self, tag: int) -> tuple[Code, int, kernel.Solver] | None:
-        """The code, what to add to a sequence number to get its phase, and its solver."""
+    def find(self, tag: int) -> KnownCode | None:
+        if known := self._found.get(tag):
+            return known
         if tag not in self._named:
             self._warn(tag)
             return None
         number, offset = self._named[tag]
+        code = self._codes[number]
         if number not in self._solvers:
-            self._solvers[number] = new_solver(self._codes[number])
-        return self._codes[number], offset, self._solvers[number]
+            self._solvers[number] = new_solver(code)
+        known = self._found[tag] = KnownCode(code, self._solvers[number], offset, code.period)
+        return known
 
     def reset(self) -> None:
         for solver in self._solvers.values():

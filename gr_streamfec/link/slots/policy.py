@@ -13,7 +13,7 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import NDArray
 
-from gr_streamfec.link.learner import Floats, Learner
+from gr_streamfec.link.slots.learner import Floats, Learner
 
 SAVINGS = 100_000  # the most that the account holds
 _SILENCE = 1000  # slots without a report, after which the back channel counts as gone

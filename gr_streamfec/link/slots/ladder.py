@@ -17,7 +17,7 @@ from gr_streamfec.codes.periodic import (
     sliding,
 )
 from gr_streamfec.codes.taps import Taps
-from gr_streamfec.link.frame import tags
+from gr_streamfec.link.slots.wire import tags
 
 # Parities per so many packets.
 _SLIDING = [(1, n) for n in (64, 32, 20, 16, 13, 11, 10, 9, 8, 7, 6, 5, 4, 3, 2, 1)]

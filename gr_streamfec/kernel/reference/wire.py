@@ -2,8 +2,7 @@
 
 import struct
 
-Change = tuple[int, int, bytes]  # the old code's tag, slots since the change, the old code's parity
-Parsed = tuple[bytes, bytes, Change | None, int, int, int, int]
+from gr_streamfec.kernel.records import Change, Frame
 
 _VERSION = 1
 _LONG = 4095
@@ -41,8 +40,8 @@ def pack(
     return frame + crc32c(frame).to_bytes(4, "big") if check else frame
 
 
-def parse(frame: bytes, check: bool) -> Parsed | str:
-    """The arguments that `pack` was given, with the frame's CRC in place of `check`; or why it is bad."""
+def parse(frame: bytes, check: bool) -> Frame | str:
+    """A frame's fields, or why it is bad."""
     if len(frame) < _HEADER.size + 4 * check:
         return "short"
     body = frame[:-4] if check else frame
@@ -66,5 +65,5 @@ def parse(frame: bytes, check: bool) -> Parsed | str:
     payload, old_parity = take(size), take(old_size)
     if at > len(body):
         return "malformed"
-    change = (old_tag, age, old_parity) if label >> 31 else None
-    return payload, body[at:], change, label & 0x7FFFFFFF, tag, first >> 12 & 3, digest
+    change = Change(old_tag, age, old_parity) if label >> 31 else None
+    return Frame(payload, body[at:], change, label & 0x7FFFFFFF, tag, first >> 12 & 3, digest)

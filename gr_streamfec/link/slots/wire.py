@@ -7,23 +7,18 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING, NamedTuple
 
 from gr_streamfec import kernel
-from gr_streamfec._checks import whole
+from gr_streamfec._checks import as_bytes, whole
 from gr_streamfec.codes.code import Code, require_code, sparse
+from gr_streamfec.kernel.records import OPENING, SEQ_MASK
+from gr_streamfec.link.packet import MAX_PAYLOAD
+from gr_streamfec.link.pieces import MIDDLE
 
 if TYPE_CHECKING:
     from typing_extensions import Buffer
 
-MAX_PAYLOAD = 65535
 MAX_FRAME = (1 << 24) - 1
 FAR = 1 << 62  # a span of slots with no bound
 
-# A packet takes one slot, or is split over several. An empty middle piece is a filler.
-WHOLE, FIRST, LAST, MIDDLE = range(4)
-
-RUNS = 1 << 12
-SEQ_BITS = 19
-SEQ_MASK = (1 << SEQ_BITS) - 1
-OPENING = 1024  # numbers below this are used once, so a receiver knows that it is at a stream's start
 CYCLE = SEQ_MASK + 1 - OPENING
 LATE_WINDOW = 8192  # a number further behind than this is taken to be ahead
 
@@ -32,23 +27,9 @@ TRAILER = 4
 _HEADER, _CRC, _LONG = 8, 4, 4095
 
 
-def view(name: str, data: Buffer) -> memoryview:
-    try:
-        return memoryview(data)
-    except TypeError:
-        raise TypeError(f"{name} must be bytes-like, not {type(data).__name__}") from None
-
-
-def as_bytes(name: str, data: Buffer) -> bytes:
-    return view(name, data).tobytes()
-
-
 def is_filler(payload: bytes, kind: int) -> bool:
+    """A filler is an empty middle piece."""
     return kind == MIDDLE and not payload
-
-
-def wire_seq(slot: int) -> int:
-    return slot if slot <= SEQ_MASK else OPENING + (slot - OPENING) % CYCLE
 
 
 def slots_between(first: int, second: int) -> int:
@@ -91,4 +72,4 @@ class Header(NamedTuple):
 def peek(frame: Buffer, check: bool = True) -> Header | None:
     """Where a frame belongs in its stream, or None if it is not a good frame."""
     parsed = kernel.parse(as_bytes("frame", frame), bool(check))
-    return None if isinstance(parsed, str) else Header(parsed[3] >> SEQ_BITS, parsed[3] & SEQ_MASK)
+    return None if isinstance(parsed, str) else Header(parsed.run, parsed.seq)

@@ -9,7 +9,7 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import NDArray
 
-from gr_streamfec.kernel.twin_block import (
+from gr_streamfec.kernel.reference.block import (
     INVERSE,
     MAX_PAYLOAD,
     PRODUCT,
@@ -20,7 +20,7 @@ from gr_streamfec.kernel.twin_block import (
     open_block,
     widened,
 )
-from gr_streamfec.kernel.twin_window import FAR, Window
+from gr_streamfec.kernel.reference.window import FAR, Window
 
 Unknown = tuple[int, int]  # slot, symbol
 
@@ -96,7 +96,7 @@ class Solver(Window):
 
     def __init__(self, taps: NDArray[np.int32], symbols: int, period: int, deadline: int) -> None:
         super().__init__(taps, symbols, period)
-        self.period, self._deadline = period, deadline
+        self._deadline = deadline
         self._horizon = self._memory + deadline
         self.reset()
 
