@@ -6,7 +6,19 @@ The modules in `reference` say what each function does. `STREAMFEC_KERNEL` force
 import os
 import warnings
 
-__all__ = ["AVAILABLE", "NAME", "History", "Reader", "Solver", "Writer", "crc32c", "pack", "parse"]
+__all__ = [
+    "AVAILABLE",
+    "NAME",
+    "History",
+    "Reader",
+    "Solver",
+    "Writer",
+    "crc32c",
+    "inner_decode",
+    "inner_encode",
+    "pack",
+    "parse",
+]
 
 AVAILABLE: tuple[str, ...]
 try:
@@ -22,6 +34,7 @@ if NAME not in AVAILABLE:
     raise ValueError(f"STREAMFEC_KERNEL must be one of {', '.join(AVAILABLE)} on this machine, not {NAME!r}")
 
 if NAME == "numpy":
+    from gr_streamfec.kernel.reference.inner import inner_decode, inner_encode
     from gr_streamfec.kernel.reference.solver import Solver
     from gr_streamfec.kernel.reference.stream import Reader, Writer
     from gr_streamfec.kernel.reference.window import History
@@ -35,6 +48,16 @@ if NAME == "numpy":
             stacklevel=2,
         )
 else:
-    from gr_streamfec.kernel._native import History, Reader, Solver, Writer, crc32c, pack, parse
+    from gr_streamfec.kernel._native import (
+        History,
+        Reader,
+        Solver,
+        Writer,
+        crc32c,
+        inner_decode,
+        inner_encode,
+        pack,
+        parse,
+    )
 
     _native.select(NAME)

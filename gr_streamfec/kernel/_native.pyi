@@ -1,3 +1,5 @@
+from gr_streamfec.kernel.reference.inner import inner_decode as inner_decode
+from gr_streamfec.kernel.reference.inner import inner_encode as inner_encode
 from gr_streamfec.kernel.reference.solver import Solver as Solver
 from gr_streamfec.kernel.reference.stream import Reader as Reader
 from gr_streamfec.kernel.reference.stream import Writer as Writer

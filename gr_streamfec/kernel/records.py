@@ -6,6 +6,9 @@ SEQ_BITS = 19
 SEQ_MASK = (1 << SEQ_BITS) - 1
 OPENING = 1024  # numbers below this are used once, so a receiver knows that it is at a stream's start
 
+CODEWORD = 255  # the most bytes in a codeword of the inner code
+MAX_INNER = 128  # the most check bytes among them
+
 
 def wire_seq(slot: int) -> int:
     return slot if slot <= SEQ_MASK else OPENING + (slot - OPENING) % (SEQ_MASK + 1 - OPENING)

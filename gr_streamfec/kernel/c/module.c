@@ -273,5 +273,6 @@ PyMODINIT_FUNC PyInit__native(void) {
     PyTypeObject *types[] = {&HistoryType, &SolverType, &WriterType, &ReaderType};
     for (size_t i = 0; module && i < sizeof types / sizeof *types; i++)
         if (PyModule_AddType(module, types[i])) Py_CLEAR(module);
+    if (module && add_damage_functions(module)) Py_CLEAR(module);
     return module;
 }

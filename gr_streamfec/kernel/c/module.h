@@ -50,4 +50,7 @@ void save_equation(PyObject **equations, const Unknown *pivot);
 /* Adds a list of such equations. `find` gives the unknown at a place and symbol, or NULL if there is none. */
 int restore_equations(Algebra *algebra, PyObject *equations, Unknown *(*find)(void *context, int place, int symbol));
 
+/* Adds the functions of module_damage.c. Returns 0 on success. */
+int add_damage_functions(PyObject *module);
+
 #endif
