@@ -5,9 +5,13 @@ import contextlib
 import re
 import select
 import signal
+import socket
 import sys
 import textwrap
+import time
 import wave
+from functools import partial
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -129,6 +133,28 @@ def test_udp_flowgraphs_work_with_the_send_and_receive_commands(tmp_path, sender
             if application in ready:
                 arrived.append(application.recv(65535))
     assert arrived == packets
+
+
+@pytest.mark.skipif(
+    int(Path("/proc/sys/net/core/rmem_max").read_text()) < 2 << 20, reason="the system limits socket buffers"
+)
+@pytest.mark.usefixtures("code_file")
+def test_the_udp_flowgraphs_lose_nothing_of_bunched_video(tmp_path):
+    """6.5 Mbit/s at 30 pictures a second, where a key picture is 150 datagrams."""
+    bunches = [payloads(150 if number % 30 == 0 else 16, 1316, number) for number in range(60)]
+    with contextlib.ExitStack() as stack:
+        application = stack.enter_context(udp_socket())
+        application.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 4 << 20)
+        port = application.getsockname()[1]
+        for role in "receive", "send":
+            to, port = port, free_udp_port()
+            stack.enter_context(started(tunnel_end("flowgraph", role, port, to), tmp_path))
+            until(partial(udp_bound, port))
+        for bunch in bunches:
+            for packet in bunch:
+                application.sendto(packet, ("127.0.0.1", port))
+            time.sleep(1 / 30)
+        assert all(application.recv(65535) == packet for bunch in bunches for packet in bunch)
 
 
 def test_a_file_crosses_the_stock_ofdm_modem(tmp_path):

@@ -11,6 +11,7 @@ import socket
 import subprocess
 import sys
 import threading
+import time
 
 import pytest
 import zmq
@@ -154,6 +155,33 @@ def test_held_packets_come_out_by_the_timer_or_at_the_end(run, udp, code, releas
     assert (stats["delivered"], stats["unrecovered"], stats["corrupt"]) == (2, 1, 2)
 
 
+@pytest.mark.parametrize("idle", ["auto", 50])
+def test_slow_traffic_gets_few_fillers_with_idle_auto_and_a_warning_without(run, udp, code, idle):
+    sender = run("send", "--listen", ANY, "--to", udp.address, *code, "--idle", idle)
+    for _ in range(12):
+        udp.put(bytes(100), sender.listen)
+        time.sleep(0.25)
+    fillers = sender.stop()["fillers"] - CODE.deadline  # those are for the tail
+    if idle == "auto":
+        assert fillers < 12 and "outnumber" not in sender.errors
+    else:
+        assert fillers > 12 and sender.errors.count("--idle") == 1
+
+
+@pytest.mark.parametrize(("wait", "all_come"), [(60_000, True), (0, False)])
+def test_frames_overtaken_by_more_than_the_deadline_are_awaited(run, udp, code, wait, all_come):
+    receiver = run(
+        "receive", "--listen", ANY, "--to", udp.address, *code, "--release", 0, "--reorder-wait", wait
+    )
+    encoder, packets = Encoder(CODE), [b"%d" % n for n in range(60)]
+    frames = [encoder.encode(packet) for packet in packets]
+    for frame in frames[::2] + frames[1::2]:
+        udp.put(frame, receiver.listen)
+    stats = receiver.stop()
+    assert (stats["late"] == 0) == all_come
+    assert ([udp.get() for _ in range(stats["delivered"])] == packets) == all_come
+
+
 def test_the_receiver_follows_any_of_its_codes_and_names_a_mismatch(run, udp, code, tmp_path):
     other = design(deadline=3, burst=1, isolated=1)
     other.save(tmp_path / "other.json")
@@ -290,6 +318,7 @@ def test_a_start_that_fails_keeps_the_last_recording(udp, code, tmp_path):
         ("send --deadline 10", "name a code"),
         ("send --mtu 5", "must be at least"),
         ("send --idle nan", "must be from 0"),
+        ("receive --reorder-wait -1", "must be from 0"),
         ("send --rate 0.8", "--rate needs --adaptive"),
         ("send --adaptive --deadline 10", "--adaptive needs --rate"),
         ("send --adaptive --deadline 10 --rate 3/2", "--rate must be above 0 and at most 1"),

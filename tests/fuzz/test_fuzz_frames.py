@@ -11,7 +11,7 @@ from link.wiring import CYCLE, OPENING, contents, feed, payloads, send
 
 from gr_streamfec import AdaptiveDecoder, AdaptiveEncoder, Decoder, Encoder, kernel
 from gr_streamfec.codes.code import new_solver
-from gr_streamfec.kernel.reference import wire as twin_wire
+from gr_streamfec.kernel.reference import wire
 from gr_streamfec.link.slots.wire import tags
 
 SEED, ROUNDS = int(os.environ.get("FUZZ_SEED", 0)), int(os.environ.get("FUZZ_ROUNDS", 2000))
@@ -74,7 +74,7 @@ def nonsense(rng, frame, names):
     return kernel.pack(*fields, True)
 
 
-def test_the_parser_agrees_with_its_twin():
+def test_the_parser_agrees_with_the_reference():
     rng, outcomes = random.Random(SEED), set()
     frames, _ = traffic(rng, some_codes(rng)[0], 100, check=False)
     frames = [frame[:300] for frame in frames]
@@ -82,7 +82,7 @@ def test_the_parser_agrees_with_its_twin():
         body = damaged(rng, rng.choice(frames))
         for frame, check in (body, False), (body, True), (sealed(body), True):
             parsed = kernel.parse(frame, check)
-            assert parsed == twin_wire.parse(frame, check), frame
+            assert parsed == wire.parse(frame, check), frame
             outcomes.add(parsed if isinstance(parsed, str) else "good")
     assert outcomes == {"good", "short", "checksum", "version", "malformed"}
 

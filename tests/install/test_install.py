@@ -146,7 +146,7 @@ def test_beside_gnu_radio_everything_works_and_numpy_is_unchanged(sources, sourc
     assert len(list(home.glob("scripts/*.py"))) >= (len(EXAMPLES) if source == "wheel" else 1)
 
 
-def test_without_a_compiler_it_installs_and_runs_on_the_twin(sources, home, cache):
+def test_without_a_compiler_it_installs_and_runs_on_the_reference(sources, home, cache):
     venv = Venv(home, cache, "--system-site-packages")
     venv.install(shutil.copy(sources["sdist"], home), CC=str(home / "no-compiler"))
     assert venv.value("gr_streamfec.kernel", "AVAILABLE") == "('numpy',)"

@@ -1,4 +1,4 @@
-"""The C paths on their own against the twin: at every alignment, and on emulated processors."""
+"""The C paths on their own against the reference: at every alignment, and on emulated processors."""
 
 import platform
 import random
@@ -12,10 +12,8 @@ import pytest
 
 from gr_streamfec import design, kernel
 from gr_streamfec.codes.code import sparse
-from gr_streamfec.kernel.reference import block as twin_block
-from gr_streamfec.kernel.reference import solver as twin_solver
-from gr_streamfec.kernel.reference import window as twin_window
-from gr_streamfec.kernel.reference import wire as twin_wire
+from gr_streamfec.kernel.reference import block, window, wire
+from gr_streamfec.kernel.reference.solver import Solver
 
 SOURCES = Path(__file__).parents[2] / "gr_streamfec" / "kernel" / "c"
 DATA = random.Random(0).randbytes(8192)
@@ -27,25 +25,25 @@ def arithmetic():
     for n in range(32 * 32):
         size, to, start = 32 * (n % 7), n % 32, 1024 + n // 32
         work = data[:320].copy()
-        work[to : to + size] ^= twin_block.PRODUCT[n % 256][data[start : start + size]]
+        work[to : to + size] ^= block.PRODUCT[n % 256][data[start : start + size]]
         yield work.tobytes()
         rows = np.array([data[start + 201 * source :][:size] for source in (n % 5, 7, n % 3)])
-        work[to : to + size] ^= twin_block.dot(data[n : n + n % 4], rows[: n % 4])
+        work[to : to + size] ^= block.dot(data[n : n + n % 4], rows[: n % 4])
         yield work.tobytes()
         rows = np.array([data[each:][: 32 + n % 251] for each in (start, 7, n)])
-        work[to : to + rows.shape[1]] = twin_block.dot(data[n : n + n % 4], rows[: n % 4])
+        work[to : to + rows.shape[1]] = block.dot(data[n : n + n % 4], rows[: n % 4])
         yield work.tobytes()
 
 
 def checksums():
     for size in range(1200):
         part, (key,) = DATA[size % 13 :][:size], struct.unpack_from("<Q", DATA, size)
-        yield struct.pack("<QQ", twin_wire.crc32c(part), twin_block.fold(part, key))
+        yield struct.pack("<QQ", wire.crc32c(part), block.fold(part, key))
 
 
 def stream(code):
     shape = sparse(code).table, code.symbols, code.period
-    history, solver, recovered = twin_window.History(*shape), twin_solver.Solver(*shape, code.deadline), 0
+    history, solver, recovered = window.History(*shape), Solver(*shape, code.deadline), 0
     for slot in range(SLOTS):
         payload = DATA[slot:][: 3 * DATA[slot]]
         history.store(payload, slot, slot, 0)
@@ -62,13 +60,13 @@ def check():
     code = design(10, 4, 2)
     expected = b"".join([*arithmetic(), *checksums(), *stream(code)])
 
-    def matches_the_twin(command, path):
+    def matches_the_reference(command, path):
         arguments = [*command, path, *map(str, (code.symbols, code.period, code.deadline))]
         done = subprocess.run(arguments, input=DATA + sparse(code).table.tobytes(), capture_output=True)
         assert (done.returncode, done.stderr.decode()) == (0, "")
         return done.stdout == expected
 
-    return matches_the_twin
+    return matches_the_reference
 
 
 def tool(name):
@@ -95,12 +93,12 @@ def native(tmp_path_factory):
 
 
 @pytest.mark.parametrize("path", kernel.AVAILABLE[:-1])
-def test_each_path_matches_the_twin_at_every_alignment(native, check, path):
+def test_each_path_matches_the_reference_at_every_alignment(native, check, path):
     assert check([native], path)
 
 
 @pytest.mark.heavy
-def test_neon_matches_the_twin(check, tmp_path):
+def test_neon_matches_the_reference(check, tmp_path):
     if platform.machine() == "aarch64":
         command = [build("gcc", tmp_path)]
     else:

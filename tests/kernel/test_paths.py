@@ -1,4 +1,4 @@
-"""Every path of the kernel gives the same bytes as the NumPy twin, and as galois."""
+"""Every path of the kernel gives the same bytes as the NumPy reference, and as galois."""
 
 import json
 import os
@@ -16,9 +16,8 @@ from kernel.workload import FAR, LENGTHS, random_code
 import gr_streamfec
 from gr_streamfec import kernel
 from gr_streamfec.codes.code import sparse
-from gr_streamfec.kernel.reference import block as twin_block
-from gr_streamfec.kernel.reference import window as twin_window
-from gr_streamfec.kernel.reference import wire as twin_wire
+from gr_streamfec.kernel.reference import window, wire
+from gr_streamfec.kernel.reference.block import INVERSE, PRODUCT, make_block
 
 GF = galois.GF(256, irreducible_poly=0x11D)
 NATIVE = kernel.AVAILABLE[:-1]
@@ -39,7 +38,7 @@ def workload(path):
 
 
 @pytest.fixture(scope="module")
-def twin():
+def reference():
     output = workload("numpy")
     assert output["module"].endswith("reference.solver")
     assert all(len(results) > 50 for results in output["results"].values())
@@ -50,7 +49,7 @@ def twin():
 def functions(request):
     """History and crc32c, on each path in turn."""
     if request.param == "numpy":
-        yield twin_window.History, twin_wire.crc32c
+        yield window.History, wire.crc32c
         return
     kernel._native.select(request.param)
     yield kernel._native.History, kernel._native.crc32c
@@ -58,13 +57,13 @@ def functions(request):
 
 
 @pytest.mark.parametrize("path", NATIVE)
-def test_a_forced_path_matches_the_twin(path, twin):
-    assert workload(path) == {"name": path, "module": "gr_streamfec.kernel._native", "results": twin}
+def test_a_forced_path_matches_the_reference(path, reference):
+    assert workload(path) == {"name": path, "module": "gr_streamfec.kernel._native", "results": reference}
 
 
-def test_the_twin_s_field_is_that_of_galois():
-    assert np.array_equal(twin_block.PRODUCT, np.multiply.outer(GF.elements, GF.elements))
-    assert np.array_equal(twin_block.INVERSE[1:], GF.elements[1:] ** -1)
+def test_the_reference_s_field_is_that_of_galois():
+    assert np.array_equal(PRODUCT, np.multiply.outer(GF.elements, GF.elements))
+    assert np.array_equal(INVERSE[1:], GF.elements[1:] ** -1)
 
 
 def test_parity_is_the_sum_that_galois_computes(functions):
@@ -73,7 +72,7 @@ def test_parity_is_the_sum_that_galois_computes(functions):
         history, taps, blocks = functions[0](sparse(code).table, code.symbols, code.period), code.taps, []
         for slot, size in enumerate(rng.sample(LENGTHS, 16)):
             history.store(payload := rng.randbytes(size), slot, slot, 0)
-            blocks.insert(0, twin_block.make_block(payload, slot, 0, code.symbols))
+            blocks.insert(0, make_block(payload, slot, 0, code.symbols))
             now = taps[slot % code.period]
             terms = [(factors, block) for factors, block in zip(now, blocks, strict=False) if factors.any()]
             width = max((block.shape[1] for _, block in terms), default=0)
@@ -84,10 +83,15 @@ def test_parity_is_the_sum_that_galois_computes(functions):
 
 
 def test_the_crc_is_crc_32c(functions):
-
     vectors = {b"123456789": 0xE3069283, bytes(32): 0x8A9136AA, b"\xff" * 32: 0x62A8AB43}
     vectors |= {bytes(range(32)): 0x46DD794E, b"": 0}
     assert {data: functions[1](data) for data in vectors} == vectors
+
+
+def test_encoders_and_decoders_are_copied_and_pickled_on_the_reference_too():
+    test = Path(__file__).parents[1] / "link" / "test_callers.py"
+    done = python("-m", "pytest", "-q", test, "-k", "copy_made and block-rs", path="numpy")
+    assert done.returncode == 0 and "2 passed" in done.stdout, done.stdout
 
 
 def test_the_fastest_path_is_the_default():
@@ -100,7 +104,7 @@ def test_an_unknown_path_is_refused_with_the_known_ones():
     assert f"STREAMFEC_KERNEL must be one of {', '.join(kernel.AVAILABLE)} on this machine" in done.stderr
 
 
-def test_without_the_extension_the_twin_runs_after_one_warning(tmp_path):
+def test_without_the_extension_the_reference_runs_after_one_warning(tmp_path):
     package = Path(gr_streamfec.__file__).parent
     shutil.copytree(package, tmp_path / package.name, ignore=shutil.ignore_patterns("*.so", "__pycache__"))
     program = """

@@ -58,7 +58,7 @@ def recovery(rng):
                 yield slot, each, solver.take(each, each), solver.take(each, each + 1)
 
 
-def shortcuts(rng):
+def streams(rng):
     for seed in range(12):
         code, check = random_code(seed), seed % 2
         encoder, decoder = Encoder(code, check=check, run=seed), Decoder(code, seed % 3, check=check)
@@ -81,6 +81,6 @@ if __name__ == "__main__":
         part.__name__: [
             hashlib.sha256(repr(each).encode()).hexdigest()[:12] for each in part(random.Random(0))
         ]
-        for part in (wire, parity, recovery, shortcuts, replay)
+        for part in (wire, parity, recovery, streams, replay)
     }
     print(json.dumps({"name": kernel.NAME, "module": kernel.Solver.__module__, "results": results}))

@@ -30,7 +30,7 @@ def frame(code, run, seq, kind, parity=b""):
         pytest.param(lambda n: (n // 20, n % 20, FIRST), 6, id="restarts"),
     ],
 )
-@pytest.mark.skipif(kernel.NAME == "numpy", reason="the twin's window would be counted too")
+@pytest.mark.skipif(kernel.NAME == "numpy", reason="the reference's window would be counted too")
 def test_what_is_held_back_stays_within_a_few_deadlines(fields, most):
     code = Code.load(CODE)
     decoder = Decoder(code)
@@ -58,7 +58,9 @@ def growth_under_huge_parity():
     return max(sizes) - sizes[0]
 
 
-@pytest.mark.skipif(kernel.NAME == "numpy" or sys.platform != "linux", reason="slow on the twin; reads /proc")
+@pytest.mark.skipif(
+    kernel.NAME == "numpy" or sys.platform != "linux", reason="slow on the reference; reads /proc"
+)
 def test_parity_wider_than_any_packet_is_not_kept():
     assert float(subprocess.check_output([sys.executable, __file__])) < 8
 

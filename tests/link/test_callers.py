@@ -57,17 +57,17 @@ def test_a_copy_made_at_any_moment_carries_on_as_the_original_does(clone, family
         pair = AdaptiveEncoder(4, 0.6), AdaptiveDecoder(4)
     else:
         pair = Encoder(codes[0], max_frame=400), Decoder(codes)
-    twin = clone(pair)
+    duplicate = clone(pair)
     for slot, packet in enumerate(payloads(150, 200)):
         lost, results = rng.random() < 0.25, []
-        twin = clone(twin) if family != "adaptive" or slot % 30 == 0 else twin
-        for encoder, decoder in pair, twin:
+        duplicate = clone(duplicate) if family != "adaptive" or slot % 30 == 0 else duplicate
+        for encoder, decoder in pair, duplicate:
             if slot % 50 == 40 and family != "adaptive":
                 encoder.set_code(codes[slot % 100 < 50])
             frames = encoder.split(packet)
             results.append((frames, [] if lost else feed(decoder, frames), decoder.stats))
         assert results[0] == results[1]
-    assert twin[1].stats.recovered > 5
+    assert duplicate[1].stats.recovered > 5
 
 
 @pytest.mark.parametrize("ordered", [True, False])
