@@ -21,7 +21,8 @@ need_apt() {
     fi
     $sudo apt-get update -qq >&2
     # shellcheck disable=SC2086
-    $sudo env DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends $missing >/dev/null
+    $sudo env DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends \
+        -o DPkg::Lock::Timeout=300 $missing >/dev/null
 }
 
 # $1 is "" or "[dev]". Does nothing if that is installed and neither the C nor the requirements changed.
