@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from fractions import Fraction
 from typing import TypeVar
 
-from gr_streamfec.analysis.constraints import Constraints
+from gr_streamfec.analysis.constraints import Constraints, code_name
 from gr_streamfec.codes import design, families
 from gr_streamfec.codes.code import Code, sparse
 from gr_streamfec.codes.periodic import (
@@ -61,7 +61,9 @@ def block_codes(deadline: int, rate: Fraction) -> Iterator[Code]:
 def grouped_codes(deadline: int, rate: Fraction) -> Iterator[Code]:
     for parities, packets in grouped_shapes(deadline):
         if 0.75 * (1 / rate - 1) <= Fraction(parities, packets) <= 1 / rate - 1:
-            yield Code(grouped(deadline, parities, packets), deadline, name=f"grouped {parities}/{packets}")
+            yield Code(
+                grouped(deadline, parities, packets), deadline, name=code_name("grouped", packets, parities)
+            )
 
 
 def as_layout(code: Code) -> Layout:
@@ -82,11 +84,13 @@ def sliding_codes(constraints: Constraints, rate: Fraction) -> Iterator[Code]:
     T = constraints.deadline
     parities, period = max(shapes, key=lambda shape: shape[0] / shape[1])
     layout = sliding(T, parities, period)
-    whole = Code(layout.taps(), T, name=f"sliding {parities}/{period}")
+    whole = Code(layout.taps(), T, name=code_name("sliding", period, parities))
     if constraints.fits(whole):
         yield whole
     if period > 1 and T * parities * period <= 20_000:
-        yield Code(even_sliding(T, parities, period), T, name=f"even sliding {parities}/{period}")
+        yield Code(
+            even_sliding(T, parities, period), T, name=code_name("sliding", period, parities, equal=True)
+        )
     elif not constraints.fits(whole) and (even := constraints.realise(layout, "sliding")):
         yield even
 

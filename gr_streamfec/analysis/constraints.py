@@ -19,6 +19,11 @@ _MAX_PERIOD = 256
 SHORT_PERIOD = 12  # longer ones are tried only where the rate needs them
 
 
+def code_name(kind: str, packets: int, parities: int, equal: bool = False) -> str:
+    """Written as block codes are, since `1/2` would be read as a rate."""
+    return f"{kind} {packets}+{parities}{' equal-frames' * equal}"
+
+
 @dataclass(frozen=True)
 class Constraints:
     deadline: int
@@ -58,9 +63,9 @@ class Constraints:
 
     def realise(self, layout: Layout, name: str) -> Code | None:
         """The layout on whole packets if that fits, and else with the same parity in every frame."""
-        label = f"{name} {len(layout.rows)}/{layout.period}"
-        for taps, prefix in (layout.taps, ""), (layout.even_taps, "even "):
-            if self.fits(code := Code(taps(), self.deadline, name=prefix + label)):
+        for taps, equal in (layout.taps, False), (layout.even_taps, True):
+            label = code_name(name, layout.period, len(layout.rows), equal)
+            if self.fits(code := Code(taps(), self.deadline, name=label)):
                 return code
         return None
 

@@ -3,29 +3,39 @@
 from __future__ import annotations
 
 from bisect import bisect_left
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from itertools import count
 from numbers import Real
 
 from gr_streamfec._checks import code_rate, whole
 from gr_streamfec.analysis.constraints import Constraints
-from gr_streamfec.analysis.contest import ALL_FAMILIES, BLOCK_RS, NO_PARITY, SLOWER, Contest, Entry
+from gr_streamfec.analysis.measurement import HoldOut, LossSummary, lost_slots, summarise
 from gr_streamfec.analysis.search import ROUNDS
-from gr_streamfec.analysis.survey import Split, Survey, measure, survey
-from gr_streamfec.codes.code import Code
+from gr_streamfec.analysis.selection import (
+    ALL_FAMILIES,
+    BLOCK_RS,
+    KERNEL_SLOWDOWN,
+    NO_PARITY,
+    CodeSelection,
+    Entry,
+)
+from gr_streamfec.codes.code import Code, sparse
+from gr_streamfec.codes.designer import design
 from gr_streamfec.codes.families import capacity
-from gr_streamfec.codes.promise import MAX_DEADLINE, Promise
+from gr_streamfec.codes.promise import DEFAULT_CODE, MAX_DEADLINE, Promise
 from gr_streamfec.link.packet import MAX_PAYLOAD
 from gr_streamfec.link.slots.wire import bare_size, frame_size
 from gr_streamfec.loss import LossModel, Replay
+
+DEFAULT = "default"  # the kind of `Plan.default`
 
 # The rates among which a target loss is sought, as (packets, parities), from the highest down.
 _LADDER = [(1, 0), *((packets, 1) for packets in (64, 32, 20, 15, 12, 9, 7, 6, 5, 4, 3))]
 _LADDER += [(5, 2), (2, 1), (5, 3), (3, 2), (4, 3), (1, 1), (3, 4), (2, 3), (1, 2), (1, 3), (1, 4), (1, 7)]
 _RATES = [Fraction(packets, packets + parities) for packets, parities in _LADDER]
-_GLANCE = 0.04  # of a whole search, for each rate tried
+_BRIEF_EFFORT = 0.04  # of a whole search, for each rate tried
 _MOST_HELD = 20_000  # losses
 _FEWEST_PACKETS = 10
 _ROBUST = "The choice leans to a robust code; measure for longer to get a better one."
@@ -49,13 +59,15 @@ class Candidate:
 
 @dataclass(frozen=True)
 class Plan:
-    """`ranking` has the best code of each kind, in the order that the seen packets gave them."""
+    """`ranking` has the best code of each kind, in the order that the seen packets gave them.
+    `default` is the code that the commands and blocks use when none is named, held to the same deadline."""
 
-    link: Survey
+    link: LossSummary
     ranking: tuple[Candidate, ...]
     held_packets: int
     held_lost: int
     notes: tuple[str, ...]
+    default: Candidate | None = None
 
     @property
     def code(self) -> Code:
@@ -102,48 +114,71 @@ def plan(
             total = len(ALL_FAMILIES) + ROUNDS + 2 + 5 * (rate is None)
             progress(min(next(steps), total), total)
 
-    lost, packets = measure(model, SLOWER)
+    lost, packets = lost_slots(model, KERNEL_SLOWDOWN)
     if packets < _FEWEST_PACKETS:
         raise ValueError(
             f"the trace is too short to plan on: it has {packets} packets, and needs {_FEWEST_PACKETS}"
         )
-    link = survey(lost, packets, deadline)
-    split = Split(lost, packets, deadline, _MOST_HELD // SLOWER)
-    glimpsed: list[Entry] = []
+    link = summarise(lost, packets, deadline)
+    split = HoldOut(lost, packets, deadline, _MOST_HELD // KERNEL_SLOWDOWN)
+    on_target: list[Entry] = []
     if target_loss is not None:
-        budget, glimpsed = _least_parity(split, link, constraints, highest, target_loss, seed, tick)
+        budget, on_target = _least_parity(split, link, constraints, highest, target_loss, seed, tick)
     assert budget
-    contest = Contest(split.seen, split.seen_packets, constraints, budget, seed)
-    for entry in glimpsed:
-        contest.enter(entry.kind, entry.code)
-    contest.enter_families(ALL_FAMILIES, tick)
-    contest.search(1, tick)
+    selection = CodeSelection(split.seen, split.seen_packets, constraints, budget, seed)
+    for entry in on_target:
+        selection.add(entry.kind, entry.code)
+    selection.add_families(ALL_FAMILIES, tick)
+    selection.search(1, tick)
     tick()
-    order = contest.ranking()
+    order = selection.ranking()
     if not order or not order[0].allowed:
         raise ValueError(f"found no code that keeps this promise in frames of {max_frame} bytes at this rate")
     if target_loss is not None:
         order.insert(
             0,
             next(
-                each for each in order[:4] + glimpsed if each.allowed and split.meets(each.code, target_loss)
+                each for each in order[:4] + on_target if each.allowed and split.meets(each.code, target_loss)
             ),
         )
     best = {each.kind: each for each in reversed(order)}
     ranking = tuple(
         _candidate(each, split, constraints)
         for each in dict.fromkeys(order)
-        if each == best[each.kind] and (each == order[0] or contest.worth_scoring(each, split.held_lost))
+        if each == best[each.kind] and (each == order[0] or selection.worth_scoring(each, split.held_lost))
     )
     notes = _notes(
         link,
         isinstance(model, Replay),
         ranking,
         split,
-        contest.skipped - {each.kind for each in ranking},
+        selection.skipped - {each.kind for each in ranking},
         target_loss,
     )
-    return Plan(link, ranking, split.held_packets, split.held_lost, tuple(notes))
+    default = _default(split, constraints)
+    return Plan(link, ranking, split.held_packets, split.held_lost, tuple(notes), default)
+
+
+def loss_by_rate(
+    model: LossModel,
+    deadline: int,
+    rates: Iterable[Fraction],
+    *,
+    payload: int = 1200,
+    max_frame: int | None = None,
+    equal_frames: bool = False,
+    seed: int = 0,
+) -> tuple[list[Candidate], list[Candidate]]:
+    """For each rate, a brief search's winner and the best block Reed-Solomon code, on held-out packets."""
+    constraints = _constraints(deadline, payload, max_frame, equal_frames, None, None)
+    split = HoldOut(*lost_slots(model, KERNEL_SLOWDOWN), deadline, _MOST_HELD // KERNEL_SLOWDOWN)
+    winners, blocks = [], []
+    for rate in rates:
+        order = _brief_ranking(split, constraints, rate, seed)
+        winners += [_candidate(each, split, constraints) for each in order[:1] if each.allowed]
+        block = next((each for each in order if each.kind == BLOCK_RS), None)
+        blocks += [_candidate(block, split, constraints)] if block else []
+    return winners, blocks
 
 
 def _constraints(
@@ -159,19 +194,19 @@ def _constraints(
     if burst is not None or isolated is not None:
         isolated = 1 if isolated is None else isolated
         promise = Promise(isolated if burst is None else burst, isolated, deadline, deadline + 1)
-    return Constraints(deadline, payload, max_frame, bool(equal), promise, _PROOF_WORK // SLOWER)
+    return Constraints(deadline, payload, max_frame, bool(equal), promise, _PROOF_WORK // KERNEL_SLOWDOWN)
 
 
 def _least_parity(
-    split: Split,
-    link: Survey,
+    split: HoldOut,
+    link: LossSummary,
     constraints: Constraints,
     highest: Fraction,
     target: float,
     seed: int,
     tick: Callable[[], None],
 ) -> tuple[Fraction, list[Entry]]:
-    """The highest rate at which a brief contest meets the target, and the code that does."""
+    """The highest rate at which a brief search meets the target, and the code that does."""
     if (floor := link.unavoidable / link.packets) > target:
         raise ValueError(
             f"no code can reach a loss of {100 * target:g}%: bursts longer than the deadline alone cost "
@@ -182,10 +217,7 @@ def _least_parity(
 
     def enough(rate: Fraction) -> bool:
         tick()
-        contest = Contest(split.seen, split.seen_packets, constraints, rate, seed)
-        contest.enter_families(["staggered", "vajha"] if constraints.promise else ["staggered"], lambda: None)
-        contest.search(_GLANCE, lambda: None)
-        leaders = [each for each in contest.ranking(final=False)[:2] if each.allowed]
+        leaders = [each for each in _brief_ranking(split, constraints, rate, seed)[:2] if each.allowed]
         found[rate] = [each for each in leaders if split.meets(each.code, target)]
         return bool(found[rate])
 
@@ -199,18 +231,37 @@ def _least_parity(
     return rates[index], found[rates[index]]
 
 
-def _candidate(entry: Entry, split: Split, constraints: Constraints) -> Candidate:
-    code = constraints.certified(entry.code)
+def _brief_ranking(split: HoldOut, constraints: Constraints, rate: Fraction, seed: int) -> list[Entry]:
+    selection = CodeSelection(split.seen, split.seen_packets, constraints, rate, seed)
+    selection.add_families(["staggered", "vajha"] if constraints.promise else ["staggered"], lambda: None)
+    selection.search(_BRIEF_EFFORT, lambda: None)
+    return selection.ranking(final=False)
+
+
+def _default(split: HoldOut, constraints: Constraints) -> Candidate:
+    """What the default code recovers after the planned deadline counts as lost."""
+    code = design(*DEFAULT_CODE)
+    if constraints.deadline < code.deadline:
+        code = Code(sparse(code), constraints.deadline, name=code.name)
+    return _scored(Entry(DEFAULT, code, constraints.fits(code)), split, constraints)
+
+
+def _candidate(entry: Entry, split: HoldOut, constraints: Constraints) -> Candidate:
+    return _scored(replace(entry, code=constraints.certified(entry.code)), split, constraints)
+
+
+def _scored(entry: Entry, split: HoldOut, constraints: Constraints) -> Candidate:
+    code = entry.code
     missed, interval = split.score(code)
     largest = frame_size(code, constraints.payload)
     return Candidate(code, entry.kind, missed, missed / split.held_packets, interval, largest, entry.allowed)
 
 
 def _notes(
-    link: Survey,
+    link: LossSummary,
     recorded: bool,
     ranking: tuple[Candidate, ...],
-    split: Split,
+    split: HoldOut,
     skipped: set[str],
     target: float | None,
 ) -> Iterator[str]:
@@ -232,7 +283,7 @@ def _notes(
             + advice
         )
     elif link.packets < _ENOUGH_PACKETS and recorded:
-        yield f"The trace is short: {link.packets:,} packets may not show every mood of the link. {advice}"
+        yield f"The trace is short: {link.packets:,} packets may not show the link at its worst. {advice}"
     if winner.unrecovered < _ENOUGH_FAILURES:
         yield "The winner lost few held-out packets or none, so go by the interval, not the figure."
     if target and winner.interval[1] > target:
@@ -243,5 +294,5 @@ def _notes(
             yield "Block Reed-Solomon did as well as the winner on the held-out packets."
     if skipped:
         yield f"Too slow to try at this deadline on this link: {', '.join(sorted(skipped))}."
-    if SLOWER > 1:
+    if KERNEL_SLOWDOWN > 1:
         yield "The NumPy kernel is in use, so the search was much briefer than with the C kernel."

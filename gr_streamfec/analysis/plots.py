@@ -1,4 +1,4 @@
-"""Pictures of simulation results. Only drawing needs matplotlib."""
+"""Pictures of simulations and plans. Only drawing needs matplotlib."""
 
 from __future__ import annotations
 
@@ -11,12 +11,20 @@ from typing import Any
 import numpy as np
 
 from gr_streamfec._files import write_atomically
+from gr_streamfec.analysis.episodes import Slots, unrecovered
+from gr_streamfec.analysis.measurement import bursts, lost_slots
 from gr_streamfec.analysis.outcome import Outcome
+from gr_streamfec.analysis.planner import Candidate, Plan
+from gr_streamfec.analysis.selection import KERNEL_SLOWDOWN
+from gr_streamfec.loss import LossModel, Replay
 
 Figure = Any  # matplotlib's
+Axes = Any
 
 _FORMATS = (".png", ".svg", ".pdf")
 _MARKERS = "osD^vP*X"
+_TIME_BINS = 150
+_MODEL_PACKETS_SHOWN, _MOST_LOSSES_SHOWN = 100_000, 200_000
 
 
 def check(path: str) -> None:
@@ -69,6 +77,67 @@ def comparison(outcomes: Sequence[Outcome]) -> Figure:
     right.set(xlabel="delay in slots", ylabel="share of lost packets recovered", ylim=(0, 1.02))
     right.grid(alpha=0.3)
     return figure
+
+
+def plan(
+    model: LossModel,
+    result: Plan,
+    winners: Sequence[Candidate],
+    blocks: Sequence[Candidate],
+    packet_rate: float | None,
+) -> Figure:
+    """The losses over time, their bursts, and loss against rate, for which `loss_by_rate` gives the codes."""
+    figure = _figure(10, 7)
+    axes = figure.subplot_mosaic([["time", "time"], ["bursts", "rates"]])
+    lost, packets = lost_slots(model, KERNEL_SLOWDOWN)
+    _draw_bursts(axes["bursts"], lost, result.code.deadline)
+    if not isinstance(model, Replay):
+        packets = min(packets, _MODEL_PACKETS_SHOWN)
+    if len(lost) > (most := _MOST_LOSSES_SHOWN // KERNEL_SLOWDOWN):
+        packets = min(packets, int(lost[most]))
+    _draw_time(axes["time"], lost[lost < packets], packets, result, packet_rate)
+    _draw_rates(axes["rates"], result, winners, blocks)
+    for each in axes.values():
+        each.grid(alpha=0.3)
+        each.legend(fontsize="small")
+    return figure
+
+
+def _draw_time(axes: Axes, lost: Slots, packets: int, result: Plan, packet_rate: float | None) -> None:
+    edges = np.unique(np.linspace(0, packets, _TIME_BINS + 1).astype(np.int64))
+    curves = [(lost, "no FEC", "silver"), (unrecovered(result.code, lost), result.code.name, "C0")]
+    for slots, label, colour in curves:
+        shares = 100 * np.histogram(slots, edges)[0] / np.diff(edges)
+        axes.stairs(shares, edges / (packet_rate or 1), fill=True, color=colour, label=_plain(label))
+    axes.margins(x=0)
+    axes.set(title="Losses over time", xlabel="seconds" if packet_rate else "packets", ylabel="lost, %")
+
+
+def _draw_bursts(axes: Axes, lost: Slots, deadline: int) -> None:
+    lengths, counts = np.unique(bursts(lost)[1], return_counts=True)
+    axes.vlines(lengths, 0.5, counts, color="grey")
+    axes.plot(lengths, counts, "o", color="grey", markersize=3)
+    axes.axvline(deadline + 0.5, color="C3", linestyle="--", label=f"deadline, {deadline} packets")
+    axes.set(title="Burst lengths", xlabel="packets lost in a row", ylabel="bursts")
+    axes.set(xscale="log", yscale="log", xlim=(0.8, 1.5 * lengths.max(initial=deadline + 1)))
+    axes.set_ylim(0.5, 2 * counts.max(initial=1))
+    axes.xaxis.set_major_formatter("{x:g}")
+    axes.xaxis.set_minor_formatter(lambda x, _: f"{x:g}" if x >= 1 and f"{x:g}"[0] in "25" else "")
+
+
+def _draw_rates(axes: Axes, result: Plan, winners: Sequence[Candidate], blocks: Sequence[Candidate]) -> None:
+    def points(candidates: Sequence[Candidate]) -> tuple[list[float], list[float]]:
+        ordered = sorted(candidates, key=lambda each: each.code.rate)
+        return [float(each.code.rate) for each in ordered], [100 * each.residual_loss for each in ordered]
+
+    axes.axhline(100 * result.held_lost / result.held_packets, linestyle=":", color="grey", label="no FEC")
+    baseline = "block Reed-Solomon" + (
+        "" if all(each.allowed for each in blocks) else ", whatever its frames"
+    )
+    axes.plot(*points(blocks), "s-", color="C1", markersize=4, label=baseline)
+    axes.plot(*points(winners), "o-", color="C0", markersize=4, label="best of a brief search")
+    axes.plot(*points(result.ranking[:1]), "*", color="C3", markersize=13, label="this plan")
+    axes.set(title="Loss against rate", xlabel="rate", ylabel="held-out loss, %", ylim=(0, None))
 
 
 def save(figure: Figure, path: str) -> None:

@@ -13,7 +13,7 @@ from fractions import Fraction
 from random import Random
 
 from gr_streamfec.analysis.constraints import SHORT_PERIOD, Constraints
-from gr_streamfec.analysis.rehearsal import Floats, Rehearsal
+from gr_streamfec.analysis.loss_sample import Floats, LossSample
 from gr_streamfec.codes.code import Code, sparse
 from gr_streamfec.codes.periodic import Layout, sliding
 
@@ -33,8 +33,8 @@ class _Climber:
 
 
 class Search:
-    def __init__(self, rehearsal: Rehearsal, constraints: Constraints, seed: int) -> None:
-        self._rehearsal, self._constraints = rehearsal, constraints
+    def __init__(self, sample: LossSample, constraints: Constraints, seed: int) -> None:
+        self._sample, self._constraints = sample, constraints
         self._deadline = constraints.deadline
         self._random = Random(seed)
         self._tried: set[Layout] = set()
@@ -48,38 +48,38 @@ class Search:
         if not pairs:
             return []
         share = budget / (ROUNDS + 1)
-        field = [climber for layout in starts if (climber := self._try(layout))]
+        climbers = [climber for layout in starts if (climber := self._try(layout))]
         for _ in self._spending(share):
             parities, period = pairs[int(len(pairs) * self._random.random() ** 2.5)]
-            if climber := self._try(self._invented(parities, period)):
-                field.append(climber)
-        field = self._best(field, _STARTS)
-        for number in range(ROUNDS if field else 0):
+            if climber := self._try(self._random_layout(parities, period)):
+                climbers.append(climber)
+        climbers = self._best(climbers, _STARTS)
+        for number in range(ROUNDS if climbers else 0):
             tick()
             tolerance = _TOLERANCE * (1 - number / (ROUNDS - 1))
-            field = [self._climb(each, share / len(field), tolerance) for each in field]
-            field = self._best(field, max(3, len(field) // 2))
-            period, rows = field[0].layout
+            climbers = [self._climb(each, share / len(climbers), tolerance) for each in climbers]
+            climbers = self._best(climbers, max(3, len(climbers) // 2))
+            period, rows = climbers[0].layout
             if number < ROUNDS - 1 and 2 * period <= SHORT_PERIOD:
                 twice = Layout(2 * period, rows + tuple((phase + period, lags) for phase, lags in rows))
-                field += filter(None, [self._try(twice)])
-        return [each.code for each in field]
+                climbers += filter(None, [self._try(twice)])
+        return [each.code for each in climbers]
 
     def _spending(self, budget: float) -> Iterator[None]:
-        until = self._rehearsal.spent + budget
-        while self._rehearsal.spent < until:
-            self._rehearsal.spent += _OVERHEAD / 10
+        until = self._sample.spent + budget
+        while self._sample.spent < until:
+            self._sample.spent += _OVERHEAD / 10
             yield
 
     @staticmethod
-    def _best(field: list[_Climber], count: int) -> list[_Climber]:
+    def _best(climbers: list[_Climber], count: int) -> list[_Climber]:
         """The best, but no period may take more than a third of the places while another waits."""
-        field, seen = sorted(field, key=lambda each: each.score), dict[int, int]()
+        climbers, seen = sorted(climbers, key=lambda each: each.score), dict[int, int]()
         crowded = []
-        for each in field:
+        for each in climbers:
             seen[each.layout.period] = seen.get(each.layout.period, 0) + 1
             crowded.append(seen[each.layout.period] > math.ceil(count / 3))
-        return [each for _, each in sorted(zip(crowded, field, strict=True), key=lambda pair: pair[0])][
+        return [each for _, each in sorted(zip(crowded, climbers, strict=True), key=lambda pair: pair[0])][
             :count
         ]
 
@@ -88,14 +88,14 @@ class Search:
         if layout in self._tried or not layout.rows:
             return None
         self._tried.add(layout)
-        self._rehearsal.spent += _OVERHEAD
+        self._sample.spent += _OVERHEAD
         if not (code := self._constraints.realise(layout, "searched")):
             return None
         broken, cost = self._constraints.breaches(code)
-        self._rehearsal.spent += cost + _PER_TAP * len(sparse(code).table)
+        self._sample.spent += cost + _PER_TAP * len(sparse(code).table)
         if rival and broken * _BREACH > rival.score:
             return None
-        missed = self._rehearsal.missed(code, rival.missed if rival and rival.score < _BREACH else None)
+        missed = self._sample.missed(code, rival.missed if rival and rival.score < _BREACH else None)
         return (
             None if missed is None else _Climber(layout, code, missed, float(missed.sum()) + broken * _BREACH)
         )
@@ -112,7 +112,7 @@ class Search:
                 best = min(best, here, key=lambda each: each.score)
         return best
 
-    def _invented(self, parities: int, period: int) -> Layout:
+    def _random_layout(self, parities: int, period: int) -> Layout:
         """Parities spread evenly, each over a few packets: far apart, or scattered at some density."""
         random, T = self._random, self._deadline
         count = min(T, max(1, round(period / parities * random.choice((0.5, 1, 1, 1, 1.5, 2, 2, 3, 4)))))

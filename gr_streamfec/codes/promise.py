@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from gr_streamfec._checks import whole
 
 MAX_DEADLINE = 255
+DEFAULT_CODE = (12, 5, 2)  # the deadline, burst and isolated losses that apply when no code is named
 
 
 @dataclass(frozen=True)

@@ -5,8 +5,8 @@ import pytest
 from link.wiring import send
 
 from gr_streamfec import Encoder, design
-from gr_streamfec.analysis import contest, plan, planner, simulate
-from gr_streamfec.analysis.survey import Split, survey
+from gr_streamfec.analysis import plan, planner, selection, simulate
+from gr_streamfec.analysis.measurement import HoldOut, summarise
 from gr_streamfec.codes import FAMILIES, verify
 from gr_streamfec.loss import GilbertElliott, Independent, Periodic, Replay
 
@@ -16,8 +16,8 @@ TRACE = Replay(BURSTY.sample(40_000))
 
 @pytest.fixture(autouse=True)
 def brief(monkeypatch):
-    monkeypatch.setattr(contest, "_SEARCH_WORK", 6e8)
-    monkeypatch.setattr(contest, "_FINAL", 10_000)
+    monkeypatch.setattr(selection, "_SEARCH_WORK", 6e8)
+    monkeypatch.setattr(selection, "_FINAL_LOSSES", 10_000)
 
 
 @pytest.fixture
@@ -44,7 +44,7 @@ def test_a_rate_that_only_the_best_shift_reaches_gets_that_shift(monkeypatch):
 
 def test_held_out_packets_change_the_reported_loss_and_never_the_choice(few_families):
     lost = TRACE.lost.copy()
-    split = Split(np.flatnonzero(lost), len(lost), 8, 20_000)
+    split = HoldOut(np.flatnonzero(lost), len(lost), 8, 20_000)
     lost[split._within(np.arange(len(lost)), 0)] = True
     usual, spoilt = plan(TRACE, 8, 0.75), plan(Replay(lost), 8, 0.75)
     assert [each.code for each in usual.ranking] == [each.code for each in spoilt.ranking]
@@ -56,7 +56,7 @@ def test_the_held_out_interval_covers_the_truth():
     truth, covered = simulate(code, BURSTY, 5_000_000).residual_loss, 0
     for seed in range(100):
         lost = np.flatnonzero(GilbertElliott(0.01, 0.3, 0.01, seed=seed).sample(40_000))
-        low, high = Split(lost, 40_000, 11, 20_000).score(code)[1]
+        low, high = HoldOut(lost, 40_000, 11, 20_000).score(code)[1]
         covered += low <= truth <= high
     assert covered >= 90
 
@@ -128,8 +128,8 @@ def test_a_dead_link_is_called_so(few_families):
     assert "Next to nothing arrived" in plan(Replay([1] * 500), 5, 0.5).notes[0]
 
 
-def test_the_survey_counts_what_no_code_could_recover():
-    link = survey(np.array([3, *range(10, 18), 30, 31]), 100, 5)
+def test_the_summary_counts_what_no_code_could_recover():
+    link = summarise(np.array([3, *range(10, 18), 30, 31]), 100, 5)
     assert (link.bursts, link.median_burst, link.longest_burst, link.unavoidable) == (3, 2, 8, 3)
 
 

@@ -10,7 +10,7 @@ import pytest
 from click.testing import CliRunner
 
 from gr_streamfec import Code, design
-from gr_streamfec.analysis import contest, simulate
+from gr_streamfec.analysis import selection, simulate
 from gr_streamfec.cli import main
 from gr_streamfec.loss import GilbertElliott, Independent
 
@@ -21,7 +21,7 @@ SHIFTED = "--deadline 12 --burst 4 --isolated 4"  # where the default shift of p
 @pytest.fixture(autouse=True)
 def folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(contest, "_SEARCH_WORK", 3e8)
+    monkeypatch.setattr(selection, "_SEARCH_WORK", 3e8)
 
 
 def text(line, status=0):
@@ -128,7 +128,7 @@ def test_a_ping_log_becomes_a_code_that_the_other_commands_take():
     ]
     Path("ping.log").write_text("\n".join(["PING 10.0.0.2 (10.0.0.2) 56(84) bytes of data.", *replies]))
     output = text("plan --trace ping.log --deadline-ms 130 --packet-rate 50 --rate 2/3 --output best.json")
-    for expected in "Read 5,000 packets", "Unavoidable", "deadline 6 (120 ms)", "block-rs", "trace is short":
+    for expected in "Read 5,000 packets", "Unavoidable", "6 packets, 120 ms", "block-rs", "trace is short":
         assert expected in output
     assert Code.load("best.json").deadline == 6
     assert record("simulate --code best.json --trace ping.log")["unrecovered"] < lost.sum() * 0.7
@@ -164,6 +164,12 @@ def test_plan_s_json_names_the_winner_that_it_saved():
         ("plan --trace trace.txt --deadline 5 --rate 66", "rate must be above 0 and at most 1"),
         ("plan --trace trace.txt --deadline-ms 5 --rate 0.5", "with --packet-rate"),
         ("plan --trace trace.txt --deadline-ms 5 --packet-rate 50 --rate 0.5", "none follows within 5 ms"),
+        ("plan --trace trace.txt --deadline 5 --margin-ms 5 --rate 0.5", "needs --deadline-ms"),
+        (
+            "plan --trace trace.txt --deadline-ms 5 --margin-ms 5 --packet-rate 1e3 --rate 0.5",
+            "must be below",
+        ),
+        ("plan --trace trace.txt --deadline 5 --rate 0.5 --plot out.doc", "must end in .png"),
         ("plan --trace trace.txt --deadline 5 --rate 0.5 --output trace.txt", "would be overwritten"),
         ("plan --trace trace.txt --deadline 5 --rate 0.5 --output no/code.json", "folder does not exist"),
     ],

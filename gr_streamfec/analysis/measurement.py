@@ -19,7 +19,7 @@ _HELD_SHARE = 0.25
 
 
 @dataclass(frozen=True)
-class Survey:
+class LossSummary:
     """A burst is a run of losses. `unavoidable` counts the packets that were lost with every frame up to
     their deadline, so that no code at any rate could recover them."""
 
@@ -33,7 +33,7 @@ class Survey:
     unavoidable: int
 
 
-def runs(lost: Slots) -> tuple[Slots, Slots]:
+def bursts(lost: Slots) -> tuple[Slots, Slots]:
     """For each burst, the arrivals before it and its length."""
     gaps = np.diff(lost, prepend=lost[:1] - 2) - 1
     starts = np.flatnonzero(gaps)
@@ -41,11 +41,11 @@ def runs(lost: Slots) -> tuple[Slots, Slots]:
     return gaps[starts], np.diff(starts, append=len(lost))
 
 
-def measure(model: LossModel, thrift: int = 1) -> tuple[Slots, int]:
-    """The lost slots, and how many slots they are among. With `thrift`, a model gives that much fewer."""
+def lost_slots(model: LossModel, divisor: int = 1) -> tuple[Slots, int]:
+    """The lost slots, and how many slots they are among. `divisor` cuts what is drawn from a model."""
     packets, most = run_length(model, None), _TRACE_LOSSES
     if not isinstance(model, Replay):
-        packets, most = _MODEL_PACKETS, _MODEL_LOSSES // thrift
+        packets, most = _MODEL_PACKETS, _MODEL_LOSSES // divisor
     parts, count = [], 0
     for end, part in model.chunks():
         parts.append(part)
@@ -56,18 +56,18 @@ def measure(model: LossModel, thrift: int = 1) -> tuple[Slots, int]:
     return lost[lost < packets], packets
 
 
-def survey(lost: Slots, packets: int, deadline: int) -> Survey:
-    lengths = np.sort(runs(lost)[1])
+def summarise(lost: Slots, packets: int, deadline: int) -> LossSummary:
+    lengths = np.sort(bursts(lost)[1])
     median, high, longest = (
         int(lengths[int(share * (len(lengths) - 1))]) if len(lengths) else 0 for share in (0.5, 0.95, 1)
     )
     unavoidable = int(np.maximum(lengths - deadline, 0).sum())
     mean = len(lost) / max(1, len(lengths))
-    return Survey(packets, len(lost), len(lengths), mean, median, high, longest, unavoidable)
+    return LossSummary(packets, len(lost), len(lengths), mean, median, high, longest, unavoidable)
 
 
-class Split:
-    """Stripes spread over the whole measurement are held out, so that they show the link's every mood.
+class HoldOut:
+    """Stripes spread over the whole measurement are held out, so that they show its good and bad times alike.
 
     `seen` has the other losses, moved together. Nothing but `score` reads the stripes.
     """
@@ -96,7 +96,7 @@ class Split:
         missed = unrecovered(code, self.seen)
         share = len(missed) / self.seen_packets
         _, high = interval(per_batch(missed, self.seen_packets), self.seen_packets, self._deadline)
-        ideal = len(missed) <= survey(self.seen, self.seen_packets, self._deadline).unavoidable
+        ideal = len(missed) <= summarise(self.seen, self.seen_packets, self._deadline).unavoidable
         return (share + high) / 2 <= target or (ideal and share <= target)
 
     def _within(self, slots: Slots, margin: int) -> np.typing.NDArray[np.bool_]:

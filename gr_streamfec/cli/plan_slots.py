@@ -1,0 +1,117 @@
+"""`streamfec plan` for a slot link: from the options to a code file, a verdict and a plot."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+from fractions import Fraction
+from typing import Any
+
+import click
+
+from gr_streamfec._checks import code_rate
+from gr_streamfec.analysis import Plan, plan, plots
+from gr_streamfec.analysis.planner import Candidate, loss_by_rate
+from gr_streamfec.cli import verdict
+from gr_streamfec.cli.options import print_json
+from gr_streamfec.cli.progress import progress
+from gr_streamfec.codes.promise import MAX_DEADLINE
+from gr_streamfec.loss import LossModel
+
+# A repair in the deadline's last slot has this much time to spare, for the jitter of timers and of the path.
+_MARGIN_SHARE, _LEAST_MARGIN_MS, _MOST_MARGIN_MS = 0.05, 2.0, 10.0
+_PLOTTED_RATES = [Fraction(rate) for rate in ("1/3", "1/2", "3/5", "2/3", "3/4", "5/6", "9/10")]
+
+
+def run(
+    loss: LossModel,
+    *,
+    deadline: int | None,
+    deadline_ms: float | None,
+    margin_ms: float | None,
+    packet_rate: float | None,
+    output: str | None,
+    plot_file: str | None,
+    show_all: bool,
+    as_json: bool,
+    **wishes: Any,
+) -> None:
+    """`wishes` are the keyword arguments of `analysis.plan`."""
+    if (wishes["rate"] is None) == (wishes["target_loss"] is None):
+        raise click.UsageError("give either --rate R or --target-loss P")
+    deadline = _slots(deadline, deadline_ms, margin_ms, packet_rate)
+    with progress("Planning") as report:
+        result = plan(loss, deadline, progress=report, **wishes)
+    request = verdict.Request(
+        rate=None if wishes["rate"] is None else code_rate("rate", wishes["rate"]),
+        payload=wishes["payload"],
+        max_frame=wishes["max_frame"],
+        packet_rate=packet_rate,
+        deadline_ms=deadline_ms,
+    )
+    saved = None
+    try:
+        if output:
+            result.code.save(output)
+            saved = output
+    finally:  # the result is worth seeing even if it cannot be saved
+        if as_json:
+            print_json(_record(result, verdict.advice(result, request), saved))
+        else:
+            verdict.show(result, request, saved, show_all)
+    if plot_file:
+        limits = {name: wishes[name] for name in ("payload", "max_frame", "equal_frames", "seed")}
+        curves = loss_by_rate(loss, deadline, _PLOTTED_RATES, **limits)
+        plots.save(plots.plan(loss, result, *curves, packet_rate), plot_file)
+
+
+def _slots(
+    deadline: int | None, milliseconds: float | None, margin: float | None, packet_rate: float | None
+) -> int:
+    if deadline is not None and milliseconds is None:
+        if margin is not None:
+            raise click.UsageError("--margin-ms needs --deadline-ms")
+        return deadline
+    if deadline is not None or milliseconds is None or packet_rate is None:
+        raise click.UsageError("give either --deadline T, or --deadline-ms MS with --packet-rate N")
+    if margin is None:
+        margin = min(max(_MARGIN_SHARE * milliseconds, _LEAST_MARGIN_MS), _MOST_MARGIN_MS, milliseconds / 4)
+    elif not margin < milliseconds:
+        raise click.UsageError(f"--margin-ms must be below --deadline-ms, not {margin:g}")
+    per_millisecond = packet_rate / 1000 * (1 + 1e-12)
+    if not milliseconds * per_millisecond >= 1:
+        raise click.UsageError(
+            f"at {packet_rate:g} packets a second, none follows within {milliseconds:g} ms"
+        )
+    slots = math.floor((milliseconds - margin) * per_millisecond)
+    if slots < 1:
+        click.echo(
+            f"The next packet leaves no margin within {milliseconds:g} ms, so repairs may come late.",
+            err=True,
+        )
+    if slots > MAX_DEADLINE:
+        click.echo(f"That is {slots:,} slots; planning for the longest deadline, {MAX_DEADLINE}.", err=True)
+    return max(1, min(slots, MAX_DEADLINE))
+
+
+def _record(result: Plan, advice: list[str], output: str | None) -> dict[str, Any]:
+    def row(each: Candidate) -> dict[str, Any]:
+        promise = each.code.promise
+        return {
+            **vars(each),
+            "code": each.code.name,
+            "rate": float(each.code.rate),
+            "promise": promise and dataclasses.asdict(promise),
+        }
+
+    return {
+        **row(result.ranking[0]),
+        "deadline": result.code.deadline,
+        "link": vars(result.link),
+        "held_packets": result.held_packets,
+        "held_lost": result.held_lost,
+        "ranking": [row(each) for each in result.ranking],
+        "default": result.default and row(result.default),
+        "notes": [*result.notes, *advice],
+        "output": output,
+    }

@@ -1,0 +1,134 @@
+"""`streamfec simulate` for fixed codes and the adaptive link."""
+
+from __future__ import annotations
+
+import contextlib
+import os
+import signal
+from collections.abc import Callable, Iterator
+from concurrent.futures import Executor, ProcessPoolExecutor
+from typing import Any
+
+import click
+
+from gr_streamfec import analysis
+from gr_streamfec.analysis import Outcome, plots, simulate_adaptive
+from gr_streamfec.cli import outcomes
+from gr_streamfec.cli.options import chosen_code, print_json
+from gr_streamfec.cli.progress import progress
+from gr_streamfec.codes import Code
+from gr_streamfec.codes.code import sparse
+from gr_streamfec.codes.families import FAMILIES
+from gr_streamfec.loss import LossModel
+
+_ADAPTIVE = ("rate", "min_rate", "max_frame", "payload", "feedback_delay")
+
+
+def run(
+    loss: LossModel,
+    *,
+    packets: int | None,
+    sweep: tuple[str, list[float]] | None,
+    adaptive: bool,
+    jobs: int | None,
+    delays: bool,
+    csv_file: str | None,
+    plot_file: str | None,
+    as_json: bool,
+    **naming: Any,
+) -> None:
+    settings = {name: value for name in _ADAPTIVE if (value := naming.pop(name)) is not None}
+    if adaptive and (naming["deadline"] is None or "rate" not in settings):
+        raise click.UsageError("--adaptive needs --deadline T and --rate R")
+    if settings and not adaptive:
+        raise click.UsageError("--rate, --min-rate, --mtu, --payload and --feedback-delay need --adaptive")
+    models = [loss.with_parameter(sweep[0], value) for value in sweep[1]] if sweep else [loss]
+    codes = _codes(adaptive, **naming)
+
+    jobs = jobs or _cores()
+    with _pool(jobs) as pool, progress("Simulating") as report:
+        fixed = analysis.sweep(codes, models, packets, executor=pool, parts=max(8, 2 * jobs), progress=report)
+        runs = [fixed[index * len(codes) : (index + 1) * len(codes)] for index in range(len(models))]
+        if adaptive:
+            each = _adaptive_runs(naming["deadline"], models, packets, settings, pool, report)
+            runs = [[outcome, *others] for outcome, others in zip(each, runs, strict=True)]
+    results = [outcome for run in runs for outcome in run]
+    swept = (sweep[0], [value for value in sweep[1] for _ in runs[0]]) if sweep else None
+
+    if as_json:
+        listed = outcomes.records(results, swept)
+        print_json({**listed[0], "results": listed})
+    else:
+        outcomes.print_outcomes(results, swept, delays)
+    if csv_file:
+        outcomes.write_csv(csv_file, results, swept)
+    if plot_file:
+        plots.save(plots.sweep(runs, *sweep) if sweep else plots.comparison(results), plot_file)
+
+
+def _codes(
+    adaptive: bool, families: tuple[str, ...], code_files: tuple[str, ...], **promise: Any
+) -> list[Code]:
+    codes = [Code.load(path) for path in code_files]
+    for index, (path, code) in enumerate(zip(code_files, codes, strict=True)):
+        if any(other.name == code.name for other in codes[index + 1 :]):  # so that rows can be told apart
+            name = "".join(filter(str.isprintable, click.format_filename(path)))[-200:]
+            codes[index] = Code(sparse(code), code.deadline, name=name)
+    given = {name for name, value in promise.items() if value is not None} - (
+        {"deadline"} if adaptive else set()
+    )
+    if families and (promise["deadline"] is None or promise["burst"] is None):
+        raise click.UsageError("--family needs --deadline T and --burst B")
+    if codes and given and promise["burst"] is None:
+        raise click.UsageError(f"--code names a whole code; --{min(given)} is for adding one, with --burst")
+    if families or given or not (codes or adaptive):
+        # The shift goes to the families that have one. If none has, it goes to all, which refuse it.
+        shift = promise.pop("shift")
+        shifted = [name for name in families if name in FAMILIES and FAMILIES[name].partial]
+        codes += [
+            chosen_code(
+                family=name,
+                shift=shift if name in shifted or not shifted else None,
+                code_file=None,
+                **promise,
+            )
+            for name in families or (None,)
+        ]
+    return codes
+
+
+def _adaptive_runs(
+    deadline: int,
+    models: list[LossModel],
+    packets: int | None,
+    settings: dict[str, Any],
+    pool: Executor | None,
+    report: Callable[[int, int], None],
+) -> Iterator[Outcome]:
+    rate = settings.pop("rate")
+    if pool is None or len(models) == 1:
+        for model in models:
+            yield simulate_adaptive(deadline, rate, model, packets, progress=report, **settings)
+        return
+    futures = [pool.submit(simulate_adaptive, deadline, rate, model, packets, **settings) for model in models]
+    for number, future in enumerate(futures):
+        report(number, len(futures))
+        yield future.result()
+
+
+def _cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+@contextlib.contextmanager
+def _pool(jobs: int) -> Iterator[Executor | None]:
+    if jobs == 1:
+        yield None
+        return
+    # On Ctrl-C the workers end at once and without a traceback.
+    pool = ProcessPoolExecutor(jobs, initializer=signal.signal, initargs=(signal.SIGINT, signal.SIG_DFL))
+    try:
+        pool.submit(int).result()  # start them before the progress bar's thread
+        yield pool
+    finally:
+        pool.shutdown(cancel_futures=True)
