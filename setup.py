@@ -1,17 +1,37 @@
-"""The C kernel. It is optional: without a compiler the package installs and runs on its NumPy reference."""
+"""What depends on the system: the dependencies, and the C kernel with its compiler's flags."""
 
+import sys
 from glob import glob
 
 from setuptools import Extension, setup
+from setuptools.command.build_ext import build_ext
+
+DEPENDENCIES = ["numpy>=1.21", "pyzmq>=22", "click>=8.1", "rich>=13"]
+
+# galois needs llvmlite, which has wheels for these machines only. Without it, fewer codes can be designed.
+GALOIS_MACHINES = ("x86_64", "AMD64", "aarch64", "arm64")
+if sys.maxsize > 1 << 32:  # 32-bit Raspberry Pi OS calls itself aarch64, after its kernel
+    DEPENDENCIES.append("galois>=0.4; " + " or ".join(f"platform_machine == '{m}'" for m in GALOIS_MACHINES))
+
+
+class BuildKernel(build_ext):
+    def build_extension(self, extension: Extension) -> None:
+        msvc = self.compiler.compiler_type == "msvc"
+        extension.extra_compile_args = (
+            ["/O2", "/std:c11"] if msvc else ["-O3", "-std=c11", "-fvisibility=hidden"]
+        )
+        super().build_extension(extension)
+
 
 setup(
+    install_requires=DEPENDENCIES,
+    cmdclass={"build_ext": BuildKernel},
     ext_modules=[
         Extension(
             "gr_streamfec.kernel._native",
             sources=sorted(glob("gr_streamfec/kernel/c/*.c")),
             depends=sorted(glob("gr_streamfec/kernel/c/*.h")),
-            extra_compile_args=["-O3", "-std=c11", "-fvisibility=hidden"],
-            optional=True,
+            optional=True,  # without a compiler, the package runs on its NumPy reference
         )
-    ]
+    ],
 )

@@ -3,14 +3,18 @@
 from __future__ import annotations
 
 from functools import lru_cache
+from pathlib import Path
 from typing import Literal
 
 from gr_streamfec._checks import whole
-from gr_streamfec.codes import families, patterns
-from gr_streamfec.codes.code import Code
+from gr_streamfec.codes import cache, families, patterns
+from gr_streamfec.codes.code import Code, sparse
 from gr_streamfec.codes.promise import MAX_DEADLINE, Promise
 
 FAMILIES = ("auto", *families.FAMILIES)
+
+# The commands' and blocks' default code comes with the package, so it needs neither galois nor a cache.
+_DEFAULT_KEY, _DEFAULT_FILE = "vajha-T12-B5-N2", Path(__file__).with_name("default.json")
 
 
 def design(
@@ -57,6 +61,14 @@ def design(
 @lru_cache(maxsize=32)
 def _build(name: str, N: int, B: int, T: int, deadline: int, shift: int | None) -> Code:
     family = families.FAMILIES[name]
+    suffix = "" if shift is None or [shift] == family.shifts(B, T)[:1] else f" shift={shift}"
+    label = f"{name} N={N} B={B}{suffix}"
+    key = f"{name}-T{T}-B{B}-N{N}" + (f"-S{shift}" if shift else "")
+    if key == _DEFAULT_KEY:
+        default = Code.load(_DEFAULT_FILE)
+        return Code(sparse(default), deadline, promise=default.promise, name=label)
+    if cached := cache.load(key):
+        return Code(cached[0], deadline, promise=cached[1], name=label)
     options = {} if shift is None else {"shift": shift}
     if fault := family.fault(N, B, T, **options):
         raise ValueError(
@@ -64,5 +76,6 @@ def _build(name: str, N: int, B: int, T: int, deadline: int, shift: int | None) 
             f"these fit: {', '.join(families.fitting(N, B, T))}"
         )
     taps, promise = family.build(Promise(B, N, T, T + 1, family.partial), **options)
-    suffix = "" if shift is None or shift == family.shifts(B, T)[0] else f" shift={shift}"
-    return Code(taps, deadline, promise=promise, name=f"{name} N={N} B={B}{suffix}")
+    code = Code(taps, deadline, promise=promise, name=label)
+    cache.store(key, code)
+    return code

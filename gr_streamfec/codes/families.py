@@ -5,11 +5,11 @@ Only building imports galois, so a request out of range is refused at once.
 
 from __future__ import annotations
 
-import importlib
+import importlib.util
 from collections.abc import Callable
 from dataclasses import dataclass
 from fractions import Fraction
-from functools import partial
+from functools import cache, partial
 from itertools import count
 from math import gcd
 from typing import Any
@@ -21,6 +21,8 @@ from gr_streamfec.codes.taps import Taps, size_fault
 
 _MAX_DEGREE = 24  # of GF(256^m); the table in `fields` ends there
 _MAX_CORE = 5000  # unknowns that a burst leaves in one dense system
+
+_NO_GALOIS = "needs the galois package to be built, though not to be loaded from a code file"
 
 Rule = Callable[[int, int, int], bool]  # like every function here, of N, B and T
 
@@ -44,13 +46,15 @@ class Family:
     exists: Rule = lambda N, B, T: True
     partial: bool = False  # then `build`, `rate` and `too_large` also take a shift
     shifts: Callable[[int, int], list[int]] = lambda B, T: []  # the default is first
+    needs_galois: bool = False
 
     def fault(self, N: int, B: int, T: int, **shift: int) -> str | None:
         """Why the family cannot be used here, if it cannot."""
         if not self.exists(N, B, T):
             return f"needs {self.rule}"
-        size = self.too_large(N, B, T, **shift)
-        return size and f"is too large to run: it would have {size}"
+        if size := self.too_large(N, B, T, **shift):
+            return f"is too large to run: it would have {size}"
+        return f"{_NO_GALOIS}, and that is not installed" if self.needs_galois and not has_galois() else None
 
     def best_options(self, N: int, B: int, T: int) -> dict[str, int]:
         """The shift with the best rate among those that can be built, as keyword arguments. They are empty
@@ -58,6 +62,12 @@ class Family:
         choices = [{}, *({"shift": shift} for shift in self.shifts(B, T)[1:])]
         usable = (options for options in choices if not self.fault(N, B, T, **options))
         return max(usable, key=lambda options: self.rate(N, B, T, **options), default={})
+
+
+@cache
+def has_galois() -> bool:
+    """It is not installed where its llvmlite has no wheel, as on 32-bit systems."""
+    return importlib.util.find_spec("galois") is not None
 
 
 def _prime_power(at_least: int) -> int:
@@ -94,7 +104,10 @@ def _block(
     """The block construction `module.function`, run in GF(256^degree) and given `more` arguments."""
 
     def build(promise: Promise) -> tuple[Taps, Promise]:
-        from gr_streamfec.codes.fields import packet_field
+        try:
+            from gr_streamfec.codes.fields import packet_field
+        except ImportError as error:  # as when numba refuses the NumPy beside it
+            raise ValueError(f"this family {_NO_GALOIS}, and that does not import: {error}") from error
 
         module, function = where.split(".")
         construct = getattr(importlib.import_module(f"{__package__}.{module}"), function)
@@ -107,7 +120,7 @@ def _block(
             return f"a field of 2^{8 * m} elements; the limit is 2^{8 * _MAX_DEGREE}"
         return size_fault((1, k + B, B * m, k * m), k * B * m * m)
 
-    return Family(build, field, rate, too_large, rule, exists)
+    return Family(build, field, rate, too_large, rule, exists, needs_galois=True)
 
 
 def _rate_of(layers_of: Callable[..., badr.Layers]) -> Callable[..., Fraction]:
