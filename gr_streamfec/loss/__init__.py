@@ -1,7 +1,9 @@
-"""Loss models and loss traces. Needs only NumPy."""
+"""Loss models, loss traces and a link in time. Needs only NumPy."""
 
 from gr_streamfec.loss.base import LossModel, Replay
+from gr_streamfec.loss.emulator import Emulator, Link
 from gr_streamfec.loss.models import (
+    Fades,
     Fritchman,
     GilbertElliott,
     Independent,
@@ -13,9 +15,12 @@ from gr_streamfec.loss.traces import read_trace
 from gr_streamfec.loss.writer import TraceWriter
 
 __all__ = [
+    "Emulator",
+    "Fades",
     "Fritchman",
     "GilbertElliott",
     "Independent",
+    "Link",
     "LossModel",
     "Periodic",
     "Replay",

@@ -9,7 +9,7 @@ from __future__ import annotations
 import dataclasses
 import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -40,10 +40,15 @@ def _stays(rng: np.random.Generator, leave: float, states: int = 1) -> Integers:
 
 def _bad_slots(rng: np.random.Generator, alpha: float, beta: float, states: int) -> Iterator[Mask]:
     """Where a chain that starts in its good state is in one of its bad ones."""
+    return _alternating(lambda: (_stays(rng, alpha), _stays(rng, beta, states)))
+
+
+def _alternating(draw: Callable[[], tuple[Integers, Integers]]) -> Iterator[Mask]:
+    """Good and bad spells in turn. `draw` gives a batch of the lengths of each."""
     edges = np.zeros(1, dtype=np.int64)  # where each spell starts; a good spell at each even index
     while True:
         while edges[-1] < BLOCK:
-            spells = np.column_stack([_stays(rng, alpha), _stays(rng, beta, states)])
+            spells = np.column_stack(draw())
             edges = np.concatenate([edges, edges[-1] + np.cumsum(spells)])
         inside = int(np.searchsorted(edges, BLOCK))
         yield np.repeat(np.arange(inside) % 2 == 1, np.diff(np.clip(edges[: inside + 1], 0, BLOCK)))
@@ -146,6 +151,34 @@ class Fritchman(LossModel):
 
 
 @dataclass(frozen=True)
+class Fades(LossModel):
+    """Bursts of `shortest` to `longest` slots, all lengths alike, that start `every` slots apart on average.
+
+    The clear spells between them are geometric. As a link's outages, a slot is a millisecond by default.
+    """
+
+    _name = "fades"
+
+    shortest: int
+    longest: int
+    every: int
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._whole("shortest", 1, 1 << 32)
+        self._whole("longest", self.shortest, 1 << 32)
+        self._whole("every", (self.shortest + self.longest + 3) // 2, _FOREVER)
+
+    def _blocks(self) -> Iterator[Mask]:
+        rng, clear = _generator(self.seed, 2), self.every - (self.shortest + self.longest) / 2
+
+        def lengths() -> Integers:
+            return self.shortest + (rng.random(_BATCH) * (self.longest - self.shortest + 1)).astype(np.int64)
+
+        return _alternating(lambda: (_stays(rng, 1 / clear), lengths()))
+
+
+@dataclass(frozen=True)
 class SlidingWindow(LossModel):
     """Random worst cases of the channel that streaming codes are designed for.
 
@@ -205,7 +238,7 @@ def _distinct(rng: np.random.Generator, shape: tuple[int, ...], below: int) -> I
 
 
 _MODELS: dict[str, type[LossModel]] = {
-    model._name: model for model in (Independent, Periodic, GilbertElliott, Fritchman, SlidingWindow)
+    model._name: model for model in (Independent, Periodic, GilbertElliott, Fritchman, Fades, SlidingWindow)
 }
 
 
