@@ -39,8 +39,8 @@ templates:
         streamfec.link_sink(trace=${trace}, from_start=${from_start}, verbose=${verbose})
 
 documentation: >-
-    Checks the packets of a Link Test Source, and counts loss before and after FEC and the delay in slots.
-    It goes after a decoder, or straight after a modem.
+    Checks the packets of a Link Test Source, and counts loss before and after FEC, the delay in slots
+    and, for packets of 24 bytes or more, the latency in milliseconds. It goes after a decoder, or straight after a modem.
 
 
     Record Trace: a file for the losses before FEC, which "streamfec plan" reads. Listening from Start:

@@ -16,6 +16,16 @@ parameters:
     label: Count
     dtype: int
     default: '0'
+-   id: bunch
+    label: Packets at a Time
+    dtype: int
+    default: '1'
+    hide: ${ 'none' if bunch > 1 else 'part' }
+-   id: keyframes
+    label: Keyframe Every
+    dtype: int
+    default: '0'
+    hide: ${ 'none' if keyframes else 'part' }
 
 outputs:
 -   domain: message
@@ -28,15 +38,21 @@ asserts:
 - ${ rate > 0 }
 - ${ 16 <= size <= 65535 }
 - ${ count >= 0 }
+- ${ 1 <= bunch <= 1000 }
+- ${ keyframes >= 0 }
 
 templates:
     imports: from gnuradio import streamfec
     make: |-
-        streamfec.link_source(rate=${rate}, size=${size}, count=${count})
+        streamfec.link_source(rate=${rate}, size=${size}, count=${count}, bunch=${bunch}, keyframes=${keyframes})
     callbacks:
     - set_rate(${rate})
 
 documentation: >-
     Numbered packets that a Link Test Sink can check. After Count of them it finishes; 0 means never.
+
+
+    For traffic like video, send several Packets at a Time. One bunch in Keyframe Every is five times as
+    large; 0 means none. Packets per Second stays the average.
 
 file_format: 1

@@ -12,6 +12,16 @@ parameters:
     label: Frame Size (bytes)
     dtype: int
     default: streamfec.frame_size(code, 200)
+-   id: link
+    label: Link
+    dtype: raw
+    default: None
+    hide: ${ 'none' if link else 'part' }
+-   id: frame_rate
+    label: Frames per Second
+    dtype: real
+    default: '100'
+    hide: ${ 'none' if link else 'all' }
 
 inputs:
 -   domain: stream
@@ -27,13 +37,14 @@ outputs:
     optional: true
 
 asserts:
+- ${ link is None or hasattr(link, 'outages') }
 - ${ isinstance(loss, str) or hasattr(loss, 'sample') }
 - ${ frame_size >= 1 }
 
 templates:
     imports: from gnuradio import streamfec
     make: |-
-        streamfec.sync_loss(${loss}, ${frame_size})
+        streamfec.sync_loss(${loss}, ${frame_size}, link=${link}, frame_rate=${frame_rate})
     callbacks:
     - set_loss(${loss})
 
@@ -43,5 +54,8 @@ documentation: >-
 
     Loss: the ID of a Loss Model block, or text such as 'periodic:burst=5,period=50'. It can change while
     running.
+
+
+    Link: None, or the ID of a Link block with outages only. They are timed by Frames per Second.
 
 file_format: 1

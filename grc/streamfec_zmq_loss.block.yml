@@ -23,6 +23,11 @@ parameters:
     options: ['True', 'False']
     option_labels: ['Yes', 'No']
     hide: part
+-   id: link
+    label: Link
+    dtype: raw
+    default: None
+    hide: ${ 'none' if link else 'part' }
 
 outputs:
 -   domain: message
@@ -30,16 +35,18 @@ outputs:
     optional: true
 
 asserts:
+- ${ link is None or hasattr(link, 'outages') }
 - ${ isinstance(loss, str) or hasattr(loss, 'sample') }
 - ${ '://' in listen and '://' in to }
 
 templates:
     imports: from gnuradio import streamfec
     make: |-
-        streamfec.zmq_loss(${loss}, ${listen}, ${to}, verbose=${verbose})
+        streamfec.zmq_loss(${loss}, ${listen}, ${to}, verbose=${verbose}, link=${link})
         self.connect(self.${id})
     callbacks:
     - set_loss(${loss})
+    - set_link(${link})
 
 documentation: >-
     A lossy channel between two flowgraphs, for the stock ZeroMQ message blocks.
@@ -51,5 +58,8 @@ documentation: >-
 
     Loss: the ID of a Loss Model block, or text such as 'periodic:burst=5,period=50'. It can change while
     running.
+
+
+    Link: None, or the ID of a Link block, for outages in milliseconds, delay, jitter, a bit rate and an MTU.
 
 file_format: 1

@@ -13,10 +13,10 @@ if TYPE_CHECKING:
     from gr_streamfec.loss import LossModel
 
 _MODELS = """Loss model: none, independent:P, periodic:burst=B,period=P,
-    gilbert-elliott:alpha=A,beta=B,eps=E, fritchman:states=S,alpha=A,beta=B,eps=E, or
-    sliding-window:isolated=N,burst=B,window=W."""
+    gilbert-elliott:alpha=A,beta=B,eps=E, fritchman:states=S,alpha=A,beta=B,eps=E,
+    fades:shortest=S,longest=L,every=E, or sliding-window:isolated=N,burst=B,window=W."""
 
-_options = together(
+loss_flags = together(
     click.option("--loss", metavar="MODEL", help=" ".join(_MODELS.split())),
     click.option(
         "--seed", type=click.IntRange(min=0), default=0, metavar="N", help="Seed of the loss model."
@@ -43,16 +43,20 @@ def loss_options(command: Command) -> Command:
     """Add the options to a command, which gets them as one argument, `loss: LossModel | None`."""
 
     @functools.wraps(command)
-    def with_loss(*args: Any, loss: str | None, seed: int, trace: str | None, **kwargs: Any) -> Any:
-        hints = {name: kwargs.pop(f"trace_{name}") for name in ("format", "column", "lost", "wrap")}
-        return command(*args, loss=_chosen_loss(loss, seed, trace, hints), **kwargs)
+    def with_loss(*args: Any, **kwargs: Any) -> Any:
+        loss = chosen_loss(kwargs)
+        return command(*args, loss=loss, **kwargs)
 
-    return _options(with_loss)
+    return loss_flags(with_loss)
 
 
-def _chosen_loss(spec: str | None, seed: int, trace: str | None, hints: dict[str, Any]) -> LossModel | None:
+def chosen_loss(given: dict[str, Any]) -> LossModel | None:
+    """Take the values of `loss_flags` out of a command's arguments, and return what they name."""
     from gr_streamfec.loss import parse_model, read_trace
 
+    spec: str | None = given.pop("loss")
+    seed, trace = given.pop("seed"), given.pop("trace")
+    hints = {name: given.pop(f"trace_{name}", None) for name in ("format", "column", "lost", "wrap")}
     if trace is None:
         for name, value in hints.items():
             if value is not None:

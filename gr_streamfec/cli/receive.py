@@ -85,8 +85,9 @@ def command(
     from gr_streamfec import AdaptiveDecoder, Decoder
     from gr_streamfec.loss.recorder import Recorder
     from gr_streamfec.net.address import Address, parse_ends
-    from gr_streamfec.net.pump import Pump, open_sink, open_source
-    from gr_streamfec.net.tunnel import ReceivingStage
+    from gr_streamfec.net.opening import open_sink, open_source
+    from gr_streamfec.net.pump import Pump
+    from gr_streamfec.net.stages import ReceivingStage
 
     never = {**naming, "code": code_files or None}
     check_mode(adaptive, needed={"deadline": deadline}, only={"feedback": feedback}, never=never)
@@ -118,5 +119,5 @@ def command(
         if record:  # last, so that a start that fails leaves an earlier recording as it was
             recorder.open(record)
             opened.callback(recorder.close)
-        pump = Pump(source, ReceivingStage(end, reports), sink)
+        pump = Pump([source], ReceivingStage(end, reports), [sink])
         serve(pump, about, ("delivered", "recovered", "unrecovered"), interval, as_json, recorder.flush)

@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 import contextlib
-import time
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
 
@@ -19,9 +18,6 @@ from gr_streamfec.cli.serve import (
 )
 from gr_streamfec.link.ends import SendingEnd
 from gr_streamfec.link.slots import timers
-
-if TYPE_CHECKING:
-    from gr_streamfec.net.endpoint import Source
 
 
 @click.command("send", epilog=ADDRESSES)
@@ -74,8 +70,9 @@ def command(
     from gr_streamfec import AdaptiveEncoder, Encoder
     from gr_streamfec._checks import code_rate
     from gr_streamfec.net.address import Address, parse_ends
-    from gr_streamfec.net.pump import Pump, open_sink, open_source
-    from gr_streamfec.net.tunnel import TAIL, SendingStage
+    from gr_streamfec.net.opening import open_sink, open_source
+    from gr_streamfec.net.pump import Pump
+    from gr_streamfec.net.stages import TAIL, SendingStage
     from gr_streamfec.net.udp import MAX_DATAGRAM
 
     only = {"rate": rate, "min_rate": min_rate, "feedback": feedback}
@@ -86,9 +83,8 @@ def command(
         mtu = min(mtu or MAX_DATAGRAM, MAX_DATAGRAM)
 
     encoder: Encoder | AdaptiveEncoder
-    end: SendingEnd
     with contextlib.ExitStack() as opened:
-        chores = []
+        reports = None
         if adaptive:
             assert deadline is not None and rate is not None
             budget, lowest = (
@@ -99,7 +95,6 @@ def command(
             about = f"adaptive at rate {rate}, with no --feedback and so with one code"
             if back is not None:
                 reports = opened.enter_context(open_source(back))
-                chores.append(lambda: _take_reports(reports, end))
                 about = f"adaptive at rate {rate}, with reports from {reports.address}"
         else:
             code = chosen_code(deadline=deadline, **naming, default=DEFAULT_CODE)
@@ -107,13 +102,5 @@ def command(
             about = f"deadline {code.deadline}, rate {code.rate}"
         source, sink = opened.enter_context(open_source(ends[0])), opened.enter_context(open_sink(ends[1]))
         end = SendingEnd(timers.ClockedEncoder(encoder, idle if idle == "auto" else idle / 1000), TAIL)
-        pump = Pump(source, SendingStage(end), sink)
-        serve(pump, about, ("packets", "frames", "fillers"), interval, as_json, *chores)
-
-
-def _take_reports(reports: Source, end: SendingEnd) -> None:
-    for _ in range(64):  # so that a flood of reports cannot hold up the packets
-        report = reports.read()
-        if report is None:
-            return
-        end.feedback(report, time.monotonic())
+        pump = Pump([source], SendingStage(end), [sink], reports)
+        serve(pump, about, ("packets", "frames", "fillers"), interval, as_json)

@@ -91,9 +91,11 @@ def serve(
         number: signal.signal(number, lambda *_: pump.stop()) for number in (signal.SIGINT, signal.SIGTERM)
     }
     try:
-        click.echo(f"{pump.source.address} -> {pump.sink.address}, {about}. Ctrl-C stops.", err=True)
+        inputs, outputs = ("+".join(each.address for each in ends) for ends in (pump.sources, pump.sinks))
+        click.echo(f"{inputs} -> {outputs}, {about}. Ctrl-C stops.", err=True)
         pump.run(between_packets)
-        pump.sink.close()  # it may wait for its peer, and a second signal must not cut that short
+        for sink in pump.sinks:
+            sink.close()  # it may wait for its peer, and a second signal must not cut that short
         if as_json:
             print_json(pump.stats)
         else:

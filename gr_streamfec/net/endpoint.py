@@ -1,4 +1,4 @@
-"""What the two kinds of socket have in common. No call on an endpoint blocks, except `close`, briefly."""
+"""What all kinds of socket have in common. No call on an endpoint blocks, except `close`, briefly."""
 
 from __future__ import annotations
 
@@ -14,10 +14,12 @@ class Endpoint(abc.ABC):
     """An open socket. `address` is where it is, with the port filled in if the system chose it."""
 
     address: str
-    socket: Any  # as zmq.Poller takes it
 
     def __init__(self) -> None:
         self._log = LimitedLog()
+
+    def upkeep(self, now: float) -> None:  # noqa: B027
+        """Called about every 50 ms, to mend a connection or read the system's counters."""
 
     @abc.abstractmethod
     def close(self) -> None: ...
@@ -30,12 +32,27 @@ class Endpoint(abc.ABC):
 
 
 class Source(Endpoint):
+    buffered = False  # its descriptor may change, and only says when to ask `pending`
     malformed = 0  # messages that held no packet
     overflow = 0  # packets that the system dropped because they were not read in time
+    peer: Any = None  # who sent the packet last read
+    age = 0.0  # seconds that it had waited to be read, where the system says
+
+    @abc.abstractmethod
+    def fileno(self) -> int:
+        """What to wait for, or -1 for nothing."""
+
+    def pending(self) -> bool:
+        """Of a `buffered` source: whether there is something to read."""
+        return False
 
     @abc.abstractmethod
     def read(self) -> bytes | None:
         """The next packet, or None if there is none now."""
+
+    def reply(self, packet: bytes, peer: Any) -> bool:
+        """Send a packet back to a `peer`, if there is a way back and room on it now."""
+        return False
 
 
 class Sink(Endpoint):
@@ -44,3 +61,17 @@ class Sink(Endpoint):
     @abc.abstractmethod
     def write(self, packet: bytes) -> bool:
         """Send a packet. False means that there is no room or no peer for it yet: try again."""
+
+    def write_many(self, packets: list[bytes]) -> int:
+        """Send packets until one finds no room. Return how many were taken."""
+        for taken, packet in enumerate(packets):
+            if not self.write(packet):
+                return taken
+        return len(packets)
+
+    def way_back(self) -> Source | None:
+        """Where replies from the one peer of this output can be read, if anywhere."""
+        return None
+
+    def keep_short(self) -> None:
+        """Hold as little as can be from now on, since what is held cannot be dropped when it is stale."""

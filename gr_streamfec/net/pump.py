@@ -1,7 +1,8 @@
-"""The loop that moves packets from one endpoint, through a stage, to another.
+"""Packets from some endpoints, through a stage, to others; and replies the other way, on the same sockets.
 
-The pump reads only while all that it has made has been sent. So it holds the output of one packet at most,
-and a slow peer pushes back on the input: ZeroMQ's PUSH then waits, and UDP overflows, which is counted.
+Without a latency, the pump reads only while an output has taken all that was made for it. So a slow peer
+pushes back on the input: ZeroMQ's PUSH then waits, and UDP overflows, which is counted. With a latency it
+reads on, and drops what has waited for longer than that.
 """
 
 from __future__ import annotations
@@ -9,44 +10,28 @@ from __future__ import annotations
 import abc
 import math
 import time
-from collections import deque
-from collections.abc import Callable
-from typing import Any, TypeVar
+from collections.abc import Sequence
+from typing import Any
 
-import zmq
-
-from gr_streamfec.net.address import Address
-from gr_streamfec.net.endpoint import Endpoint, Sink, Source
-from gr_streamfec.net.udp import UdpSink, UdpSource
-from gr_streamfec.net.zeromq import ZmqSink, ZmqSource
-
-_Opened = TypeVar("_Opened", bound=Endpoint)
-
-_TICK = 0.05  # seconds between looks at whether to stop
-_RETRY = 0.001  # seconds between tries of an output that is full
-_GRACE = 1.0  # seconds that each step of a stop may take
-_BURST = 64  # packets read between looks at the timers
-
-
-def open_source(address: Address) -> Source:
-    return _open(UdpSource, address) if address.scheme == "udp" else _open(ZmqSource, address)
-
-
-def open_sink(address: Address) -> Sink:
-    return _open(UdpSink, address) if address.scheme == "udp" else _open(ZmqSink, address)
-
-
-def _open(kind: Callable[[Address], _Opened], address: Address) -> _Opened:
-    try:
-        return kind(address)
-    except OSError as error:
-        raise OSError(error.errno, error.strerror, str(address)) from None
+from gr_streamfec.net.endpoint import Sink, Source
+from gr_streamfec.net.loop import Loop
+from gr_streamfec.net.outlet import Outlet, Staleness
 
 
 class Stage(abc.ABC):
-    """What happens to packets on their way. It has no sockets and no clock: time is an argument."""
+    """What happens to packets on their way. It has no sockets and no clock: time is an argument.
 
-    patience = 0.1  # seconds of silence that a stop waits for, so that a tail on its way still gets through
+    A stage with a `latency` is given the times at which packets arrived, and not those at which they were
+    read. After any call, the pump takes what is in `replies` and sends it back.
+    """
+
+    patience = Loop.patience
+    latency: float | None = None  # seconds after which a packet is of no more use
+    takes_replies = False  # what comes back from an output goes to `feed_back`
+    trusted = True  # the last packet fed was good, so replies go to where it came from
+
+    def __init__(self) -> None:
+        self.replies: list[bytes] = []
 
     @property
     def due(self) -> float:
@@ -56,6 +41,13 @@ class Stage(abc.ABC):
     @abc.abstractmethod
     def feed(self, packet: bytes, now: float) -> list[bytes]:
         """Take a packet from the input, and return those to send."""
+
+    def feed_stale(self, packet: bytes, now: float) -> int:
+        """Take a packet that has waited for longer than the latency. Return how many are dropped for it."""
+        return 1
+
+    def feed_back(self, reply: bytes, now: float) -> None:  # noqa: B027
+        """Take what came back from an output."""
 
     def tick(self, now: float) -> list[bytes]:
         """Return the packets to send because the time that was due has come."""
@@ -70,76 +62,91 @@ class Stage(abc.ABC):
     def stats(self) -> dict[str, Any]: ...
 
 
-class Pump:
-    def __init__(self, source: Source, stage: Stage, sink: Sink) -> None:
-        self.source, self.stage, self.sink = source, stage, sink
-        self._outbox: deque[bytes] = deque()
-        self._poller = zmq.Poller()
-        self._poller.register(source.socket, zmq.POLLIN)
-        self._stopping = False
-        self._written = 0
+class Pump(Loop):
+    """Every output gets every packet. `feedback` is an input for replies besides the outputs themselves."""
+
+    def __init__(
+        self, sources: Sequence[Source], stage: Stage, sinks: Sequence[Sink], feedback: Source | None = None
+    ) -> None:
+        super().__init__()
+        self.sources, self.stage, self.sinks = sources, stage, sinks
+        self.patience = stage.patience
+        self._staleness = Staleness()
+        self._outlets = [Outlet(sink, self._staleness, bounded=len(sinks) > 1) for sink in sinks]
+        self._asker: Source | None = None  # replies go out of this input,
+        self._peer: Any = None  # to this address
+        for source in sources:
+            self.watch(source, self._take)
+        if feedback is not None:
+            self.watch(feedback, self._take_reply)
+        # One receiver's reports say nothing of what another has, so a sender with several heeds none.
+        if stage.takes_replies and len(sinks) == 1 and (back := sinks[0].way_back()):
+            self.watch(back, self._take_reply)
+
+    @property
+    def due(self) -> float:
+        return self.stage.due
 
     @property
     def stats(self) -> dict[str, Any]:
-        return {
+        stats = {
             **self.stage.stats,
-            "forwarded": self._written - self.sink.refused,
-            "unsent": self.sink.refused + len(self._outbox),
-            "malformed": self.source.malformed,
-            "overflow": self.source.overflow,
+            "forwarded": sum(outlet.forwarded for outlet in self._outlets),
+            "unsent": sum(outlet.unsent for outlet in self._outlets),
+            "malformed": sum(source.malformed for source in self.sources),
+            "overflow": sum(source.overflow for source in self.sources),
         }
+        if (self.stage.latency or math.inf) < math.inf:
+            stats["stale"] = stats.get("stale", 0) + self._staleness.dropped
+        return stats
 
-    def stop(self) -> None:
-        """Make `run` finish. Safe from another thread or a signal handler."""
-        self._stopping = True
+    def tick(self, now: float) -> None:
+        self._send(self.stage.tick(now))
 
-    def run(self, chores: Callable[[float], object] = lambda now: None) -> None:
-        """Pump until stopped, then pass on what has arrived and let the stage finish, in bounded time.
+    def finish(self, now: float) -> None:
+        self._send(self.stage.finish(now))
 
-        `chores` is called with the time, before packets are read and at least every 50 ms.
-        """
-        while not self._stopping:
-            self._wait(_TICK)
-            chores(time.monotonic())
-            self._move()
-        end = time.monotonic() + _GRACE
-        while time.monotonic() < end and self._wait(self.stage.patience):
-            self._move()
-        self._outbox.extend(self.stage.finish(time.monotonic()))
-        while self._drain() and self.stage.due < math.inf:
-            time.sleep(max(0, self.stage.due - time.monotonic()))
-            self._outbox.extend(self.stage.tick(time.monotonic()))
+    def retry(self) -> None:
+        waiting = [not outlet.retry() for outlet in self._outlets]
+        self.backed_up = any(waiting)
+        self.holding = all(waiting) and self._staleness.limit == math.inf
 
-    def _wait(self, longest: float) -> bool:
-        """Wait until there may be something to do. False if `longest` passed with nothing."""
-        if self._outbox:
-            time.sleep(_RETRY)
-            return True
-        until_due = max(0, self.stage.due - time.monotonic())
-        return bool(self._poller.poll(math.ceil(1000 * min(longest, until_due)))) or until_due < longest
+    def upkeep(self, now: float) -> None:
+        for endpoint in (*self.sources, *self.sinks):
+            endpoint.upkeep(now)
+        if self._staleness.limit < math.inf:
+            for sink in self.sinks:
+                sink.keep_short()
 
-    def _move(self) -> None:
-        for _ in range(_BURST):
-            if not self._send():
-                return
-            packet = self.source.read()
-            if packet is None:
-                break
-            self._outbox.extend(self.stage.feed(packet, time.monotonic()))
-        now = time.monotonic()
-        if now >= self.stage.due:  # after reading: what waited in the input may have made the tick needless
-            self._outbox.extend(self.stage.tick(now))
-        self._send()
+    def _take(self, packet: bytes, source: Source) -> None:
+        stage, staleness = self.stage, self._staleness
+        if stage.latency != staleness.latency:
+            staleness.follow(stage.latency)
+        if stage.latency is None:
+            self.clock = time.monotonic()
+            made = stage.feed(packet, self.clock)
+        elif source.age > staleness.limit:
+            staleness.drop(stage.feed_stale(packet, self.arrival(source)), source.address)
+            made = []
+        else:
+            made = stage.feed(packet, self.arrival(source))
+        if stage.trusted:
+            self._asker, self._peer = source, source.peer
+        self._send(made)
 
-    def _send(self) -> bool:
-        """Send what the output takes now. True if that was all."""
-        while self._outbox and self.sink.write(self._outbox[0]):
-            self._outbox.popleft()
-            self._written += 1
-        return not self._outbox
+    def _take_reply(self, reply: bytes, source: Source) -> None:
+        self.stage.feed_back(reply, self.arrival(source))
+        self._send([])
 
-    def _drain(self) -> bool:
-        end = time.monotonic() + _GRACE
-        while not self._send() and time.monotonic() < end:
-            time.sleep(_RETRY)
-        return not self._outbox
+    def _send(self, packets: list[bytes]) -> None:
+        if packets:
+            for outlet in self._outlets:
+                if not outlet.send(packets):
+                    self.backed_up = True
+            if self.backed_up:
+                self.retry()
+        if replies := self.stage.replies:
+            if self._asker is not None:
+                for reply in replies:
+                    self._asker.reply(reply, self._peer)
+            replies.clear()

@@ -4,38 +4,58 @@ from __future__ import annotations
 
 import contextlib
 import dataclasses
+import math
 import threading
+from collections import deque
+from collections.abc import Callable
 from typing import Any
 
-from gr_streamfec.loss import Independent, LossModel
+from gr_streamfec.loss import Emulator, Link, LossModel
 from gr_streamfec.net.address import Address, parse_ends
-from gr_streamfec.net.pump import Pump, Stage, open_sink, open_source
+from gr_streamfec.net.opening import open_sink, open_source
+from gr_streamfec.net.pump import Pump, Stage
 
 LISTEN = "tcp://127.0.0.1:5555"
 TO = "tcp://127.0.0.1:5556"
 
+_TAIL = 1.0  # seconds that a stop waits for the frames in flight; then they all arrive
 
-class Dropper(Stage):
-    """Drops the packets that a loss model says, one slot for each."""
 
-    def __init__(self, loss: LossModel | None) -> None:
-        self.set_loss(loss)
-        self._received = self._dropped = 0
+class Channel(Stage):
+    """An emulated link, with a way back if it `takes_replies`."""
 
-    def set_loss(self, loss: LossModel | None) -> None:
-        if loss is not None and not isinstance(loss, LossModel):
-            raise TypeError(f"loss must be a LossModel, as parse_model returns, or None, not {loss!r}")
-        self.loss, self._lost = loss, iter(loss or Independent(0))
+    def __init__(self, link: Link, takes_replies: bool = True) -> None:
+        super().__init__()
+        self.takes_replies = takes_replies
+        self.latency = math.inf  # nothing is ever stale, and a delay counts from a frame's arrival
+        self.changes: deque[Callable[[Emulator], None]] = deque()  # from other threads
+        self._emulator = Emulator(link)
 
-    def feed(self, packet: bytes, now: float) -> list[bytes]:
-        lost = next(self._lost)
-        self._received += 1
-        self._dropped += lost
-        return [] if lost else [packet]
+    @property
+    def due(self) -> float:
+        return self._emulator.due
 
     @property
     def stats(self) -> dict[str, Any]:
-        return {"received": self._received, "dropped": self._dropped}
+        return self._emulator.stats
+
+    def feed(self, packet: bytes, now: float) -> list[bytes]:
+        while self.changes:
+            self.changes.popleft()(self._emulator)
+        self._emulator.send(packet, now)
+        return self.tick(now)
+
+    def feed_back(self, reply: bytes, now: float) -> None:
+        self._emulator.send(reply, now, reply=True)
+
+    def tick(self, now: float) -> list[bytes]:
+        frames, replies = self._emulator.arrivals(now)
+        self.replies += replies
+        return frames
+
+    def finish(self, now: float) -> list[bytes]:
+        self._emulator.hurry(now + _TAIL)
+        return []
 
 
 def relay_addresses(listen: str, to: str) -> tuple[Address, Address]:
@@ -52,11 +72,19 @@ class Relay:
     An address is `udp://HOST:PORT`, or for ZeroMQ `tcp://HOST:PORT` or `ipc://PATH`. As with the gr-zeromq
     message blocks, `listen` connects a PULL socket and `to` binds a PUSH socket. Prefixes change that:
     `sub+tcp://...` and `pub+tcp://...` for PUB/SUB, and `bind+` or `connect+`.
+
+    `link` adds outages, delay and the like. Between UDP ends, replies travel back over the same link.
     """
 
-    def __init__(self, listen: str = LISTEN, to: str = TO, loss: LossModel | None = None) -> None:
+    def __init__(
+        self, listen: str = LISTEN, to: str = TO, loss: LossModel | None = None, *, link: Link | None = None
+    ) -> None:
+        if not isinstance(link, Link | None):
+            raise TypeError(f"link must be a Link or None, not {link!r}")
         self._ends = relay_addresses(listen, to)
-        self._dropper = Dropper(loss)
+        link = link or Link()
+        self._link = link if loss is None else dataclasses.replace(link, loss=loss)
+        self._channel = Channel(self._link)
         self._pump: Pump | None = None
         self._thread: threading.Thread | None = None
 
@@ -65,7 +93,7 @@ class Relay:
         """Of the input and the output. Once started, a port given as 0 is the one that was chosen."""
         if self._pump is None:
             return str(self._ends[0]), str(self._ends[1])
-        return self._pump.source.address, self._pump.sink.address
+        return self._pump.sources[0].address, self._pump.sinks[0].address
 
     @property
     def stats(self) -> dict[str, int]:
@@ -79,7 +107,15 @@ class Relay:
 
     def set_loss(self, loss: LossModel | None) -> None:
         """Follow another model, from its first slot. Safe while the relay runs."""
-        self._dropper.set_loss(loss)
+        self._link = dataclasses.replace(self._link, loss=loss)
+        self._channel.changes.append(lambda emulator: emulator.set_loss(loss))
+
+    def set_link(self, link: Link) -> None:
+        """Become another link, with its loss model. Safe while the relay runs."""
+        if not isinstance(link, Link):
+            raise TypeError(f"link must be a Link, not {link!r}")
+        self._link = link
+        self._channel.changes.append(lambda emulator: emulator.change(link))
 
     def start(self) -> None:
         """Open both ends and start, with the counts at zero. Raises OSError if an end cannot be opened."""
@@ -88,14 +124,14 @@ class Relay:
         with contextlib.ExitStack() as opened:
             source = opened.enter_context(open_source(self._ends[0]))
             sink = opened.enter_context(open_sink(self._ends[1]))
-            self._dropper = Dropper(self._dropper.loss)
-            self._pump = Pump(source, self._dropper, sink)
+            self._channel = Channel(self._link, all(end.scheme == "udp" for end in self._ends))
+            self._pump = Pump([source], self._channel, [sink])
             arguments = (self._pump, opened.pop_all())
         self._thread = threading.Thread(target=_run, args=arguments, name="streamfec relay", daemon=True)
         self._thread.start()
 
     def stop(self) -> None:
-        """Pass on what has arrived and close both ends. Takes about three seconds at worst."""
+        """Pass on what has arrived and close both ends. Takes about four seconds at worst."""
         thread, self._thread = self._thread, None
         if thread is not None and self._pump is not None:
             self._pump.stop()

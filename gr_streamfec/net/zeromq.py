@@ -7,7 +7,6 @@ import dataclasses
 import errno
 import math
 import socket
-import time
 from pathlib import Path
 
 import zmq
@@ -66,6 +65,7 @@ class _Socket(Endpoint):
 
 
 class ZmqSource(_Socket, Source):
+    buffered = True
     _events: zmq.Socket[bytes] | None = None
     _redial_at = math.inf
 
@@ -81,11 +81,16 @@ class ZmqSource(_Socket, Source):
             self._events.setsockopt(zmq.RCVHWM, 0)  # a full queue of events would block ZeroMQ's own thread
             self._events.connect("inproc://events")
 
+    def fileno(self) -> int:
+        return int(self.socket.getsockopt(zmq.FD))
+
+    def pending(self) -> bool:
+        return _readable(self.socket)
+
     def read(self) -> bytes | None:
         try:
             message = self.socket.recv(zmq.NOBLOCK)
         except zmq.Again:
-            self._redial()
             return None
         continued, self._in_parts = self._in_parts, bool(self.socket.getsockopt(zmq.RCVMORE))
         if continued:
@@ -99,12 +104,12 @@ class ZmqSource(_Socket, Source):
             self._log.warn(f"{self.address}: dropped a message of {len(message):,} bytes: {error}")
             return None
 
-    def _redial(self) -> None:
+    def upkeep(self, now: float) -> None:
         """ZeroMQ calls a lost peer again, but never one that it hung up on for too large a message."""
         while self._events is not None and _readable(self._events):
             connected = recv_monitor_message(self._events)["event"] == zmq.EVENT_CONNECTED
-            self._redial_at = math.inf if connected else time.monotonic() + _REDIAL
-        if time.monotonic() >= self._redial_at:
+            self._redial_at = math.inf if connected else now + _REDIAL
+        if now >= self._redial_at:
             self._redial_at = math.inf
             with contextlib.suppress(zmq.ZMQError):
                 self.socket.disconnect(self.address)

@@ -13,7 +13,7 @@ except ModuleNotFoundError as error:
         name=error.name,
     ) from None
 
-from ._loss import pdu_loss, sync_loss, zmq_loss
+from ._loss import link_ms, pdu_loss, sync_loss, zmq_loss
 from ._messages import adaptive_decoder, adaptive_encoder, pdu_decoder, pdu_encoder
 from ._meter import meter
 from ._modem import gmsk_receiver, gmsk_transmitter
@@ -33,6 +33,7 @@ __all__ = [
     "frame_size",
     "gmsk_receiver",
     "gmsk_transmitter",
+    "link_ms",
     "link_sink",
     "link_source",
     "meter",

@@ -6,8 +6,9 @@ import hashlib
 import math
 import os
 import struct
+import time
 import zlib
-from collections import Counter
+from collections import Counter, deque
 from typing import Any
 
 import pmt
@@ -22,6 +23,9 @@ from ._pdu import NIL, Pmt
 
 _HEADER = struct.Struct(">4sII")  # run, number, packets in the run or 0; then a pattern, then a CRC-32
 _MIN_SIZE = _HEADER.size + 4
+_STAMP = struct.Struct(">Q")  # nanoseconds of the wall clock; it starts the pattern, where there is room
+_KEYFRAME = 5  # bunches' worth of packets in a keyframe
+_RECENT = 4096  # packets over which a percentile of the latency is taken
 _NUMBERS = 1 << 32
 _WINDOW = 1024  # packets; one that comes later than this stays lost
 _MAX_JUMP = 1 << 24  # packets; a longer gap is taken for a new run
@@ -32,11 +36,24 @@ def _sealed(body: bytes) -> bytes:
     return body + zlib.crc32(body).to_bytes(4, "big")
 
 
-class link_source(Block):
-    """PDUs of `size` bytes on `out`, `rate` a second. After `count` of them it finishes; 0 means never."""
+def _pattern(header: bytes, size: int) -> bytes:
+    return hashlib.shake_128(header).digest(size)
 
-    def __init__(self, rate: float = 100.0, size: int = 200, count: int = 0) -> None:
+
+class link_source(Block):
+    """PDUs of `size` bytes on `out`, `rate` a second. After `count` of them it finishes; 0 means never.
+
+    As video does, it sends `bunch` packets at a time, and five times as many in one of every `keyframes`
+    bunches (0 for none). `rate` stays the average.
+    """
+
+    def __init__(
+        self, rate: float = 100.0, size: int = 200, count: int = 0, *, bunch: int = 1, keyframes: int = 0
+    ) -> None:
         super().__init__("link_source")
+        self._bunch = whole("bunch", bunch, 1, 1000)
+        self._keyframes = whole("keyframes", keyframes, 0)
+        self._bunches = self._left = 0  # that were begun, and the packets left of the last
         self._size = whole("size", size, _MIN_SIZE, 0xFFFF)
         self._count = whole("count", count, 0, _NUMBERS - 1)
         self._run = os.urandom(4)
@@ -47,7 +64,8 @@ class link_source(Block):
     def set_rate(self, rate: float) -> None:
         """Send this many packets a second from now on."""
         with self._lock:
-            self._period = 1 / real("rate", rate, positive=True)
+            mean = self._bunch * (1 + (_KEYFRAME - 1) / self._keyframes if self._keyframes else 1)
+            self._period = mean / real("rate", rate, positive=True)
             self._due = -math.inf
             self._tick_by(0)
 
@@ -61,11 +79,48 @@ class link_source(Block):
                 return math.inf
             if now < self._due:
                 break
+            if not self._left:
+                is_key = self._keyframes and self._bunches % self._keyframes == 0
+                self._left = self._bunch * (_KEYFRAME if is_key else 1)
+                self._bunches += 1
             header = _HEADER.pack(self._run, number % _NUMBERS, self._count)
-            self._emit(NIL, _sealed(header + hashlib.shake_128(header).digest(self._size - _MIN_SIZE)))
+            body = _pattern(header, self._size - _MIN_SIZE)
+            if len(body) >= _STAMP.size:
+                body = _STAMP.pack(time.time_ns()) + body[_STAMP.size :]
+            self._emit(NIL, _sealed(header + body))
             self._counts["packets"] += 1
-            self._due += self._period
+            self._left -= 1
+            if not self._left:
+                self._due += self._period
         return self._due
+
+
+class _Latencies:
+    """From the source's wall clock to the sink's, so on two machines only the spread is sure to be right."""
+
+    def __init__(self) -> None:
+        self._recent: deque[float] = deque(maxlen=_RECENT)
+        self._count, self._sum, self._least, self._most = 0, 0.0, math.inf, -math.inf
+
+    def add(self, packet: bytes) -> None:
+        stamp = packet[_HEADER.size : -4][: _STAMP.size]
+        if len(stamp) < _STAMP.size or stamp == _pattern(packet[: _HEADER.size], _STAMP.size):
+            return  # too short for a time, or from a release that sent none
+        latency = (time.time_ns() - _STAMP.unpack(stamp)[0]) / 1e6
+        self._recent.append(latency)
+        self._count, self._sum = self._count + 1, self._sum + latency
+        self._least, self._most = min(self._least, latency), max(self._most, latency)
+
+    def counters(self) -> dict[str, float]:
+        if not self._count:
+            return {}
+        return {
+            "latency_ms": self._recent[-1],
+            "min_latency_ms": self._least,
+            "mean_latency_ms": self._sum / self._count,
+            "p99_latency_ms": sorted(self._recent)[len(self._recent) * 99 // 100],
+            "max_latency_ms": self._most,
+        }
 
 
 class link_sink(Block):
@@ -82,6 +137,7 @@ class link_sink(Block):
         self._from_start = from_start
         self.verbose = verbose
         self._delays: Counter[int] = Counter()
+        self._latencies = _Latencies()
         self._run: bytes | None = None
         self._total = 0
         self._settled = self._next = 0  # the numbers between these may still come
@@ -107,6 +163,7 @@ class link_sink(Block):
         delay = _pdu.to_number(marks.get("delay", NIL))
         self._delays[delay if isinstance(delay, int) and 0 <= delay <= _WINDOW else 0] += 1
         self._counts["recovered" if recovered else "received"] += 1
+        self._latencies.add(data)
         self._advance(number + 1)
 
     def _advance(self, end: int) -> None:
@@ -146,5 +203,6 @@ class link_sink(Block):
             "loss_after": 100 * unrecovered / max(packets, 1),
             "mean_delay": sum(delay * count for delay, count in self._delays.items()) / max(delivered, 1),
             "max_delay": max(self._delays, default=0),
+            **self._latencies.counters(),
             "delays": dict(self._delays),
         }

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import select
 import threading
+import time
 from typing import Any
 
 from gr_streamfec._checks import whole
 from gr_streamfec.net.address import Address
 from gr_streamfec.net.endpoint import Source
-from gr_streamfec.net.pump import open_source
+from gr_streamfec.net.opening import open_source
 
 from ._block import OUT, Block
 from ._pdu import NIL
@@ -59,10 +60,11 @@ class udp_source(Block):
     def _read(self) -> None:
         while self._reader is not None:
             if (packet := self._source.read()) is None:
-                select.select([self._source.socket], [], [], _POLL)
+                select.select([self._source], [], [], _POLL)
             else:
                 self._counts["packets"] += 1
                 self._emit(NIL, packet)
 
     def _counters(self) -> dict[str, Any]:
+        self._source.upkeep(time.monotonic())
         return {"overflow": self._source.overflow}

@@ -12,7 +12,7 @@ from gnuradio import gr, streamfec
 
 from gr_streamfec import design
 from gr_streamfec.codes import FAMILIES
-from gr_streamfec.loss import Replay, parse_model
+from gr_streamfec.loss import Link, Replay, parse_model
 
 DESCRIPTIONS = {
     path.name.removeprefix("streamfec_").removesuffix(".block.yml"): yaml.safe_load(path.read_text())
@@ -63,7 +63,7 @@ def built(platform, folder, **blocks):
 
 
 def test_every_block_has_a_description_and_is_documented():
-    assert sorted(DESCRIPTIONS) == sorted([*BLOCKS, "code", "loss_model"])
+    assert sorted(DESCRIPTIONS) == sorted([*BLOCKS, "code", "link", "loss_model"])
     page = (ROOT / "docs" / "blocks.md").read_text()
     for name, description in DESCRIPTIONS.items():
         assert description["id"] == f"streamfec_{name}"
@@ -175,6 +175,20 @@ def test_the_loss_model_block_makes_periodic_loss_and_replays_a_trace(platform, 
         two=("streamfec_loss_model", {"model": "trace", "trace": tmp_path / "trace"}),
     )
     assert (graph.one, graph.two) == (parse_model("periodic:5,50"), Replay([0, 0, 1, 0]))
+
+
+def test_the_link_block_takes_a_model_block_and_follows_its_variables(platform, tmp_path):
+    graph = built(
+        platform,
+        tmp_path,
+        delay=("variable", {"value": 30}),
+        link=("streamfec_link", {"outages": "model", "interval_ms": 10, "delay_ms": "delay", "mtu": 99}),
+        model=("streamfec_loss_model", {"model": "periodic"}),
+        channel=("streamfec_pdu_loss", {"link": "link"}),
+    )
+    assert graph.link == Link(outages=parse_model("periodic:5,50"), interval=0.01, delay=0.03, mtu=99)
+    graph.set_delay(40)
+    assert graph.channel._emulator.link.delay == 0.04
 
 
 @pytest.mark.parametrize(

@@ -1,11 +1,13 @@
 """The loss blocks, and the ZeroMQ one between the stock gr-zeromq blocks."""
 
+import time
+
 import pytest
 import zmq
 from blocks.bench import Bench, live, payloads, pdu, through, until
-from gnuradio import streamfec, zeromq
+from gnuradio import blocks, streamfec, zeromq
 
-from gr_streamfec.loss import parse_model
+from gr_streamfec.loss import Link, Periodic, parse_model
 
 PACKETS = payloads(1500, 20)
 MODELS = [
@@ -77,3 +79,33 @@ def test_it_stops_and_frees_its_address_though_no_one_takes_its_output(ipc):
     assert block.stats()["unsent"] == 1
     with zmq.Context() as context, context.socket(zmq.PUSH) as push:
         push.bind(taken)
+
+
+def test_frames_in_flight_arrive_with_their_metadata_before_the_block_finishes():
+    block, started = streamfec.pdu_loss("periodic:1,3", link=Link(delay=0.3, mtu=3)), time.monotonic()
+    tap = through([pdu(data, n=n) for n, data in enumerate([b"a", b"b", b"long", b"c"])], block)
+    assert time.monotonic() - started >= 0.3
+    assert (tap.payloads, tap.metadata) == ([b"b", b"c"], [{"n": 1}, {"n": 3}])
+    assert (block.stats()["dropped_loss"], block.stats()["dropped_too_large"]) == (1, 1)
+
+
+def test_an_outage_takes_replies_too_and_the_link_can_change():
+    bench, block = Bench(), streamfec.pdu_loss("none", link=streamfec.link_ms("independent:1"))
+    feed, tap = bench.feed(block, "reply_in"), bench.tap(block, "reply_out")
+    with bench:
+        feed.send([b"lost"])
+        until(lambda: block.stats().get("replies_dropped_outage"))
+        block.set_link(streamfec.link_ms(delay_ms=1))
+        feed.send([b"back"])
+        until(lambda: len(tap))
+    assert tap.payloads == [b"back"]
+
+
+def test_a_stream_s_outages_go_by_its_frame_rate():
+    bench, sink = Bench(), blocks.vector_sink_b(2)
+    block = streamfec.sync_loss("none", 2, link=Link(outages=Periodic(30, 100, 20)), frame_rate=100)
+    bench.connect(blocks.vector_source_b([1] * 40, False, 2), block, sink)
+    bench.run()
+    assert [n for n, byte in enumerate(sink.data()[::2]) if not byte] == [2, 3, 4, 12, 13, 14]
+    with pytest.raises(ValueError, match="only a link's outages"):
+        streamfec.sync_loss("none", 2, link=Link(delay=1))

@@ -1,15 +1,17 @@
 """The link tester and the statistics meter."""
 
+import hashlib
 import sys
 import textwrap
+import zlib
 
 import pmt
 import pytest
-from blocks.bench import CODE, JUNK, Bench, losing, pdu, through, without
+from blocks.bench import CODE, JUNK, Bench, losing, pdu, through, until, without
 from blocks.programs import run
 from gnuradio import blocks, streamfec
 
-from gr_streamfec.loss import read_trace
+from gr_streamfec.loss import Link, read_trace
 
 
 def made(count, size=40):
@@ -62,6 +64,31 @@ def test_damage_repeats_and_restarts_are_told_apart():
     stats = measured([*first[:5], damaged, b"", odd, *first[7:], first[9], *JUNK, *second])
     counts = [stats[name] for name in ("packets", "lost", "corrupt", "duplicate", "restarts", "malformed")]
     assert counts == [40, 1, 2, 1, 1, len(JUNK)]
+
+
+def test_latency_is_in_milliseconds_where_a_packet_has_room_for_the_time():
+    bench, sink = Bench(), streamfec.link_sink()
+    bench.chain(streamfec.link_source(1000, 24, 20), streamfec.pdu_loss("none", link=Link(delay=0.2)), sink)
+    bench.run()
+    least, mean, p99, most = (sink.stats()[f"{name}_latency_ms"] for name in ("min", "mean", "p99", "max"))
+    assert 200 <= least <= mean <= p99 <= most < 20_000
+    assert "latency_ms" not in measured(made(3, 23))
+
+
+def test_a_packet_of_the_first_release_has_no_latency():
+    header = bytes(12)
+    body = header + hashlib.shake_128(header).digest(24)
+    stats = measured([body + zlib.crc32(body).to_bytes(4, "big")])
+    assert (stats["received"], "latency_ms" in stats) == (1, False)
+
+
+@pytest.mark.parametrize(("keyframes", "first"), [(0, 30), (10, 150)])
+def test_packets_come_in_bunches(keyframes, first):
+    bench = Bench()
+    tap = bench.tap(streamfec.link_source(0.001, bunch=30, keyframes=keyframes))
+    with bench:
+        until(lambda: len(tap) >= first)
+    assert len(tap) == first
 
 
 def counters(*rows):

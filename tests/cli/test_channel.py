@@ -9,8 +9,9 @@ import zmq
 from click.testing import CliRunner
 
 from gr_streamfec.cli import main
+from gr_streamfec.cli.link_options import link_options
 from gr_streamfec.cli.loss_options import loss_options
-from gr_streamfec.loss import Independent, Replay
+from gr_streamfec.loss import Fades, Independent, Link, Replay
 
 
 def test_a_trace_applies_from_the_first_message_and_starts_over(tmp_path):
@@ -51,11 +52,36 @@ def test_the_options_become_one_argument(tmp_path):
     assert chosen("--trace", tmp_path / "trace", "--trace-column", "b", "--trace-lost", 0) == Replay([0, 1])
 
 
+def test_the_link_s_options_become_one_argument(tmp_path):
+    @click.command()
+    @link_options()
+    def command(link):
+        return link
+
+    def chosen(arguments):
+        return command.main(arguments.split(), standalone_mode=False)
+
+    (tmp_path / "trace").write_text("0010")
+    trace = Replay([0, 0, 1, 0])
+    assert chosen("") == Link()
+    assert chosen(f"--trace {tmp_path}/trace") == Link(loss=trace)
+    assert chosen(f"--trace {tmp_path}/trace --interval-ms 10 --loss independent:1%") == Link(
+        outages=trace, interval=0.01, loss=Independent(0.01)
+    )
+    assert chosen("--outages fades:3,8,99 --seed 2 --jitter-ms 5 --bit-rate 2.5M --mtu 9") == Link(
+        outages=Fades(3, 8, 99, seed=2), seed=2, jitter=0.005, bit_rate=2.5e6, mtu=9
+    )
+
+
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
         (["--loss", "gilbert"], "the models are"),
         (["--loss", "none", "--trace", __file__], "not both"),
+        (["--interval-ms", "10"], "--interval-ms needs"),
+        (["--outages", "fades:80,30,1000"], "longest must be"),
+        (["--bit-rate", "fast"], "such as 4800"),
+        (["--delay-ms", "nan"], "delay must be finite"),
         (["--trace-wrap", "16"], "--trace-wrap needs --trace"),
         (["--trace", __file__, "--trace-format", "bits"], "cannot read the trace"),
         (["--listen", "udp://:5000", "--to", "udp://:5000"], "must differ"),

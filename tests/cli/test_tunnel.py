@@ -1,21 +1,19 @@
 """`send`, `channel` and `receive` as processes, between real sockets."""
 
 import itertools
-import json
 import os
 import random
 import re
 import shutil
 import signal
-import socket
 import subprocess
-import sys
 import threading
 import time
 
 import pytest
 import zmq
 from click.testing import CliRunner
+from net.sockets import ANY, WAIT, Running, Udp
 
 from gr_streamfec import Decoder, Encoder, design
 from gr_streamfec.cli import main
@@ -23,48 +21,6 @@ from gr_streamfec.loss import parse_model, read_trace
 from gr_streamfec.net import Relay, pdu
 
 CODE = design(deadline=10, burst=4, isolated=2)
-ANY = "udp://127.0.0.1:0"
-WAIT = 60
-
-
-class Running:
-    """A command, from the moment that it says where it listens."""
-
-    def __init__(self, arguments):
-        command = [sys.executable, "-m", "gr_streamfec.cli", *map(str, arguments), "--json"]
-        self.process = subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True)
-
-    def started(self):
-        self.banner = self.wait_for(" -> ")
-        self.listen, _, self.to = self.banner.split(",")[0].split()
-        return self
-
-    def wait_for(self, text):
-        return next(line for line in self.process.stderr if text in line)
-
-    def stop(self, number=signal.SIGINT):
-        self.process.send_signal(number)
-        return self.result()
-
-    def result(self):
-        output, self.errors = self.process.communicate(timeout=WAIT)
-        assert self.process.returncode == 0, self.errors
-        return json.loads(output)
-
-
-class Udp(socket.socket):
-    def __init__(self):
-        super().__init__(socket.AF_INET, socket.SOCK_DGRAM)
-        self.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 4 << 20)
-        self.bind(("127.0.0.1", 0))
-        self.settimeout(WAIT)
-        self.address = f"udp://127.0.0.1:{self.getsockname()[1]}"
-
-    def put(self, data, address):
-        self.sendto(data, ("127.0.0.1", int(address.rpartition(":")[2])))
-
-    def get(self):
-        return self.recv(1 << 16)
 
 
 @pytest.fixture

@@ -2,23 +2,16 @@ import itertools
 import socket
 import sys
 import threading
-import time
 
 import pytest
 import zmq
+from net.sockets import eventually
 
 from gr_streamfec.loss import Independent, Periodic
 from gr_streamfec.net import Relay, pdu
 
 ANY = "tcp://127.0.0.1:0"
 WAIT_MS = 30_000
-
-
-def eventually(condition):
-    end = time.monotonic() + WAIT_MS / 1000
-    while not condition():
-        assert time.monotonic() < end
-        time.sleep(0.005)
 
 
 @pytest.fixture

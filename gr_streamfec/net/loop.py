@@ -1,0 +1,175 @@
+"""The one loop under every command that has sockets: wait, read, keep time, and stop in good order."""
+
+from __future__ import annotations
+
+import abc
+import contextlib
+import math
+import select
+import selectors
+import time
+from collections.abc import Callable
+from typing import Any
+
+from gr_streamfec.net.endpoint import Source
+
+Handler = Callable[[bytes, Source], None]
+
+_TICK = 0.05  # seconds between chores, and between looks at whether to stop
+_RETRY = 0.001  # seconds between tries of an output that is full
+_GRACE = 1.0  # seconds that each step of a stop may take
+_BURST = 64  # packets read from one input between looks at the timers
+_FEW = 16  # inputs, up to which select() is the cheapest way to wait
+_SELECT_LIMIT = 1024  # select() takes only descriptors below this
+
+
+class Loop(abc.ABC):
+    """A subclass watches inputs, says when it is `due`, and sends what comes of both.
+
+    `clock` is the latest time that its ends have been given, and never goes back. While an input has a
+    backlog the clock stays with the arrival times, so that no timer gives up on what is waiting to be read.
+    """
+
+    patience = 0.1  # seconds of silence that a stop waits for, so that a tail on its way still gets through
+
+    def __init__(self) -> None:
+        self.clock = -math.inf
+        self.backed_up = False  # an output has not taken all that was made for it
+        self.holding = False  # and until it has, no input is read
+        self._inputs: dict[int, tuple[Source, Handler]] = {}
+        self._buffered: dict[Source, Handler] = {}
+        self._selector: selectors.BaseSelector | None = None
+        self._stopping = False
+
+    @property
+    @abc.abstractmethod
+    def due(self) -> float:
+        """When `tick` is next to be called."""
+
+    @property
+    @abc.abstractmethod
+    def stats(self) -> dict[str, Any]: ...
+
+    @abc.abstractmethod
+    def tick(self, now: float) -> None: ...
+
+    @abc.abstractmethod
+    def finish(self, now: float) -> None:
+        """The input has ended. Ticks go on until none is due."""
+
+    def retry(self) -> None:  # noqa: B027
+        """Try the outputs again, and update `backed_up` and `holding`."""
+
+    def upkeep(self, now: float) -> None:  # noqa: B027
+        """Called about every 50 ms."""
+
+    def watch(self, source: Source, handler: Handler) -> None:
+        if source.buffered:
+            self._buffered[source] = handler
+            return
+        self._inputs[source.fileno()] = source, handler
+        if self._selector:
+            self._selector.register(source.fileno(), selectors.EVENT_READ)
+
+    def unwatch(self, source: Source) -> None:
+        """Call this before closing a source that is not `buffered`."""
+        del self._inputs[source.fileno()]
+        if self._selector:
+            self._selector.unregister(source.fileno())
+
+    def arrival(self, source: Source) -> float:
+        """Move the clock on to when the packet just read arrived, and return it."""
+        arrived = time.monotonic() - source.age
+        if arrived > self.clock:
+            self.clock = arrived
+        return self.clock
+
+    def stop(self) -> None:
+        """Make `run` finish. Safe from another thread or a signal handler."""
+        self._stopping = True
+
+    def run(self, chores: Callable[[float], object] = lambda now: None) -> None:
+        """Run until stopped, then pass on what has arrived and finish, in bounded time.
+
+        `chores` is called with the time about every 50 ms.
+        """
+        try:
+            chores_due = -math.inf
+            while not self._stopping:
+                now = time.monotonic()
+                if now >= chores_due:
+                    chores_due = now + _TICK
+                    self.upkeep(now)
+                    chores(now)
+                self._turn(now, _TICK)
+            end = time.monotonic() + _GRACE
+            while (now := time.monotonic()) < end and self._turn(now, self.patience):
+                pass
+        finally:
+            if self._selector:
+                self._selector.close()
+                self._selector = None
+        self.finish(time.monotonic())
+        while self._drain() and self.due < math.inf:
+            time.sleep(max(0, self.due - time.monotonic()))
+            self.tick(time.monotonic())
+
+    def _turn(self, now: float, longest: float) -> bool:
+        """Wait for something to do, and do it. False if `longest` passed with nothing."""
+        wait = self.due - now
+        wait = longest if wait > longest else wait if wait > 0 else 0
+        if self.backed_up:
+            if self.holding:
+                time.sleep(_RETRY)
+                wait = 0
+            self.retry()
+            wait = min(wait, _RETRY)
+        ready = [] if self.holding else self._wait(wait)
+        backlog = False
+        for source, handler in ready:
+            read = source.read
+            for _ in range(_BURST):
+                if self.holding or (packet := read()) is None:
+                    break
+                handler(packet, source)
+            else:
+                backlog = True
+        if not backlog:
+            self.clock = time.monotonic()
+        if self.clock >= self.due:  # after reading: what waited in the input may have made the tick needless
+            self.tick(self.clock)
+        return bool(ready) or wait < longest or self.backed_up
+
+    def _wait(self, seconds: float) -> list[tuple[Source, Handler]]:
+        """The inputs that have something, as soon as any has."""
+        inputs = self._inputs
+        if not self._buffered:
+            return [inputs[each] for each in self._readable(seconds, [])]
+        if any(source.pending() for source in self._buffered):
+            seconds = 0
+        others = [number for source in self._buffered if (number := source.fileno()) >= 0]
+        ready = [inputs[each] for each in self._readable(seconds, others) if each in inputs]
+        return ready + [each for each in self._buffered.items() if each[0].pending()]
+
+    def _readable(self, seconds: float, others: list[int]) -> list[int]:
+        """Only select() times a wait finer than a millisecond, so it also waits for the selector."""
+        if self._selector is None:
+            if len(self._inputs) <= _FEW:
+                with contextlib.suppress(ValueError):  # a descriptor is past select()'s limit
+                    return select.select([*self._inputs, *others], (), (), seconds)[0]
+            self._selector = selectors.DefaultSelector()
+            for number in self._inputs:
+                self._selector.register(number, selectors.EVENT_READ)
+        waited = [getattr(self._selector, "fileno", lambda: _SELECT_LIMIT)(), *others]
+        if max(waited) < _SELECT_LIMIT:
+            select.select(waited, (), (), seconds)
+            seconds = 0
+        return [key.fd for key, _ in self._selector.select(min(seconds, _RETRY) if others else seconds)]
+
+    def _drain(self) -> bool:
+        end = time.monotonic() + _GRACE
+        self.retry()
+        while self.backed_up and time.monotonic() < end:
+            time.sleep(_RETRY)
+            self.retry()
+        return not self.backed_up

@@ -1,0 +1,99 @@
+"""A link's two ends as stages of the pump."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+from gr_streamfec.link.ends import ReceivingEnd, SendingEnd
+from gr_streamfec.link.packet import Packet
+from gr_streamfec.net.endpoint import Sink
+from gr_streamfec.net.pump import Stage
+
+TAIL = 0.5  # seconds that a stop may take to protect the last packets
+
+_RENAMED = {"payload_bytes": "bytes", "refused": "oversize"}  # the command's own names for counters
+_MAX_CREDIT = 1 << 16  # bytes
+
+
+class SendingStage(Stage):
+    """`latency` is that of a timed link, whose reports come back on the output."""
+
+    patience = 0.0
+
+    def __init__(self, end: SendingEnd, latency: float | None = None) -> None:
+        super().__init__()
+        self._end, self.latency, self.takes_replies = end, latency, latency is not None
+
+    @property
+    def due(self) -> float:
+        return self._end.due
+
+    @property
+    def stats(self) -> dict[str, Any]:
+        return {_RENAMED.get(name, name): value for name, value in self._end.stats.items()}
+
+    def feed(self, packet: bytes, now: float) -> list[bytes]:
+        return self._end.feed(packet, now)
+
+    def feed_back(self, reply: bytes, now: float) -> None:
+        self._end.feedback(reply, now)
+
+    def tick(self, now: float) -> list[bytes]:
+        return self._end.tick(now)
+
+    def finish(self, now: float) -> list[bytes]:
+        return self._end.finish(now)
+
+
+class ReceivingStage(Stage):
+    """Reports go to `reports`. One that finds no taker is dropped, since the next says more.
+
+    `latency` gives that of the timed link whose frames are coming, or else None. Without `reports`, and if
+    `answer` allows it, a timed link's reports are replies: they go to where its good frames come from, and
+    never add up to more bytes than those did.
+    """
+
+    def __init__(
+        self,
+        end: ReceivingEnd,
+        reports: Sink | None = None,
+        latency: Callable[[], float | None] = lambda: None,
+        answer: bool = True,
+    ) -> None:
+        super().__init__()
+        self._end, self._reports, self._latency, self._answer = end, reports, latency, answer
+        self._credit = 0
+
+    @property
+    def due(self) -> float:
+        return self._end.due
+
+    @property
+    def stats(self) -> dict[str, Any]:
+        return self._end.stats
+
+    def feed(self, packet: bytes, now: float) -> list[bytes]:
+        packets = self._end.feed(packet, now)
+        self.latency, self.trusted = self._latency(), bool(packets)
+        if self.trusted and self._credit < _MAX_CREDIT:
+            self._credit += len(packet)
+        return self._payloads(packets, now)
+
+    def feed_stale(self, packet: bytes, now: float) -> int:
+        return len(self.feed(packet, now))  # the decoder must still know that the link lost nothing
+
+    def tick(self, now: float) -> list[bytes]:
+        return self._payloads(self._end.tick(now), now)
+
+    def finish(self, now: float) -> list[bytes]:
+        return self._payloads(self._end.finish(now), now)
+
+    def _payloads(self, packets: list[Packet], now: float) -> list[bytes]:
+        if (self._reports or self.latency) and (report := self._end.report(now)):
+            if self._reports:
+                self._reports.write(report)
+            elif self._answer and len(report) <= self._credit:
+                self._credit -= len(report)
+                self.replies.append(report)
+        return [packet.payload for packet in packets]

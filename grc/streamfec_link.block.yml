@@ -1,0 +1,77 @@
+id: streamfec_link
+label: StreamFEC Link
+category: '[StreamFEC]/Definitions'
+flags: [python, show_id, not_dsp, disable_bypass]
+
+parameters:
+-   id: outages
+    label: Outages
+    dtype: raw
+    default: '''fades:30,80,1000'''
+-   id: interval_ms
+    label: Outage Slot (ms)
+    dtype: real
+    default: '1'
+    hide: ${ 'part' if interval_ms == 1 else 'none' }
+-   id: delay_ms
+    label: Delay (ms)
+    dtype: real
+    default: '0'
+-   id: jitter_ms
+    label: Jitter (ms)
+    dtype: real
+    default: '0'
+-   id: bit_rate
+    label: Bit Rate
+    dtype: real
+    default: '0'
+    hide: ${ 'none' if bit_rate else 'part' }
+-   id: queue_ms
+    label: Queue (ms)
+    dtype: real
+    default: '1000'
+    hide: ${ 'part' if bit_rate else 'all' }
+-   id: frame_cost
+    label: Frame Cost (bytes)
+    dtype: int
+    default: '28'
+    hide: ${ 'part' if bit_rate else 'all' }
+-   id: mtu
+    label: MTU (bytes)
+    dtype: int
+    default: '0'
+    hide: ${ 'none' if mtu else 'part' }
+-   id: seed
+    label: Seed
+    dtype: int
+    default: '0'
+    hide: part
+
+value: >-
+    ${ streamfec.link_ms(outages, interval_ms, delay_ms, jitter_ms, bit_rate, queue_ms, frame_cost, mtu, seed) }
+
+templates:
+    imports: from gnuradio import streamfec
+    var_make: >-
+        self.${id} = ${id} = streamfec.link_ms(${outages}, ${interval_ms}, ${delay_ms}, ${jitter_ms},
+        ${bit_rate}, ${queue_ms}, ${frame_cost}, ${mtu}, ${seed})
+    callbacks:
+    - >-
+        self.set_${id}(streamfec.link_ms(${outages}, ${interval_ms}, ${delay_ms}, ${jitter_ms},
+        ${bit_rate}, ${queue_ms}, ${frame_cost}, ${mtu}, ${seed}))
+
+documentation: >-
+    A link in time: put this block's ID in the Link field of a loss block. All of it can change while
+    running.
+
+
+    Outages: when the link is down, both ways. It is 'none', the text of a loss model, or the ID of a Loss
+    Model block, which may be a trace. Each of its slots lasts for Outage Slot. 'fades:30,80,1000' is 30 to
+    80 slots about once in 1,000.
+
+
+    A frame takes Delay, and up to Jitter more. With a Bit Rate, frames go one at a time with Frame Cost more
+    bytes each, and one that would wait longer than Queue is dropped. So is one longer than the MTU. A Bit
+    Rate or an MTU of 0 means no limit.
+
+file_format: 1
