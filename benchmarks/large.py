@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import os
 import re
 import subprocess
 import sys
@@ -20,7 +21,8 @@ _SIZE, _ROUNDS = 1250, 9
 def measure(family: str, deadline: int, burst: int, isolated: int) -> dict[str, float]:
     """Seconds to `build` (imports included) and to decode a `burst`, and the process's peak `megabytes`."""
     arguments = json.dumps([family, deadline, burst, isolated])
-    done = subprocess.run([sys.executable, __file__, arguments], capture_output=True, check=True)
+    cold = os.environ | {"STREAMFEC_CACHE": "off"}
+    done = subprocess.run([sys.executable, __file__, arguments], env=cold, capture_output=True, check=True)
     return dict(json.loads(done.stdout))
 
 

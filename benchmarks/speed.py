@@ -14,6 +14,7 @@ import large
 import numpy as np
 import packets
 import parity
+import startup
 from tables import table
 
 from gr_streamfec import Code, design, kernel
@@ -116,6 +117,11 @@ def large_codes() -> None:
     table("Large codes (targets: 5 s; for the convolutional ones, 100 ms and 200 MB)", header, rows())
 
 
+def starting() -> None:
+    header = ["", "first start, s", "later starts, s", "memory, MB"]
+    table("Starting (targets: 3 times the bare import's time, and 60 MB)", header, startup.rows())
+
+
 def simulator() -> None:
     code, start = design(12, 5, 2), time.process_time()
     simulate(code, Independent(0.01), 10**8)
@@ -144,6 +150,7 @@ PARTS = {
     "targets": targets,
     "families": families,
     "large": large_codes,
+    "start": starting,
     "simulator": simulator,
     "blocks": gnu_radio,
 }

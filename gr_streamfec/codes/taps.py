@@ -50,11 +50,16 @@ class Taps:
     """`table` has a line for each nonzero tap, in the kernel's order: by phase, row, falling lag, source."""
 
     def __init__(self, shape: Shape, table: ArrayLike) -> None:
-        lines = np.asarray(table, dtype=np.int32).reshape(-1, 5)
+        lines = np.array(table, dtype=np.int32, order="C").reshape(-1, 5)
         check_size(shape, len(lines))
-        order = np.lexsort((lines[:, SOURCE], -lines[:, LAG], lines[:, ROW], lines[:, PHASE]))
+        rank = np.zeros(len(lines), dtype=np.int64)
+        for column, sign in (PHASE, 1), (ROW, 1), (LAG, -1), (SOURCE, 1):
+            rank <<= 15  # each is far below that
+            rank += sign * lines[:, column]
+        if (rank[1:] < rank[:-1]).any():  # a stored table is in order, and is spared a second copy
+            lines = lines[np.argsort(rank, kind="stable")]
         self.shape = shape
-        self.table: NDArray[np.int32] = lines[order]
+        self.table: NDArray[np.int32] = lines
         self.table.flags.writeable = False
 
     def __reduce__(self) -> tuple[type[Taps], tuple[Shape, NDArray[np.int32]]]:

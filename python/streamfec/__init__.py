@@ -4,6 +4,9 @@ Codes come from `gr_streamfec.design` and `gr_streamfec.Code.load`, and loss mod
 Every block but the Codec2 pair has a `stats` port and a `stats()` method.
 """
 
+import importlib
+from typing import TYPE_CHECKING
+
 try:
     import gnuradio.gr as _gr  # noqa: F401
 except ModuleNotFoundError as error:
@@ -16,13 +19,25 @@ except ModuleNotFoundError as error:
 from ._loss import link_ms, pdu_loss, sync_loss, zmq_loss
 from ._messages import adaptive_decoder, adaptive_encoder, pdu_decoder, pdu_encoder
 from ._meter import meter
-from ._modem import gmsk_receiver, gmsk_transmitter
 from ._stopping import drain_on_stop
 from ._sync import frame_size, pdu_to_slots, sync_decoder, sync_encoder
-from ._tagged import tagged_decoder, tagged_encoder
 from ._tester import link_sink, link_source
 from ._udp import udp_source
-from ._voice import codec2_decoder, codec2_encoder
+
+if TYPE_CHECKING:
+    from ._modem import gmsk_receiver, gmsk_transmitter
+    from ._tagged import tagged_decoder, tagged_encoder
+    from ._voice import codec2_decoder, codec2_encoder
+
+# These are made of stock blocks, whose modules take 15 MB, so they are imported when first asked for.
+_ON_DEMAND = {
+    "gmsk_receiver": "_modem",
+    "gmsk_transmitter": "_modem",
+    "tagged_decoder": "_tagged",
+    "tagged_encoder": "_tagged",
+    "codec2_decoder": "_voice",
+    "codec2_encoder": "_voice",
+}
 
 __all__ = [
     "adaptive_decoder",
@@ -49,3 +64,13 @@ __all__ = [
     "udp_source",
     "zmq_loss",
 ]
+
+
+def __getattr__(name: str) -> object:
+    if name not in _ON_DEMAND:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(importlib.import_module(f"{__name__}.{_ON_DEMAND[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})
