@@ -15,6 +15,7 @@ from gr_streamfec._checks import whole
 from gr_streamfec.codes import codefile
 from gr_streamfec.codes.promise import MAX_DEADLINE, Promise
 from gr_streamfec.codes.taps import FACTOR, LAG, PHASE, ROW, SOURCE, Taps
+from gr_streamfec.kernel.records import MAX_INNER
 
 
 class Code:
@@ -25,12 +26,21 @@ class Code:
     in GF(256) with polynomial 0x11d. A row that is all zero in some phase is not sent. A code is immutable,
     and two are equal when they make the same frames.
 
+    `inner` and `checked` are for links that damage frames; see `protected`.
+
     >>> Code([[[[0]], [[0]], [[1]]]], deadline=2).rate  # each packet again, two slots later
     Fraction(1, 2)
     """
 
     def __init__(
-        self, taps: ArrayLike | Taps, deadline: int, *, promise: Promise | None = None, name: str = "custom"
+        self,
+        taps: ArrayLike | Taps,
+        deadline: int,
+        *,
+        promise: Promise | None = None,
+        name: str = "custom",
+        inner: int = 0,
+        checked: bool = False,
     ) -> None:
         self._deadline = whole("deadline", deadline, 1, MAX_DEADLINE)
         if not isinstance(promise, Promise | None):
@@ -39,6 +49,9 @@ class Code:
             raise ValueError(f"the promise's deadline must be at most {deadline}, not {promise.deadline}")
         if not isinstance(name, str) or len(name) > 200 or not name.isprintable():
             raise ValueError(f"name must be one line of at most 200 characters, not {name!r:.60}")
+        if not isinstance(checked, bool | np.bool_):
+            raise TypeError(f"checked must be True or False, not {checked!r:.60}")
+        self._inner, self._checked = whole("inner", inner, 0, MAX_INNER), bool(checked)
         self._taps = taps if isinstance(taps, Taps) else Taps.from_dense(taps)
         self._promise = promise
         self._name = name
@@ -54,6 +67,14 @@ class Code:
     @property
     def name(self) -> str:
         return self._name
+
+    @property
+    def inner(self) -> int:
+        return self._inner
+
+    @property
+    def checked(self) -> bool:
+        return self._checked
 
     @property
     def taps(self) -> NDArray[np.uint8]:
@@ -80,17 +101,32 @@ class Code:
         table = self._taps.table[:, [PHASE, ROW, LAG, SOURCE, FACTOR]]
         table[:, ROW] = self._taps.places()
         head = np.array([self.deadline, self.period, self.symbols])
-        return hashlib.sha256(head.astype(">u2").tobytes() + table.astype(">u2").tobytes()).hexdigest()
+        tail = np.array([self.inner, self.checked] if self.inner or self.checked else [])
+        return hashlib.sha256(
+            b"".join(each.astype(">u2").tobytes() for each in (head, table, tail))
+        ).hexdigest()
+
+    def protected(self, inner: int = 0, checked: bool = False) -> Code:
+        """The same code with this protection against wrong bytes, in place of any that it has.
+
+        `inner` is the Reed-Solomon check bytes in each 255 of a frame, which correct half as many wrong ones.
+        With `checked`, each symbol has a short check, and a frame that stays damaged yields the good ones.
+
+        >>> Code([[[[0]], [[1]]]], deadline=1).protected(inner=16, checked=True)
+        <Code custom: deadline 1, rate 1/2, inner 16, checked symbols>
+        """
+        return Code(
+            self._taps, self.deadline, promise=self.promise, name=self.name, inner=inner, checked=checked
+        )
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the code as JSON. The file is replaced whole or not at all."""
-        codefile.write(path, self._taps, self.deadline, self.promise, self.name)
+        codefile.write(path, self._taps, self.deadline, self.promise, self.name, self.inner, self.checked)
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Code:
         try:
-            taps, deadline, promise, name = codefile.read(path)
-            return cls(taps, deadline, promise=promise, name=name)
+            return cls(**codefile.read(path))
         except (ValueError, TypeError) as error:
             raise ValueError(f"{path} is not a usable code file: {error}") from None
 
@@ -101,7 +137,12 @@ class Code:
         return hash(self.fingerprint)
 
     def __repr__(self) -> str:
-        return f"<Code {self.name}: deadline {self.deadline}, rate {self.rate}>"
+        return f"<Code {self.name}: deadline {self.deadline}, rate {self.rate}{protection_note(self)}>"
+
+
+def protection_note(code: Code) -> str:
+    """What to add to a list of the code's properties."""
+    return f", inner {code.inner}" * bool(code.inner) + ", checked symbols" * code.checked
 
 
 def sparse(code: Code) -> Taps:

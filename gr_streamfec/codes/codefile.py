@@ -15,22 +15,30 @@ from gr_streamfec.codes.promise import Promise
 from gr_streamfec.codes.taps import FACTOR, SOURCE, Taps, check_size
 
 _FORMAT = "gr-streamfec code"
-_VERSION = 1
+_VERSION = 2  # which adds "inner" and "checked". A code that uses neither is written as version 1
 _MAX_BYTES = 16 << 20
 _MAX_LISTS = 1 << 19  # parsed JSON takes some forty times its size, and lists are the bulk of it
-_MAX_LEVELS = 8  # version 1 uses three
+_MAX_LEVELS = 8  # a code needs three
 _MAX_DIGITS = 18
 
 
 def write(
-    path: str | os.PathLike[str], taps: Taps, deadline: int, promise: Promise | None, name: str
+    path: str | os.PathLike[str],
+    taps: Taps,
+    deadline: int,
+    promise: Promise | None,
+    name: str,
+    inner: int,
+    checked: bool,
 ) -> None:
+    protection = {"inner": inner, "checked": checked} if inner or checked else {}
     head = {
         "format": _FORMAT,
-        "version": _VERSION,
+        "version": _VERSION if protection else 1,
         "name": name,
         "deadline": deadline,
         "promise": promise and dataclasses.asdict(promise),
+        **protection,
         "shape": taps.shape,
     }
     starts = np.flatnonzero(np.diff(taps.table[:, :SOURCE], axis=0, prepend=-1).any(axis=1))
@@ -47,8 +55,8 @@ def write(
     write_atomically(path, content)
 
 
-def read(path: str | os.PathLike[str]) -> tuple[Taps, Any, Promise | None, Any]:
-    """The taps, deadline, promise and name. Code checks the second and the last."""
+def read(path: str | os.PathLike[str]) -> dict[str, Any]:
+    """The arguments of Code, which checks all but the taps and the promise."""
     with open(os.fspath(path), "rb") as file:
         content = file.read(_MAX_BYTES + 1)
     _check_length(content)
@@ -59,8 +67,16 @@ def read(path: str | os.PathLike[str]) -> tuple[Taps, Any, Promise | None, Any]:
         raise ValueError(f'it lacks "{missing[0]}"')
     if whole("version", document["version"], 1) > _VERSION:
         raise ValueError(f"it has version {document['version']}, and this release reads up to {_VERSION}")
-    taps = _taps(document["shape"], document["taps"])
-    return taps, document["deadline"], _promise(document.get("promise")), _name(document.get("name"))
+    protection = ("inner", "checked") if document["version"] > 1 else ()
+    if missing := [key for key in protection if key not in document]:
+        raise ValueError(f'it has version 2, but lacks "{missing[0]}"')
+    return {
+        "taps": _taps(document["shape"], document["taps"]),
+        "deadline": document["deadline"],
+        "promise": _promise(document.get("promise")),
+        "name": _name(document.get("name")),
+        **{key: document[key] for key in protection},
+    }
 
 
 def _check_length(content: bytes) -> None:

@@ -13,11 +13,14 @@ __all__ = [
     "Reader",
     "Solver",
     "Writer",
+    "add_checks",
     "crc32c",
+    "good_symbols",
     "inner_decode",
     "inner_encode",
     "pack",
     "parse",
+    "strip_checks",
 ]
 
 AVAILABLE: tuple[str, ...]
@@ -34,6 +37,7 @@ if NAME not in AVAILABLE:
     raise ValueError(f"STREAMFEC_KERNEL must be one of {', '.join(AVAILABLE)} on this machine, not {NAME!r}")
 
 if NAME == "numpy":
+    from gr_streamfec.kernel.reference.checked import add_checks, good_symbols, strip_checks
     from gr_streamfec.kernel.reference.inner import inner_decode, inner_encode
     from gr_streamfec.kernel.reference.solver import Solver
     from gr_streamfec.kernel.reference.stream import Reader, Writer
@@ -53,11 +57,14 @@ else:
         Reader,
         Solver,
         Writer,
+        add_checks,
         crc32c,
+        good_symbols,
         inner_decode,
         inner_encode,
         pack,
         parse,
+        strip_checks,
     )
 
     _native.select(NAME)

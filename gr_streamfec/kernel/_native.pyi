@@ -1,3 +1,6 @@
+from gr_streamfec.kernel.reference.checked import add_checks as add_checks
+from gr_streamfec.kernel.reference.checked import good_symbols as good_symbols
+from gr_streamfec.kernel.reference.checked import strip_checks as strip_checks
 from gr_streamfec.kernel.reference.inner import inner_decode as inner_decode
 from gr_streamfec.kernel.reference.inner import inner_encode as inner_encode
 from gr_streamfec.kernel.reference.solver import Solver as Solver

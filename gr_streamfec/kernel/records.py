@@ -8,6 +8,7 @@ OPENING = 1024  # numbers below this are used once, so a receiver knows that it 
 
 CODEWORD = 255  # the most bytes in a codeword of the inner code
 MAX_INNER = 128  # the most check bytes among them
+SYMBOL_CHECK = 2  # bytes after each checked symbol
 
 
 def wire_seq(slot: int) -> int:

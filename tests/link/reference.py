@@ -33,7 +33,7 @@ def crc(data):
 
 
 class Code:
-    def __init__(self, deadline, period, k, taps):
+    def __init__(self, deadline, period, k, taps, protection=()):
         """`taps` are (phase, row, lag, source, factor)."""
         self.k, self.period, self.rows = k, period, [[] for _ in range(period)]
         numbers, last = [deadline, period, k], None
@@ -44,19 +44,21 @@ class Code:
                 last = phase, row
                 self.rows[phase][-1].append((lag, source, factor))
                 numbers += phase, len(self.rows[phase]) - 1, lag, source, factor
+        numbers += protection if any(protection) else ()
         self.fingerprint = hashlib.sha256(struct.pack(f">{len(numbers)}H", *numbers)).hexdigest()
         self.tags = [(int(self.fingerprint[:4], 16) + offset) % 65536 for offset in range(period)]
 
 
 def read_code(text):
     file = json.loads(text)
-    assert (file["format"], file["version"]) == ("gr-streamfec code", 1)
+    assert file["format"] == "gr-streamfec code"
+    protection = {1: (), 2: (file.get("inner"), file.get("checked"))}[file["version"]]
     taps = [
         (phase, row, lag, source, factor)
         for phase, lag, row, first, factors in file["taps"]
         for source, factor in enumerate(bytes.fromhex(factors), first)
     ]
-    return Code(file["deadline"], file["shape"][0], file["shape"][3], taps)
+    return Code(file["deadline"], file["shape"][0], file["shape"][3], taps, protection)
 
 
 def ladder(T, sliding, even_sliding):
@@ -121,6 +123,36 @@ def from_symbols(symbols, label):
     payload, kind = payload.rstrip(b"\0")[:-1] if trailer >> 30 & 1 else payload, trailer >> 28 & 3
     assert trailer % 2**28 == packet_check(payload, kind, label)
     return kind, payload
+
+
+def symbol_check(label, tag, width, number, symbol):
+    key = mix(mix(tag * 2**32 + label + 0x9E3779B97F4A7C15) + width)
+    return struct.pack(">H", mix(key + number * 2**32 + int.from_bytes(crc(symbol), "big")) % 2**16)
+
+
+def checked_frame(code, label, payload, parity):
+    """As docs/damage-format.md has it, for a whole packet under a code of period 1."""
+    symbols, tag = to_symbols(payload, 0, label, code.k), code.tags[0]
+    width, step = len(symbols[0]), len(parity) // len(code.rows[0])
+    body = struct.pack(">HIH", 0x9000 + min(width, 4095), label, tag)
+    body += width.to_bytes(3, "big") if width >= 4095 else b""
+    rows = [parity[at : at + step] for at in range(0, len(parity), step or 1)]
+    for number, symbol in enumerate([*symbols, *rows]):
+        body += symbol + symbol_check(label, tag, width, number, symbol)
+    return body + crc(body)
+
+
+def with_inner_code(frame, r):
+    size = next(N for N in count(len(frame)) if N - (N + 254) // 255 * r == len(frame))
+    wire, c, generator = bytearray(frame.ljust(size, b"\0")), (size + 254) // 255, b"\1"
+    for root in POWERS[:r]:
+        generator = plus(generator + b"\0", root, b"\0" + generator)
+    for i in range(c):
+        remainder = bytes(wire[i::c])
+        while len(remainder) > r:
+            remainder = plus(remainder, remainder[0], generator)[1:]
+        wire[i::c] = wire[i::c][: len(wire[i::c]) - r] + remainder
+    return bytes(wire)
 
 
 class Receiver:

@@ -213,6 +213,21 @@ FAST(solver_py_absorb) { /* parity, slot, phase, start, end */
     return absorb(s, args[0], n, -1);
 }
 
+FAST(solver_py_salvage) { /* block, parity, good, slot, phase */
+    Solver *s = &((SolverObject *)self)->solver;
+    int64_t n[2];
+    if (!integers(n, 2, args, count, 5) || !is_bytes(args[0], 2 * MAX_PAYLOAD) || !is_span(s, args[1], n) ||
+        !is_bytes(args[2], PY_SSIZE_T_MAX))
+        return NULL;
+    Span span = {n[0], -FAR, FAR, (int)n[1]};
+    size_t symbols = s->window.symbols, width = PyBytes_GET_SIZE(args[0]) / symbols, size = PyBytes_GET_SIZE(args[1]);
+    if (!require(width && (size_t)PyBytes_GET_SIZE(args[2]) == symbols + (size ? span_rows(&s->window, &span) : 0)))
+        return NULL;
+    if (setjmp(s->algebra.out_of_memory)) return abandoned(s);
+    solver_salvage(s, &span, bytes_of(args[0]), width, bytes_of(args[1]), size, bytes_of(args[2]));
+    return solved_slots(s, -1);
+}
+
 FAST(solver_py_take) { /* slot, label */
     Solver *s = &((SolverObject *)self)->solver;
     int64_t n[2];
@@ -248,7 +263,8 @@ static PyMethodDef history_methods[] = {METHOD("store", history_store), METHOD("
 
 static PyMethodDef solver_methods[] = {
     METHOD("receive", solver_py_receive), METHOD("absorb", solver_py_absorb), METHOD("take", solver_py_take),
-    METHOD("replay", solver_py_replay),   METHOD("reset", solver_py_reset),   PICKLING, {0}};
+    METHOD("replay", solver_py_replay),   METHOD("reset", solver_py_reset),   METHOD("salvage", solver_py_salvage),
+    PICKLING, {0}};
 
 PyTypeObject HistoryType = TYPE(History, .tp_new = coder_new, .tp_dealloc = coder_dealloc, .tp_methods = history_methods);
 PyTypeObject SolverType = TYPE(Solver, .tp_new = coder_new, .tp_dealloc = coder_dealloc, .tp_methods = solver_methods);

@@ -106,6 +106,15 @@ int solver_knows(const Solver *s, int64_t slot) {
     return slot >= 0 && slot <= s->head && slot >= s->head - s->horizon && !place_of(s, slot)->missing;
 }
 
+/* Adds the equation that gives one symbol its bytes. */
+static void learn(Solver *s, Unknown *unknown, const uint8_t *symbol, size_t width) {
+    Term term = {unknown, 1};
+    uint8_t *value = unknown->known ? NULL : algebra_reduce(&s->algebra, &term, 1, lanes(width));
+    if (!value) return;
+    memcpy(value, symbol, width);
+    algebra_insert(&s->algebra, &term);
+}
+
 void solver_store(Solver *s, int64_t slot, uint32_t label, int kind, const uint8_t *payload, size_t size) {
     if (slot < s->head - s->horizon) return;
     advance(s, slot, 1);
@@ -113,13 +122,8 @@ void solver_store(Solver *s, int64_t slot, uint32_t label, int kind, const uint8
     Block *block = window_block(&s->window, slot);
     if (!block_store(block, s->window.symbols, label, kind, payload, size)) longjmp(s->algebra.out_of_memory, 1);
     /* Out of order: equations may name this packet already, so each of its symbols becomes one more. */
-    for (int i = 0; place->missing && i < s->window.symbols; i++) {
-        Term term = {&place->unknowns[i], 1};
-        uint8_t *value = term.unknown->known ? NULL : algebra_reduce(&s->algebra, &term, 1, block->stride);
-        if (!value) continue;
-        memcpy(value, block->data + i * block->stride, block->stride);
-        algebra_insert(&s->algebra, &term);
-    }
+    for (int i = 0; place->missing && i < s->window.symbols; i++)
+        learn(s, &place->unknowns[i], block->data + i * block->stride, block->stride);
     forget(s, slot);
 }
 
@@ -164,8 +168,9 @@ static int gather_terms(Solver *s, int64_t slot, int row) {
     return (int)count;
 }
 
-/* Row r of those sent is `width` bytes at parity + r * stride. */
-static void add_equations(Solver *s, const Span *span, const uint8_t *parity, size_t stride, size_t width) {
+/* Row r of those sent is `width` bytes at parity + r * stride. It is used if good[r], or `good` is NULL. */
+static void add_equations(Solver *s, const Span *span, const uint8_t *parity, size_t stride, size_t width,
+                          const uint8_t *good) {
     const Window *w = &s->window;
     const Phase *phase = &w->phases[span->phase];
     if (!link_groups(s, span)) return;
@@ -173,6 +178,7 @@ static void add_equations(Solver *s, const Span *span, const uint8_t *parity, si
     for (int row = phase->first_row; row < phase->first_row + phase->rows; row++) {
         if (!span_sends(span, &w->rows[row])) continue;
         sent++;
+        if (good && !good[sent - 1]) continue;
         int count = gather_terms(s, span->slot, row);
         uint8_t *value = count ? algebra_reduce(&s->algebra, s->terms, count, lanes(width)) : NULL;
         if (!value) continue;
@@ -184,13 +190,27 @@ static void add_equations(Solver *s, const Span *span, const uint8_t *parity, si
     }
 }
 
-void solver_absorb(Solver *s, const Span *span, const uint8_t *parity, size_t size) {
+static inline void absorb_rows(Solver *s, const Span *span, const uint8_t *parity, size_t size, const uint8_t *good) {
     if (span->slot < s->head - s->deadline) return;
     advance(s, span->slot, 0);
     size_t rows = s->missing ? span_rows(&s->window, span) : 0;
     if (!rows || size < rows) return;
     size_t stride = size / rows, widest = (MAX_PAYLOAD + TRAILER - 1) / s->window.symbols + 1;
-    add_equations(s, span, parity, stride, stride < widest ? stride : widest);
+    add_equations(s, span, parity, stride, stride < widest ? stride : widest, good);
+}
+
+void solver_absorb(Solver *s, const Span *span, const uint8_t *parity, size_t size) {
+    absorb_rows(s, span, parity, size, NULL);
+}
+
+void solver_salvage(Solver *s, const Span *span, const uint8_t *block, size_t width, const uint8_t *parity,
+                    size_t size, const uint8_t *good) {
+    if (span->slot < s->head - s->horizon) return;
+    advance(s, span->slot, 0);
+    Place *place = place_of(s, span->slot);
+    for (int i = 0; place->missing && i < s->window.symbols; i++)
+        if (good[i]) learn(s, &place->unknowns[i], block + i * width, width);
+    absorb_rows(s, span, parity, size, good + s->window.symbols);
 }
 
 void solver_replay(Solver *s, const int64_t *lost, size_t count, int64_t end) {
@@ -207,6 +227,6 @@ void solver_replay(Solver *s, const int64_t *lost, size_t count, int64_t end) {
         if (span.slot == next)
             solver_miss(s, span.slot);
         else
-            add_equations(s, &span, NULL, 0, 0);
+            add_equations(s, &span, NULL, 0, 0, NULL);
     }
 }

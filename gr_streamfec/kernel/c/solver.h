@@ -36,6 +36,9 @@ void solver_miss(Solver *solver, int64_t slot);
 int solver_knows(const Solver *solver, int64_t slot);
 void solver_store(Solver *solver, int64_t slot, uint32_t label, int kind, const uint8_t *payload, size_t size);
 void solver_absorb(Solver *solver, const Span *span, const uint8_t *parity, size_t size);
+/* Adds a damaged frame's good symbols. `good` has a byte for each of the block's and, if there is parity, each row. */
+void solver_salvage(Solver *solver, const Span *span, const uint8_t *block, size_t width, const uint8_t *parity,
+                    size_t size, const uint8_t *good);
 /* Runs on to slot `end`; every frame arrives but those in `lost`, which is sorted. */
 void solver_replay(Solver *solver, const int64_t *lost, size_t count, int64_t end);
 

@@ -96,12 +96,6 @@ static int reserve(uint8_t **data, size_t *capacity, size_t size) {
 
 int window_reserve(Window *w, size_t size) { return reserve(&w->scratch, &w->scratch_size, size); }
 
-static uint64_t mix(uint64_t x) {
-    x = (x ^ x >> 30) * 0xbf58476d1ce4e5b9u;
-    x = (x ^ x >> 27) * 0x94d049bb133111ebu;
-    return x ^ x >> 31;
-}
-
 static void make_trailer(uint8_t *out, uint32_t label, int kind, const uint8_t *payload, size_t size, int padded) {
     uint64_t key = mix(((uint64_t)size << 34 | (uint64_t)kind << 32 | label) + FOLD_STEP);
     uint64_t check = mix(path->fold(payload, size, key) + key);

@@ -55,6 +55,12 @@ static inline int span_covers(const Span *span, int lag) {
 
 static inline Block *window_block(const Window *window, int64_t slot) { return &window->blocks[slot & window->mask]; }
 
+static inline uint64_t mix(uint64_t x) {
+    x = (x ^ x >> 30) * 0xbf58476d1ce4e5b9u;
+    x = (x ^ x >> 27) * 0x94d049bb133111ebu;
+    return x ^ x >> 31;
+}
+
 /* Functions that return int give 0 when out of memory. */
 
 /* Whether `taps` are in range and sorted by phase, row, falling lag and source. */

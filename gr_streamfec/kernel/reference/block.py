@@ -9,7 +9,7 @@ MAX_PAYLOAD = 65535
 TRAILER = 4
 _MARK = 0x80
 _PADDED = 0x40
-_STEP = 0x9E3779B97F4A7C15
+STEP = 0x9E3779B97F4A7C15
 _WORD = (1 << 64) - 1
 
 
@@ -40,7 +40,7 @@ def widened(array: Bytes, width: int) -> Bytes:
     return wider
 
 
-def _mix(x: int) -> int:
+def mix(x: int) -> int:
     x &= _WORD
     x = (x ^ x >> 30) * 0xBF58476D1CE4E5B9 & _WORD
     x = (x ^ x >> 27) * 0x94D049BB133111EB & _WORD
@@ -49,14 +49,14 @@ def _mix(x: int) -> int:
 
 def fold(data: bytes, key: int) -> int:
     words = np.frombuffer(data + bytes(-len(data) % 8), dtype="<u8")
-    x = words ^ (np.arange(len(words), dtype=np.uint64) * np.uint64(_STEP) + np.uint64(key))
+    x = words ^ (np.arange(len(words), dtype=np.uint64) * np.uint64(STEP) + np.uint64(key))
     low, high = x & np.uint64(0xFFFFFFFF), x >> np.uint64(32)
     return int((low * high + (low << np.uint64(32) | high)).sum(dtype=np.uint64))
 
 
 def _trailer(payload: bytes, label: int, kind: int, padded: bool) -> bytes:
-    key = _mix((len(payload) << 34 | kind << 32 | label) + _STEP)
-    check = _mix(fold(payload, key) + key) & 0xFFFFFFF
+    key = mix((len(payload) << 34 | kind << 32 | label) + STEP)
+    check = mix(fold(payload, key) + key) & 0xFFFFFFF
     return ((_MARK | _PADDED * padded | kind << 4) << 24 | check).to_bytes(4, "little")
 
 

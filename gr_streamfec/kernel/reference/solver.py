@@ -124,6 +124,22 @@ class Solver(Window):
 
     def absorb(self, parity: bytes, slot: int, phase: int, start: int, end: int) -> list[int]:
         """Add a slot's parity over the slots from `start` up to `end`. Returns the slots that it solves."""
+        return self._absorb(parity, slot, phase, start, end, None)
+
+    def salvage(self, block: bytes, parity: bytes, good: bytes, slot: int, phase: int) -> list[int]:
+        """Add a damaged frame's symbols, where `good` is not 0. Returns the slots solved, its own too."""
+        if slot < self._head - self._horizon:
+            return []
+        self._advance(slot)
+        solved: list[int] = []
+        for symbol, value in enumerate(np.frombuffer(block, np.uint8).reshape(self._symbols, -1)):
+            if good[symbol] and symbol in self._missing.get(slot, ()):
+                solved += self._add({(slot, symbol): 1}, value)
+        return solved + self._absorb(parity, slot, phase, -FAR, FAR, good[self._symbols :])
+
+    def _absorb(
+        self, parity: bytes, slot: int, phase: int, start: int, end: int, good: bytes | None
+    ) -> list[int]:
         if slot < self._head - self._deadline:
             return []
         self._advance(slot)
@@ -132,7 +148,7 @@ class Solver(Window):
             return []
         values = np.frombuffer(parity, np.uint8, len(parity) // count * count).reshape(count, -1)
         widest = -(-(MAX_PAYLOAD + TRAILER) // self._symbols)
-        return self._add_rows(values[:, :widest], slot, phase, start, end)
+        return self._add_rows(values[:, :widest], slot, phase, start, end, good)
 
     def take(self, slot: int, label: int) -> tuple[int, bytes] | None:
         """A solved slot's kind and payload, or None if it fails its check."""
@@ -174,9 +190,13 @@ class Solver(Window):
             if system := self._systems.pop((slot, symbol), None):
                 system.forget((slot, symbol))
 
-    def _add_rows(self, values: Bytes, slot: int, phase: int, start: int, end: int) -> list[int]:
+    def _add_rows(
+        self, values: Bytes, slot: int, phase: int, start: int, end: int, good: bytes | None = None
+    ) -> list[int]:
         solved = []
-        for row, value in zip(self._rows(slot, phase, start, end), values, strict=True):
+        for number, (row, value) in enumerate(zip(self._rows(slot, phase, start, end), values, strict=True)):
+            if good and not good[number]:
+                continue
             terms = {
                 (each, source): int(factor)
                 for each in row

@@ -28,19 +28,19 @@ class Codebook:
     def __init__(self, codes: Code | Iterable[Code]) -> None:
         if isinstance(codes, str | bytes) or not isinstance(codes, Iterable):
             codes = [require_code(codes)]
-        self._codes = list(dict.fromkeys(require_code(code, "each code") for code in codes))
-        if not self._codes:
+        self.codes = list(dict.fromkeys(require_code(code, "each code") for code in codes))
+        if not self.codes:
             raise ValueError("code must be a Code or a list of at least one, not an empty list")
-        self.longest_deadline = max(code.deadline for code in self._codes)
+        self.longest_deadline = max(code.deadline for code in self.codes)
         self._named: dict[int, tuple[int, int]] = {}
         self._solvers: dict[int, kernel.Solver] = {}
         self._found: dict[int, KnownCode] = {}
         self._warned = False
-        for number, code in enumerate(self._codes):
+        for number, code in enumerate(self.codes):
             for offset, tag in enumerate(tags(code)):
                 if tag in self._named:
                     raise ValueError(
-                        f"codes must have different short names, but {self._codes[self._named[tag][0]]} and "
+                        f"codes must have different short names, but {self.codes[self._named[tag][0]]} and "
                         f"{code} share {tag:04x}; give one of them another deadline or family"
                     )
                 self._named[tag] = number, offset
@@ -52,7 +52,7 @@ class Codebook:
             self._warn(tag)
             return None
         number, offset = self._named[tag]
-        code = self._codes[number]
+        code = self.codes[number]
         if number not in self._solvers:
             self._solvers[number] = new_solver(code)
         known = self._found[tag] = KnownCode(code, self._solvers[number], offset, code.period)
@@ -66,11 +66,11 @@ class Codebook:
         if self._warned:
             return
         self._warned = True
-        names = [f"{tags(code)[0]:04x} ({code.name}, deadline {code.deadline})" for code in self._codes[:3]]
+        names = [f"{tags(code)[0]:04x} ({code.name}, deadline {code.deadline})" for code in self.codes[:3]]
         _log.warning(
             "code mismatch: the sender uses code %04x, but this decoder has %s%s. Packets that arrive are "
             "delivered, but lost ones cannot be recovered. Give both ends the same code.",
             tag,
             ", ".join(names),
-            " and others" if len(self._codes) > 3 else "",
+            " and others" if len(self.codes) > 3 else "",
         )

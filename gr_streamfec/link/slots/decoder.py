@@ -21,6 +21,7 @@ from gr_streamfec.link.pieces import WHOLE, Joiner
 from gr_streamfec.link.runs import Runs
 from gr_streamfec.link.slots.callbacks import Callbacks
 from gr_streamfec.link.slots.codebook import Codebook
+from gr_streamfec.link.slots.protection import Bypass, Damaged, Opener
 from gr_streamfec.link.slots.reorder import AWAITED_SLOTS, ReorderBuffer
 from gr_streamfec.link.slots.sequence import RECOVERED, UNSEEN, Sequence
 from gr_streamfec.link.slots.wire import FAR, peek
@@ -67,11 +68,14 @@ class Decoder:
         self._codebook = Codebook(code)
         self._ordered, self._check = bool(ordered), bool(check)
         self._from_start, self._deliver_late = bool(from_start), bool(deliver_late)
+        opener = Opener(self._codebook, self._check)
+        self._opener = opener if opener else None
         self._tracing = on_slots is not None
         self._counters = Counters()
-        self._runs: Runs[_Run, Frame] = Runs(self._counters)
+        self._runs: Runs[_Run, Frame | Damaged] = Runs(self._counters)
         self._sequence, self._buffer = self._new_run(0, 0, 0)  # stand-ins until the first frame
         self._reader = self._sequence.reader
+        self._direct = Bypass() if self._opener else self._reader  # for frames as they come off the wire
         self._deadline = self._codebook.longest_deadline  # of the last frame's code
         self._solver: kernel.Solver | None = None  # likewise
         self._late_streak = 0  # late frames in a row
@@ -84,7 +88,7 @@ class Decoder:
 
     @property
     def stats(self) -> Stats:
-        return self._counters.snapshot()
+        return Stats(self._counters.snapshot() | (self._opener.stats if self._opener else {}))
 
     @property
     def slot(self) -> int | None:
@@ -108,9 +112,8 @@ class Decoder:
 
     def decode(self, frame: Buffer) -> list[Packet]:
         """The packets that this frame makes ready. A bad frame is counted, and never raises."""
-        packet = self._reader.follow(frame)  # the usual frame, all the way into the solver
-        if packet is None:
-            self._parse(frame)
+        packet = self._direct.follow(frame)  # the usual frame, all the way into the solver
+        if packet is None and (packet := self._open(frame)) is None:
             return self._settle()
         if self._clear:
             self._counters.straight += 1
@@ -143,6 +146,18 @@ class Decoder:
         self._trace(self._reader.head + 1)
         self._callbacks.tell()
 
+    def _open(self, wire: Buffer) -> Packet | None:
+        """Take in any frame but the usual one. If it turns out to wrap that, its packet is returned."""
+        if self._opener is None:
+            self._parse(wire)
+        elif isinstance(opened := self._opener.open(wire), Damaged):
+            self._salvage(opened)
+        elif packet := self._reader.follow(opened):
+            return packet
+        else:
+            self._parse(opened)
+        return None
+
     def _parse(self, data: Buffer) -> None:
         frame = kernel.parse(data if type(data) is bytes else as_bytes("frame", data), self._check)
         if isinstance(frame, str):
@@ -161,11 +176,13 @@ class Decoder:
             self._place(frame)
 
     def _reject(self, fault: str) -> None:
-        self._counters.faults[fault] += 1
-        if not self._runs.current and fault == "checksum" and self._counters.faults[fault] == _SUSPICIOUS:
+        faults = self._counters.faults
+        faults[fault] += 1
+        if not self._runs.current and fault in ("checksum", "version") and faults[fault] == _SUSPICIOUS:
             _log.warning(
                 "%d frames have failed their check and none has passed. Either the link damages every frame, "
-                "or the sender has the check off and this decoder has it on.",
+                "or the sender has the check off and this decoder has it on, or the two ends differ in their "
+                "code, its inner code or its checked symbols.",
                 _SUSPICIOUS,
             )
 
@@ -175,6 +192,7 @@ class Decoder:
         slot = run.sequence.locate(frame, self._late_streak) if run else None
         if run is None or slot is None:
             self._join(frame)
+            self._receive(frame.seq, frame)
             return
         if not (run.sequence.is_new(slot, frame.digest) or self._is_wanted(run, slot)):
             if not run.sequence.head_is_spurious(slot, self._late_streak):
@@ -185,13 +203,47 @@ class Decoder:
             run.buffer.joiner = Joiner()
         if run is self._runs.current:
             self._receive(slot, frame)
-            return
+        else:
+            self._straggle(run, frame)
+
+    def _straggle(self, run: _Run, frame: Frame | Damaged) -> None:
+        """Count a new frame of an earlier run, and go back to that run after a few in a row."""
         self._reader.expect(None, 0, 0)  # so that the current run's next frame is seen to end the streak
-        if comeback := self._runs.add_straggler(frame.run, frame):
+        if comeback := self._runs.add_straggler(run.sequence.run, frame):
             self._follow(run)
             for each in comeback:
-                self._place(each)
+                if isinstance(each, Damaged):
+                    self._salvage(each)
+                else:
+                    self._place(each)
                 self._expire()
+
+    def _salvage(self, damaged: Damaged) -> None:
+        """Give the solver a damaged frame's good symbols, if they are of use. Its slot counts as missing."""
+        frame, known = damaged.frame, self._codebook.find(damaged.frame.tag)
+        assert known and self._opener
+        if damaged.trusted and not self._runs.find(frame.run):
+            self._join(frame)
+        run, deadline = self._runs.find(frame.run), known.code.deadline
+        slot = run and run.sequence.locate_damaged(frame.seq, deadline, damaged.trusted)
+        current = run is self._runs.current
+        if run and slot is not None and damaged.trusted and not current and slot > run.sequence.reader.head:
+            self._straggle(run, damaged)
+            return
+        self._reject("checksum")
+        if slot is None or not current:
+            return
+        self._opener.salvaged += 1
+        self._runs.stragglers.clear()
+        if slot > self._reader.head:
+            self._deadline = deadline
+            if slot > self._reader.head + 1:
+                self._open_gap(slot, frame)
+            self._reader.head = slot
+            self._reader.record(slot, slot + 1, UNSEEN)
+            self._buffer.miss(slot, slot + deadline)
+        solved = known.solver.salvage(frame.payload, frame.parity, damaged.good, slot, known.phase(frame))
+        self._recover(known.solver, solved)
 
     def _is_wanted(self, run: _Run, slot: int) -> bool:
         """Whether the slot is missing, or was recovered so lately that its own frame is still in time."""
@@ -225,7 +277,6 @@ class Decoder:
             self._buffer.await_gap(0, self.await_until)
             for each in range(earliest):
                 self._buffer.miss(each, -1)
-        self._receive(slot, frame)
 
     def _new_run(self, run: int, joined: int, earliest: int) -> _Run:
         buffer = ReorderBuffer(self._ordered, self.deadline, _LATE_PIECES * self._deliver_late)
@@ -236,6 +287,8 @@ class Decoder:
         self._codebook.reset()
         self._runs.follow(run.sequence.run, run)
         self._sequence, self._buffer, self._reader = run.sequence, run.buffer, run.sequence.reader
+        if not self._opener:
+            self._direct = self._reader
 
     def _close_run(self) -> None:
         self._buffer.stop_awaiting(math.inf)
@@ -311,7 +364,10 @@ class Decoder:
             found = solver.take(slot, self._sequence.run << SEQ_BITS | wire_seq(slot))
             if found is None:  # the window holds something that this parity was not made from
                 counters.inconsistent += 1
-                solver.reset()
+                if self._opener:
+                    self._recover(solver, self._opener.rebuild(solver, self._sequence.run, head))
+                else:
+                    solver.reset()
                 return
             counters.recovered += 1
             counters.delays[head - slot] += 1

@@ -13,10 +13,12 @@ from gr_streamfec._checks import bytes_within, whole
 from gr_streamfec.codes.code import Code, sparse
 from gr_streamfec.kernel.records import SEQ_BITS, Change, wire_seq
 from gr_streamfec.link import pieces
+from gr_streamfec.link.envelope import Envelope
 from gr_streamfec.link.packet import MAX_PAYLOAD
 from gr_streamfec.link.pieces import MIDDLE, WHOLE
 from gr_streamfec.link.runs import draw_run
 from gr_streamfec.link.slots import wire
+from gr_streamfec.link.slots.protection import Bypass, require_usable, with_checks
 from gr_streamfec.link.slots.wire import FAR, MAX_FRAME
 
 if TYPE_CHECKING:
@@ -41,14 +43,20 @@ class Framer:
         self, code: Code, check: bool, max_frame: int | None, frame_size: int | None, run: int | None
     ) -> None:
         self._check = bool(check)
-        self._max_frame = MAX_FRAME if max_frame is None else min(whole("max_frame", max_frame, 1), MAX_FRAME)
+        self._wire_limit = (
+            MAX_FRAME if max_frame is None else min(whole("max_frame", max_frame, 1), MAX_FRAME)
+        )
         self._padded = frame_size is not None
         if self._padded:
-            self._max_frame = whole("frame_size", frame_size, 1, self._max_frame)
+            self._wire_limit = whole("frame_size", frame_size, 1, self._wire_limit)
+        require_usable(code, code.inner, self._check)
+        self._envelope = Envelope(code.inner, self._wire_limit if self._padded else None)
+        self._max_frame = self._envelope.room(self._wire_limit)  # inside the envelope
         self._max_payload = MAX_PAYLOAD  # that `encode` takes
         self._max_whole = self._max_piece = MAX_PAYLOAD  # `split` cuts what is longer than the first
         self._run = draw_run(run)
         self._writer = kernel.Writer(self._run, self._check, self._max_frame * self._padded)
+        self._direct: kernel.Writer | Bypass = self._writer  # if its frames go on the wire as they are
         self._protected_at = 0  # when the packets of earlier codes are past their deadline
         self._current = _CodeInUse(code, -FAR)
         self._old: _CodeInUse | None = None
@@ -79,13 +87,15 @@ class Framer:
 
     def encode(self, payload: Buffer) -> bytes:
         """The frame for the next slot."""
-        return self._writer.write(payload, False) or self._emit(
-            self._at_most(self._max_payload, payload), WHOLE, splittable=False
+        return (
+            self._direct.write(payload, False)
+            or self._write_wrapped(payload, False)
+            or self._emit(self._at_most(self._max_payload, payload), WHOLE, splittable=False)
         )
 
     def split(self, payload: Buffer) -> list[bytes]:
         """As `encode`, but a payload too long for one frame takes several slots. The decoder rejoins it."""
-        if frame := self._writer.write(payload, True):
+        if frame := self._direct.write(payload, True) or self._write_wrapped(payload, True):
             return [frame]
         data = self._at_most(MAX_PAYLOAD, payload)
         cut = pieces.cut(data, self._max_whole if len(data) <= self._max_whole else self._max_piece)
@@ -100,8 +110,19 @@ class Framer:
         return [self.filler() for _ in range(self.unprotected)]
 
     def _at_most(self, limit: int, payload: Buffer) -> bytes:
-        why = "" if limit == MAX_PAYLOAD else f" to fit frames of {self._max_frame} bytes"
+        why = "" if limit == MAX_PAYLOAD else f" to fit frames of {self._wire_limit} bytes"
         return bytes_within("payload", payload, limit, why)
+
+    def _write_wrapped(self, payload: Buffer, splittable: bool) -> bytes | None:
+        frame = None if self._direct is self._writer else self._writer.write(payload, splittable)
+        return frame and self._wrap(frame, changing=False)
+
+    def _wrap(self, frame: bytes, changing: bool) -> bytes:
+        """The frame of the slot just taken, for the wire. While the code changes, symbols go unchecked."""
+        code = self._current.code
+        if code.checked and not changing:
+            frame = with_checks(frame, code, self._writer.slot - 1, self._max_frame * self._padded)
+        return self._envelope.wrap(frame)
 
     def _change_to(self, code: Code) -> None:
         if not self.slot:
@@ -131,7 +152,8 @@ class Framer:
         if slot + 1 >= self._change_ends:
             self._old = None
         parity = parity if len(parity) <= room else b""
-        return kernel.pack(payload, parity, change, label, current.tag(slot), kind, self._check)
+        frame = kernel.pack(payload, parity, change, label, current.tag(slot), kind, self._check)
+        return self._wrap(frame, bool(change)) if self._direct is not self._writer else frame
 
     def _begin_change(self, code: Code) -> None:
         old, slot = self._current, self.slot

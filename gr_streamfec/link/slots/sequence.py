@@ -39,18 +39,29 @@ class Sequence:
             return head + step
         return None
 
+    def _nearest(self, seq: int) -> int:
+        """The slot with this number that is ahead of the head, or not far behind it."""
+        head = self.reader.head
+        slot = seq if seq < OPENING else head + slots_between(wire_seq(head), seq)
+        return slot + CYCLE if slot < OPENING <= seq and self._saw_opening else slot
+
     def locate(self, frame: Frame, late: int) -> int | None:
         """The frame's slot, which may be behind the head; None if the sender has restarted."""
         seq, head = frame.seq, self.reader.head
-        slot = seq if seq < OPENING else head + slots_between(wire_seq(head), seq)
-        if slot < OPENING <= seq and self._saw_opening:
-            slot += CYCLE
+        slot = self._nearest(seq)
         if slot > head:
             return slot
         seen = self.reader.digest(slot)
         if max(head, self.furthest) - slot >= LATE_WINDOW or (seen >= 0 and seen != frame.digest):
             return None  # not the frame that was here
         return None if slot < OPENING <= seq and self.head_is_spurious(slot, late) else slot
+
+    def locate_damaged(self, seq: int, deadline: int, trusted: bool) -> int | None:
+        """A damaged frame's slot, or None if it is of no use. Only a trusted header may lead far ahead."""
+        slot, head = self._nearest(seq), self.reader.head
+        if slot > head:
+            return slot if slot > self.furthest and (trusted or slot <= head + deadline) else None
+        return slot if slot >= max(head - deadline, 0) and self.reader.digest(slot) < 0 else None
 
     def is_new(self, slot: int, digest: int) -> bool:
         """Whether the frame is beyond the head, and was not dealt with before a rewind."""

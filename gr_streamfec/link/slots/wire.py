@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING, NamedTuple
 from gr_streamfec import kernel
 from gr_streamfec._checks import as_bytes, whole
 from gr_streamfec.codes.code import Code, require_code, sparse
-from gr_streamfec.kernel.records import OPENING, SEQ_MASK
+from gr_streamfec.kernel.records import OPENING, SEQ_MASK, SYMBOL_CHECK
+from gr_streamfec.link.envelope import Envelope
 from gr_streamfec.link.packet import MAX_PAYLOAD
 from gr_streamfec.link.pieces import MIDDLE
 
@@ -53,10 +54,18 @@ def bare_size(payload: int, check: bool) -> int:
     return _HEADER + 2 * (payload >= _LONG) + payload + _CRC * check
 
 
+def unwrapped_size(code: Code, payload: int, check: bool) -> int:
+    """As `frame_size`, without the envelope."""
+    if not code.checked:
+        return bare_size(payload, check) + parity_size(code, payload)
+    width, symbols = -(-(payload + TRAILER) // code.symbols), code.symbols + max(sparse(code).rows)
+    return _HEADER + 3 * (width >= _LONG) + symbols * (width + SYMBOL_CHECK) + _CRC
+
+
 def frame_size(code: Code, payload: int, check: bool = True) -> int:
     """The largest frame, in bytes, while no payload is longer than `payload` and the code is not changing."""
     payload = whole("payload", payload, 0, MAX_PAYLOAD)
-    return bare_size(payload, check) + parity_size(require_code(code), payload)
+    return Envelope(require_code(code).inner).size(unwrapped_size(code, payload, check))
 
 
 def largest_payload(size_of: Callable[[int], int], max_frame: int) -> int:
