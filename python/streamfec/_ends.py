@@ -18,7 +18,7 @@ from gr_streamfec.link.stats import summary_note
 from gr_streamfec.loss.recorder import Recorder
 
 from . import _pdu
-from ._block import Block
+from ._block import OUT, Block
 from ._pdu import NIL, Pmt
 
 Codes = Code | Sequence[Code]
@@ -114,7 +114,7 @@ class EndBlock(Block):
         if isinstance(end, ReceivingEnd):
             self._publish_losses()
             for packet in output:
-                self._emit(_marks(packet), packet.payload)
+                self._deliver(packet)
             if self._reporting and (report := end.report(now)):
                 self._publish(_FEEDBACK, _pdu.build(NIL, report))
         else:
@@ -122,6 +122,13 @@ class EndBlock(Block):
                 kept = metadata_of(frame)
                 self._emit(NIL if kept is None else _pdu.to_dict(_passed_on(kept)), frame)
         self._tick_by(end.due)
+
+    def _deliver(self, packet: Packet) -> None:
+        payload, seq, recovered, delay = packet
+        if type(payload) is bytes:  # it has no metadata of its own
+            self._publish(OUT, _pdu.build_marked(seq, recovered, delay, payload))
+        else:
+            self._emit(all_marks(packet), payload)
 
     def _publish_losses(self) -> None:
         for lost in self.end.losses() if isinstance(self.end, ReceivingEnd) else ():
@@ -134,7 +141,7 @@ def _passed_on(metadata: Pmt) -> dict[str, Pmt]:
     return found
 
 
-def _marks(packet: Packet) -> Pmt:
+def all_marks(packet: Packet) -> Pmt:
     marks, kept = _pdu.marks(packet.seq, packet.recovered, packet.delay), metadata_of(packet.payload)
     return marks if kept is None or packet.recovered else _pdu.to_dict(_passed_on(kept) | _pdu.entries(marks))
 

@@ -11,6 +11,8 @@ import pmt
 Pmt = Any
 NIL: Pmt = pmt.PMT_NIL
 
+_PAIR = b"\x07"
+_BARE_BYTES = _PAIR + b"\x06\x0a\x00"  # nil, and a vector of bytes
 _VECTOR = struct.Struct(">2sI2s")  # tag and item type, length, one byte of padding
 _MARKS = struct.Struct(">8scq14sB10sci1s")
 _SEQ, _RECOVERED, _DELAY = (
@@ -22,21 +24,34 @@ def parse(message: Pmt) -> tuple[Pmt, bytes] | None:
     """The metadata and bytes of a PDU of bytes, or None for any other message. Empty metadata is NIL."""
     if not pmt.is_pdu(message):
         return None
-    vector = pmt.cdr(message)
-    if not pmt.is_u8vector(vector):
-        return None
     metadata = pmt.car(message)
-    return NIL if pmt.is_null(metadata) else metadata, pmt.serialize_str(vector)[_VECTOR.size :]
+    if metadata is NIL or pmt.is_null(metadata):  # then the serial form says the rest, in one call
+        serial = pmt.serialize_str(message)
+        return (NIL, serial[2 + _VECTOR.size :]) if serial.startswith(_BARE_BYTES) else None
+    vector = pmt.cdr(message)
+    return (metadata, pmt.serialize_str(vector)[_VECTOR.size :]) if pmt.is_u8vector(vector) else None
 
 
 def build(metadata: Pmt, data: bytes) -> Pmt:
-    return pmt.cons(metadata, pmt.deserialize_str(_VECTOR.pack(b"\x0a\x00", len(data), b"\x01\x00") + data))
+    return pmt.cons(metadata, pmt.deserialize_str(_vector_head(data) + data))
+
+
+def build_marked(seq: int, recovered: bool, delay: int, data: bytes) -> Pmt:
+    """`build` with `marks` as the metadata, in a third of the calls into PMT."""
+    return pmt.deserialize_str(b"".join((_PAIR, _marks(seq, recovered, delay), _vector_head(data), data)))
 
 
 def marks(seq: int, recovered: bool, delay: int) -> Pmt:
     """The dictionary {seq, recovered, delay}, made in one call."""
-    serial = _MARKS.pack(_SEQ, b"\x0d", seq, _RECOVERED, not recovered, _DELAY, b"\x03", delay, b"\x06")
-    return pmt.deserialize_str(serial)
+    return pmt.deserialize_str(_marks(seq, recovered, delay))
+
+
+def _vector_head(data: bytes) -> bytes:
+    return _VECTOR.pack(b"\x0a\x00", len(data), b"\x01\x00")
+
+
+def _marks(seq: int, recovered: bool, delay: int) -> bytes:
+    return _MARKS.pack(_SEQ, b"\x0d", seq, _RECOVERED, not recovered, _DELAY, b"\x03", delay, b"\x06")
 
 
 def name(key: Pmt) -> str:

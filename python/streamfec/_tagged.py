@@ -15,14 +15,14 @@ import pmt
 from gnuradio import blocks, gr
 from numpy.typing import NDArray
 
-from gr_streamfec import Decoder, Encoder
+from gr_streamfec import Decoder, Encoder, Packet
 from gr_streamfec.link.ends import SendingEnd
 from gr_streamfec.link.slots.timers import IDLE, REORDER_WAIT, ClockedEncoder, Idle
 from gr_streamfec.loss.recorder import Recorder
 
 from . import _pdu
 from ._block import Buffers, HierBlock
-from ._ends import CodePort, Codes, End, EndBlock, FilePath, code_list, receiving_end
+from ._ends import CodePort, Codes, End, EndBlock, FilePath, all_marks, code_list, receiving_end
 from ._pdu import NIL, Pmt
 
 _MAX_LENGTH = 1 << 24  # bytes; a length tag beyond this is not believed
@@ -118,6 +118,9 @@ class _TaggedCore(EndBlock):
             metadata = pmt.dcons(pmt.cons(tag.key, tag.value), metadata)
         self._missing = 0
         self._on_pdu(metadata, bytes(self._packet))
+
+    def _deliver(self, packet: Packet) -> None:
+        self._emit(all_marks(packet), packet.payload)
 
     def _emit(self, metadata: Pmt, data: bytes) -> None:
         if not 0 < len(data) <= _BUFFER // 2:

@@ -79,10 +79,13 @@ class ReorderBuffer:
             self.next_expiry = min(self.missing.values(), default=FAR)
         if not (self._gaps or self.overdue):
             return due
+        awaited_from = max(self.awaited_from, head - AWAITED_SLOTS + 1)
+        if not due and next(iter(self.overdue), FAR) >= awaited_from:
+            return due
         if due and due[0] < next(reversed(self.overdue), -1):  # after a change to a shorter deadline
             due, self.overdue = sorted([*due, *self.overdue]), {}
         self.overdue.update(dict.fromkeys(due))
-        expired = list(takewhile(max(self.awaited_from, head - AWAITED_SLOTS + 1).__gt__, self.overdue))
+        expired = list(takewhile(awaited_from.__gt__, self.overdue))
         for slot in expired:
             del self.overdue[slot]
         return expired
@@ -109,9 +112,14 @@ class ReorderBuffer:
         return self._pass_overdue(packets) if ordered and (self.overdue or self._behind_overdue) else packets
 
     def _pass_overdue(self, packets: list[Packet]) -> list[Packet]:
-        queue = self._behind_overdue
+        queue, oldest_overdue = self._behind_overdue, next(iter(self.overdue), FAR)
         for packet in packets:
-            insort(queue, packet, key=_seq)
-        count = bisect_left(queue, next(iter(self.overdue), FAR), key=_seq)
+            if queue and packet.seq < queue[-1].seq:
+                insort(queue, packet, key=_seq)
+            else:
+                queue.append(packet)
+        if not queue or queue[0].seq >= oldest_overdue:
+            return []
+        count = bisect_left(queue, oldest_overdue, key=_seq)
         packets, queue[:count] = queue[:count], []
         return packets

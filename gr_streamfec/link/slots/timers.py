@@ -131,6 +131,7 @@ class ClockedDecoder:
         if timeout is not None:
             self._timeout = real("timeout", timeout) or math.inf
         self._wait = real("reorder_wait", reorder_wait)
+        self._soonest = min(self._wait, self._timeout)  # nothing that a frame starts is due sooner
         self._slot: int | None = None
         self._arrivals = deque([0.0], maxlen=8)  # of new slots; noise and copies do not put the timeout off
         self._silence = self._timeout  # that is allowed since the last of them
@@ -147,9 +148,9 @@ class ClockedDecoder:
         if (slot := decoder.slot) != self._slot:
             self._slot, self._silence = slot, self._timeout
             self._arrivals.append(now)
-        if (
-            decoder.waiting or self.due < math.inf or decoder.awaited_until < math.inf
-        ) and self._plan() <= now:
+        if now < self.due <= now + self._soonest:
+            return packets
+        if self._plan() <= now:
             packets += decoder.stop_awaiting(now)
             self._plan()
         return packets
@@ -180,6 +181,8 @@ class ClockedDecoder:
         return self.decoder.report() if isinstance(self.decoder, AdaptiveDecoder) else None
 
     def _plan(self) -> float:
-        timeout = self._arrivals[-1] + self._silence if self.decoder.waiting else math.inf
-        self.due = min(timeout, self.decoder.awaited_until)
-        return self.due
+        due = self.decoder.awaited_until
+        if self.decoder.waiting:
+            due = min(due, self._arrivals[-1] + self._silence)
+        self.due = due
+        return due
