@@ -1,17 +1,22 @@
 """What depends on the system: the dependencies, and the C kernel with its compiler's flags."""
 
+import platform
 import sys
 from glob import glob
 
 from setuptools import Extension, setup
 from setuptools.command.build_ext import build_ext
 
-DEPENDENCIES = ["numpy>=1.21", "pyzmq>=22", "click>=8.1", "rich>=13"]
+DEPENDENCIES = ["numpy>=1.21", "pyzmq>=22", "click>=8.1", "rich>=13", "pyserial>=3.4"]
 
 # galois needs llvmlite, which has wheels for these machines only. Without it, fewer codes can be designed.
 GALOIS_MACHINES = ("x86_64", "AMD64", "aarch64", "arm64")
 if sys.maxsize > 1 << 32:  # 32-bit Raspberry Pi OS calls itself aarch64, after its kernel
     DEPENDENCIES.append("galois>=0.4; " + " or ".join(f"platform_machine == '{m}'" for m in GALOIS_MACHINES))
+
+# Before 42, cryptography takes several times as long for a frame. Without a wheel, the system's will do.
+has_wheels = sys.maxsize > 1 << 32 and platform.machine() in GALOIS_MACHINES
+DEPENDENCIES.append("cryptography>=42" if has_wheels else "cryptography>=3.4")
 
 
 class BuildKernel(build_ext):

@@ -12,6 +12,8 @@ from gr_streamfec.cli.serve import (
     ADDRESSES,
     DEFAULT_CODE,
     DURATION,
+    Reporting,
+    address_options,
     check_mode,
     report_options,
     serve,
@@ -21,8 +23,7 @@ from gr_streamfec.link.slots.timers import REORDER_WAIT, ClockedDecoder
 
 
 @click.command("receive", epilog=ADDRESSES)
-@click.option("--listen", required=True, metavar="ADDRESS", help="Where frames come from.")
-@click.option("--to", required=True, metavar="ADDRESS", help="Where packets go.")
+@address_options("Where frames come from.", "Where packets go.")
 @promise_options
 @click.option("--family", metavar="NAME", help="Code family; see `streamfec codes`.  [default: auto]")
 @shift_option
@@ -60,8 +61,8 @@ from gr_streamfec.link.slots.timers import REORDER_WAIT, ClockedDecoder
 @click.option("--feedback", metavar="ADDRESS", help="With --adaptive: where reports for the sender go.")
 @report_options
 def command(
-    listen: str,
-    to: str,
+    listen: tuple[str, ...],
+    to: tuple[str, ...],
     deadline: int | None,
     code_files: tuple[str, ...],
     ordered: bool,
@@ -71,8 +72,7 @@ def command(
     record: str | None,
     adaptive: bool,
     feedback: str | None,
-    interval: float,
-    as_json: bool,
+    reporting: Reporting,
     **naming: Any,
 ) -> None:
     """Restore packets from frames and pass them on.
@@ -85,7 +85,7 @@ def command(
     from gr_streamfec import AdaptiveDecoder, Decoder
     from gr_streamfec.loss.recorder import Recorder
     from gr_streamfec.net.address import Address, parse_ends
-    from gr_streamfec.net.opening import open_sink, open_source
+    from gr_streamfec.net.opening import open_ends, open_sink
     from gr_streamfec.net.pump import Pump
     from gr_streamfec.net.stages import ReceivingStage
 
@@ -115,9 +115,9 @@ def command(
             decoder = Decoder(codes, ordered, **settings)
             about = "; ".join(f"deadline {code.deadline}, rate {code.rate}" for code in codes)
         end = ReceivingEnd(ClockedDecoder(decoder, release and release / 1000, reorder_wait / 1000))
-        source, sink = opened.enter_context(open_source(ends[0])), opened.enter_context(open_sink(ends[1]))
+        sources, sinks = open_ends(opened, *ends)
         if record:  # last, so that a start that fails leaves an earlier recording as it was
             recorder.open(record)
             opened.callback(recorder.close)
-        pump = Pump([source], ReceivingStage(end, reports), [sink])
-        serve(pump, about, ("delivered", "recovered", "unrecovered"), interval, as_json, recorder.flush)
+        pump = Pump(sources, ReceivingStage(end, reports), sinks)
+        serve(pump, about, ("delivered", "recovered", "unrecovered"), reporting, recorder.flush)

@@ -12,6 +12,8 @@ from gr_streamfec.cli.serve import (
     ADDRESSES,
     DEFAULT_CODE,
     IDLE,
+    Reporting,
+    address_options,
     check_mode,
     report_options,
     serve,
@@ -21,14 +23,19 @@ from gr_streamfec.link.slots import timers
 
 
 @click.command("send", epilog=ADDRESSES)
-@click.option("--listen", required=True, metavar="ADDRESS", help="Where packets come from.")
-@click.option("--to", required=True, metavar="ADDRESS", help="Where frames go.")
+@address_options("Where packets come from.", "Where frames go.")
 @code_options
 @click.option(
     "--mtu",
     type=click.IntRange(min=1),
     metavar="BYTES",
     help="Largest frame to send. A packet too large for one is split, and the receiver rejoins it.",
+)
+@click.option(
+    "--frame-size",
+    type=click.IntRange(1, 65507),
+    metavar="BYTES",
+    help="Make every frame exactly this long, for a link that would pad it. The receiver needs no option.",
 )
 @click.option(
     "--idle",
@@ -46,18 +53,18 @@ from gr_streamfec.link.slots import timers
 )
 @report_options
 def command(
-    listen: str,
-    to: str,
+    listen: tuple[str, ...],
+    to: tuple[str, ...],
     deadline: int | None,
     mtu: int | None,
+    frame_size: int | None,
     idle: timers.Idle,
     check: bool,
     adaptive: bool,
     rate: str | None,
     min_rate: str | None,
     feedback: str | None,
-    interval: float,
-    as_json: bool,
+    reporting: Reporting,
     **naming: Any,
 ) -> None:
     """Protect UDP or ZeroMQ packets and send them as frames.
@@ -70,16 +77,21 @@ def command(
     from gr_streamfec import AdaptiveEncoder, Encoder
     from gr_streamfec._checks import code_rate
     from gr_streamfec.net.address import Address, parse_ends
-    from gr_streamfec.net.opening import open_sink, open_source
+    from gr_streamfec.net.opening import open_ends, open_source
     from gr_streamfec.net.pump import Pump
     from gr_streamfec.net.stages import TAIL, SendingStage
     from gr_streamfec.net.udp import MAX_DATAGRAM
 
     only = {"rate": rate, "min_rate": min_rate, "feedback": feedback}
-    check_mode(adaptive, needed={"deadline": deadline, "rate": rate}, only=only, never=naming)
+    check_mode(
+        adaptive,
+        needed={"deadline": deadline, "rate": rate},
+        only=only,
+        never={**naming, "frame_size": frame_size},
+    )
     ends = parse_ends(listen, to)
     back = None if feedback is None else Address.parse(feedback, incoming=True)
-    if ends[1].scheme == "udp":
+    if any(end.scheme == "udp" for end in ends[1]):
         mtu = min(mtu or MAX_DATAGRAM, MAX_DATAGRAM)
 
     encoder: Encoder | AdaptiveEncoder
@@ -98,9 +110,9 @@ def command(
                 about = f"adaptive at rate {rate}, with reports from {reports.address}"
         else:
             code = chosen_code(deadline=deadline, **naming, default=DEFAULT_CODE)
-            encoder = Encoder(code, max_frame=mtu, check=check)
+            encoder = Encoder(code, max_frame=mtu, frame_size=frame_size, check=check)
             about = f"deadline {code.deadline}, rate {code.rate}"
-        source, sink = opened.enter_context(open_source(ends[0])), opened.enter_context(open_sink(ends[1]))
+        sources, sinks = open_ends(opened, *ends)
         end = SendingEnd(timers.ClockedEncoder(encoder, idle if idle == "auto" else idle / 1000), TAIL)
-        pump = Pump([source], SendingStage(end), [sink], reports)
-        serve(pump, about, ("packets", "frames", "fillers"), interval, as_json)
+        pump = Pump(sources, SendingStage(end), sinks, reports)
+        serve(pump, about, ("packets", "frames", "fillers"), reporting)

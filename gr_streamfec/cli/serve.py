@@ -1,26 +1,30 @@
-"""What `send`, `receive` and `channel` share: their options, signals and statistics."""
+"""What the commands with sockets share: their options, signals and statistics."""
 
 from __future__ import annotations
 
+import functools
+import json
 import math
 import signal
 import time
 from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import click
 
-from gr_streamfec.cli.options import json_option, print_json, together
+from gr_streamfec._log import LimitedLog
+from gr_streamfec.cli.options import Command, Decorator, json_option, print_json, together
 from gr_streamfec.link.stats import summary_note
 
 if TYPE_CHECKING:
-    from gr_streamfec.net.pump import Pump
+    from gr_streamfec.net.loop import Loop
 
 DEFAULT_CODE = (12, 5, 2)  # deadline, burst, isolated
 
 ADDRESSES = """An ADDRESS is udp://HOST:PORT, or for ZeroMQ tcp://HOST:PORT or ipc://PATH. ZeroMQ messages are
 GNU Radio PDUs; an input connects a PULL socket and an output binds a PUSH socket. The prefixes sub+, pub+,
-bind+, connect+ and raw+ (bare bytes) change that, as in sub+tcp://127.0.0.1:5555."""
+bind+, connect+ and raw+ (bare bytes) change that, as in sub+tcp://127.0.0.1:5555. A TNC or a
+serial radio is kiss+tcp://HOST:PORT or kiss+serial:///dev/ttyUSB0?baud=57600."""
 
 
 class _Duration(click.ParamType):
@@ -40,7 +44,7 @@ class _Idle(_Duration):
 
 DURATION, IDLE = _Duration(), _Idle()
 
-report_options = together(
+_report_flags = together(
     click.option(
         "--stats",
         "interval",
@@ -49,8 +53,45 @@ report_options = together(
         metavar="SECONDS",
         help="Time between lines of statistics on standard error; 0 for none.",
     ),
+    click.option(
+        "--json-lines",
+        type=click.Path(dir_okay=False, readable=False, allow_dash=True),
+        metavar="FILE",
+        help="Add all the counters to this file as a line of JSON, each time; - is standard output.",
+    ),
     json_option,
 )
+
+
+class Reporting(NamedTuple):
+    interval: float
+    json_lines: str | None
+    as_json: bool
+
+
+def report_options(command: Command) -> Command:
+    """Add the options to a command, which gets them as one argument, `reporting: Reporting`."""
+
+    @functools.wraps(command)
+    def with_reporting(*args: Any, **kwargs: Any) -> Any:
+        reporting = Reporting(*(kwargs.pop(name) for name in Reporting._fields))
+        return command(*args, reporting=reporting, **kwargs)
+
+    return _report_flags(with_reporting)
+
+
+def address_options(listen: str, to: str, defaults: tuple[str, str] | None = None) -> Decorator:
+    """--listen and --to, each of which may be repeated."""
+    helps = {"--listen": f"{listen} Repeat it to merge several.", "--to": f"{to} Repeat it to send to all."}
+    settings: list[dict[str, Any]] = [{"default": [each]} for each in defaults or ()] or [
+        {"required": True}
+    ] * 2
+    return together(
+        *(
+            click.option(flag, multiple=True, metavar="ADDRESS", help=text, **setting)
+            for (flag, text), setting in zip(helps.items(), settings, strict=True)
+        )
+    )
 
 
 def check_mode(
@@ -67,42 +108,64 @@ def check_mode(
 
 
 def serve(
-    pump: Pump,
+    loop: Loop,
     about: str,
     always: Sequence[str],
-    interval: float,
-    as_json: bool,
+    reporting: Reporting,
     chores: Callable[[], object] = lambda: None,
 ) -> None:
     """Run until SIGINT or SIGTERM. Statistics show the counters named in `always`, and any other above 0."""
-    step = interval or math.inf
+    step, lines = reporting.interval or math.inf, _JsonLines(reporting.json_lines)
     due, shown = time.monotonic() + step, ""
 
     def between_packets(now: float) -> None:
         nonlocal due, shown
         chores()
         if now >= due:
-            due, line = now + step, _line(pump.stats, always)
-            if line != shown:
+            due, line = now + step, _line(stats := loop.stats, always)
+            if reporting.json_lines:
+                lines.add(stats)
+            elif line != shown:
                 click.echo(f"{time.strftime('%H:%M:%S')}  {line}", err=True)
             shown = line
 
     usual = {
-        number: signal.signal(number, lambda *_: pump.stop()) for number in (signal.SIGINT, signal.SIGTERM)
+        number: signal.signal(number, lambda *_: loop.stop()) for number in (signal.SIGINT, signal.SIGTERM)
     }
     try:
-        inputs, outputs = ("+".join(each.address for each in ends) for ends in (pump.sources, pump.sinks))
-        click.echo(f"{inputs} -> {outputs}, {about}. Ctrl-C stops.", err=True)
-        pump.run(between_packets)
-        for sink in pump.sinks:
-            sink.close()  # it may wait for its peer, and a second signal must not cut that short
-        if as_json:
-            print_json(pump.stats)
+        click.echo(f"{loop.route}, {about}. Ctrl-C stops.", err=True)
+        loop.run(between_packets)
+        loop.close()  # it may wait for a peer, and a second signal must not cut that short
+        lines.add(loop.stats)
+        if reporting.json_lines == "-":
+            return
+        if reporting.as_json:
+            print_json(loop.stats)
         else:
-            click.echo("\n".join([_line(pump.stats, always), *summary_note(pump.stats)]))
+            click.echo("\n".join([_line(loop.stats, always), *summary_note(loop.stats)]))
     finally:
         for number, handler in usual.items():
             signal.signal(number, handler)
+
+
+class _JsonLines:
+    """The file is opened for each line, so that it can be rotated. A full disk does not end the link."""
+
+    def __init__(self, path: str | None) -> None:
+        self._path, self._started, self._log = path, time.monotonic(), LimitedLog(interval=600)
+        if path:
+            with click.open_file(path, "a"):
+                pass  # so that a wrong path is an error now
+
+    def add(self, stats: dict[str, Any]) -> None:
+        if not self._path:
+            return
+        times = {"time": round(time.time(), 3), "uptime": round(time.monotonic() - self._started, 3)}
+        try:
+            with click.open_file(self._path, "a") as file:
+                print(json.dumps(times | stats), file=file, flush=True)
+        except OSError as error:
+            self._log.warn(f"cannot write statistics to {self._path}: {error.strerror}")
 
 
 def _line(stats: dict[str, Any], always: Sequence[str]) -> str:

@@ -1,4 +1,4 @@
-"""UDP and ZeroMQ endpoints, and the loss relay between them. Needs no GNU Radio."""
+"""Endpoints, the loop that drives them, and the loss relay. Needs no GNU Radio."""
 
 from gr_streamfec.net.relay import Relay
 

@@ -7,6 +7,9 @@ from typing import Any, TypeVar
 
 from gr_streamfec._log import LimitedLog
 
+# TCP finds that a peer has gone after this many seconds of silence, and probes this far apart, this many.
+KEEPALIVE = (3, 1, 5)
+
 _Self = TypeVar("_Self", bound="Endpoint")
 
 

@@ -50,6 +50,15 @@ class Loop(abc.ABC):
     @abc.abstractmethod
     def stats(self) -> dict[str, Any]: ...
 
+    @property
+    @abc.abstractmethod
+    def route(self) -> str:
+        """From where to where, for people to read."""
+
+    @abc.abstractmethod
+    def close(self) -> None:
+        """After `run`, close the outputs. One may wait a moment for its peer."""
+
     @abc.abstractmethod
     def tick(self, now: float) -> None: ...
 

@@ -3,34 +3,51 @@
 from __future__ import annotations
 
 import contextlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING
 
 from gr_streamfec.net.address import Address
 from gr_streamfec.net.endpoint import Sink, Source
 from gr_streamfec.net.udp import Udp
 
+if TYPE_CHECKING:
+    from gr_streamfec.net.streams import KissSerial, KissTcp
 
-def open_source(address: Address) -> Source:
+
+def open_source(address: Address, heartbeat: bool = False) -> Source:
+    """`heartbeat` is for an input that will always be read; see `ZmqSource`."""
     with _naming(address):
-        if address.scheme == "udp":
-            return Udp(address)
+        if not address.zeromq:
+            return _two_way(address, incoming=True)
         from gr_streamfec.net.zeromq import ZmqSource
 
-        return ZmqSource(address)
+        return ZmqSource(address, heartbeat)
 
 
 def open_sink(address: Address) -> Sink:
     with _naming(address):
-        if address.scheme == "udp":
-            return Udp(address)
+        if not address.zeromq:
+            return _two_way(address, incoming=False)
         from gr_streamfec.net.zeromq import ZmqSink
 
         return ZmqSink(address)
 
 
-def open_udp(address: Address) -> Udp:
-    with _naming(address):
+def open_ends(
+    opened: contextlib.ExitStack, inputs: Sequence[Address], outputs: Sequence[Address]
+) -> tuple[list[Source], list[Sink]]:
+    """A pump's endpoints, which close with `opened`."""
+    never_held_up = any(each.scheme == "udp" for each in outputs)
+    sources = [opened.enter_context(open_source(each, never_held_up)) for each in inputs]
+    return sources, [opened.enter_context(open_sink(each)) for each in outputs]
+
+
+def _two_way(address: Address, incoming: bool) -> Udp | KissSerial | KissTcp:
+    if address.scheme == "udp":
         return Udp(address)
+    from gr_streamfec.net.streams import KissSerial, KissTcp
+
+    return (KissTcp if address.scheme == "kiss+tcp" else KissSerial)(address, incoming)
 
 
 @contextlib.contextmanager

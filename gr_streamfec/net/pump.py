@@ -100,6 +100,14 @@ class Pump(Loop):
             stats["stale"] = stats.get("stale", 0) + self._staleness.dropped
         return stats
 
+    @property
+    def route(self) -> str:
+        return " -> ".join(" and ".join(end.address for end in ends) for ends in (self.sources, self.sinks))
+
+    def close(self) -> None:
+        for sink in self.sinks:
+            sink.close()
+
     def tick(self, now: float) -> None:
         self._send(self.stage.tick(now))
 

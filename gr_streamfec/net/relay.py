@@ -7,12 +7,12 @@ import dataclasses
 import math
 import threading
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from gr_streamfec.loss import Emulator, Link, LossModel
 from gr_streamfec.net.address import Address, parse_ends
-from gr_streamfec.net.opening import open_sink, open_source
+from gr_streamfec.net.opening import open_ends
 from gr_streamfec.net.pump import Pump, Stage
 
 LISTEN = "tcp://127.0.0.1:5555"
@@ -58,12 +58,17 @@ class Channel(Stage):
         return []
 
 
-def relay_addresses(listen: str, to: str) -> tuple[Address, Address]:
-    """The two ends of a relay. Between two that speak PDUs, messages pass unread, metadata and all."""
-    source, sink = parse_ends(listen, to)
-    if all(end.scheme != "udp" and not end.raw for end in (source, sink)):
-        return dataclasses.replace(source, raw=True), dataclasses.replace(sink, raw=True)
-    return source, sink
+def relay_addresses(listen: Sequence[str], to: Sequence[str]) -> tuple[list[Address], list[Address]]:
+    """The ends of a relay. Where all speak PDUs, messages pass unread, metadata and all."""
+    sources, sinks = parse_ends(listen, to)
+    if all(end.zeromq and not end.raw for end in sources + sinks):
+        sources, sinks = ([dataclasses.replace(end, raw=True) for end in ends] for ends in (sources, sinks))
+    return sources, sinks
+
+
+def two_way(sources: Sequence[Address], sinks: Sequence[Address]) -> bool:
+    """Whether replies have a way back."""
+    return not any(end.zeromq for end in (*sources, *sinks))
 
 
 class Relay:
@@ -81,7 +86,7 @@ class Relay:
     ) -> None:
         if not isinstance(link, Link | None):
             raise TypeError(f"link must be a Link or None, not {link!r}")
-        self._ends = relay_addresses(listen, to)
+        self._ends = relay_addresses([listen], [to])
         link = link or Link()
         self._link = link if loss is None else dataclasses.replace(link, loss=loss)
         self._channel = Channel(self._link)
@@ -92,7 +97,7 @@ class Relay:
     def addresses(self) -> tuple[str, str]:
         """Of the input and the output. Once started, a port given as 0 is the one that was chosen."""
         if self._pump is None:
-            return str(self._ends[0]), str(self._ends[1])
+            return str(self._ends[0][0]), str(self._ends[1][0])
         return self._pump.sources[0].address, self._pump.sinks[0].address
 
     @property
@@ -122,10 +127,9 @@ class Relay:
         if self._thread is not None:
             raise RuntimeError("the relay is already running")
         with contextlib.ExitStack() as opened:
-            source = opened.enter_context(open_source(self._ends[0]))
-            sink = opened.enter_context(open_sink(self._ends[1]))
-            self._channel = Channel(self._link, all(end.scheme == "udp" for end in self._ends))
-            self._pump = Pump([source], self._channel, [sink])
+            sources, sinks = open_ends(opened, *self._ends)
+            self._channel = Channel(self._link, two_way(*self._ends))
+            self._pump = Pump(sources, self._channel, sinks)
             arguments = (self._pump, opened.pop_all())
         self._thread = threading.Thread(target=_run, args=arguments, name="streamfec relay", daemon=True)
         self._thread.start()

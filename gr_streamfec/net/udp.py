@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import contextlib
 import dataclasses
+import errno
 import ipaddress
 import socket
 import struct
 import sys
 import time
+from socket import IPPROTO_IP, IPPROTO_IPV6, SOL_SOCKET
 from typing import Any
 
 from gr_streamfec.net.address import Address
@@ -16,14 +18,15 @@ from gr_streamfec.net.endpoint import Sink, Source
 
 MAX_DATAGRAM = 65_507
 
-_RECEIVE_BUFFER = 8 << 20  # a wish: Linux grants at most net.core.rmem_max
+_BUFFER = 8 << 20  # a wish: Linux grants at most net.core.rmem_max
 _LINUX = sys.platform == "linux"
 _SO_TIMESTAMPNS = 35  # Linux: each datagram comes with the time of its arrival
 _SO_MEMINFO = 55  # Linux: nine counters, of which the last is the datagrams dropped
+_IP_PKTINFO = 8  # Linux: each datagram comes with the address that it was sent to
 _TIMESPEC = struct.Struct("ll")
 
 
-def _resolve(address: Address) -> tuple[socket.AddressFamily, Any]:
+def resolve(address: Address) -> tuple[socket.AddressFamily, Any]:
     """The address as a socket takes it. A name means IPv4 if it can."""
     host = "0.0.0.0" if address.host == "*" else address.host
     found = socket.getaddrinfo(host, address.port, type=socket.SOCK_DGRAM)
@@ -31,36 +34,89 @@ def _resolve(address: Address) -> tuple[socket.AddressFamily, Any]:
     return family, where
 
 
+def _is_broadcast(family: socket.AddressFamily, where: Any) -> bool:
+    """Only the system knows its subnets. Connecting sends nothing, and is refused for a broadcast."""
+    with socket.socket(family, socket.SOCK_DGRAM) as probe:
+        refused = probe.connect_ex((where[0], 9, *where[2:])) == errno.EACCES
+    return refused or where[0] == "255.255.255.255"
+
+
 class Udp(Source, Sink):
     """An input, which binds, or an output, which reads only what comes back from where it sends.
 
-    It is never connected, so that an absent peer is no error.
+    It is never connected, so that an absent peer is no error. Nothing sent to a group gets a reply.
     """
 
     def __init__(self, address: Address) -> None:
         super().__init__()
-        family, self._where = _resolve(address)
-        host = ipaddress.ip_address(self._where[0])
-        if address.bind and host.is_multicast:
-            raise ValueError(f"cannot listen on {address}: multicast groups are not supported")
+        family, self._where = resolve(address)
+        self.host = ipaddress.ip_address(self._where[0])
+        if address.settings and not self.host.is_multicast:
+            raise ValueError(f"interface= and ttl= are for a multicast group, and {address} is not one")
+        self._group = self.host.is_multicast or (
+            not self.host.is_unspecified and _is_broadcast(family, self._where)
+        )
+        self._bound = address.bind
+        self._stamped = self._addressed = False
         self._udp = socket.socket(family, socket.SOCK_DGRAM)
-        self._udp.setblocking(False)
-        self._stamped = False
-        with contextlib.suppress(OSError):
-            self._udp.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, _RECEIVE_BUFFER)
-        if _LINUX:
-            with contextlib.suppress(OSError):
-                self._udp.setsockopt(socket.SOL_SOCKET, _SO_TIMESTAMPNS, 1)
-                self._stamped = True
-        self._port = None if address.bind else self._where[1]  # that replies must come from
+        try:
+            self._prepare(address)
+        except OSError:
+            self._udp.close()
+            raise
         if address.bind:
-            try:
-                self._udp.bind(self._where)
-            except OSError:
-                self._udp.close()
-                raise
             address = dataclasses.replace(address, port=self._udp.getsockname()[1])
         self.address = str(address)
+
+    def _prepare(self, address: Address) -> None:
+        self._udp.setblocking(False)
+        self._ask(SOL_SOCKET, socket.SO_RCVBUF, _BUFFER)
+        self._stamped = _LINUX and self._ask(SOL_SOCKET, _SO_TIMESTAMPNS, 1)
+        if self._group:  # so that several programs can listen, or so that this one may send
+            self._udp.setsockopt(SOL_SOCKET, socket.SO_REUSEADDR if address.bind else socket.SO_BROADCAST, 1)
+        if self.host.is_multicast:
+            self._prepare_multicast(address)
+        if address.bind:
+            if self._stamped and self.host.is_unspecified:
+                six = self.host.version == 6
+                option = (IPPROTO_IPV6, socket.IPV6_RECVPKTINFO) if six else (IPPROTO_IP, _IP_PKTINFO)
+                self._addressed = self._ask(*option, 1)
+            self._udp.bind(self._where)
+
+    def _prepare_multicast(self, address: Address) -> None:
+        name, hops, option = (
+            address.setting("interface"),
+            int(address.setting("ttl", "1")),
+            self._udp.setsockopt,
+        )
+        try:
+            index = socket.if_nametoindex(name) if name else 0
+        except OSError:
+            raise OSError(errno.ENODEV, f"there is no network interface {name}") from None
+        if self.host.version == 6:
+            index = index or self._where[3]
+            self._where = (*self._where[:3], index)
+            if address.bind:
+                option(IPPROTO_IPV6, socket.IPV6_JOIN_GROUP, self.host.packed + struct.pack("I", index))
+            else:
+                option(IPPROTO_IPV6, socket.IPV6_MULTICAST_IF, index)
+                option(IPPROTO_IPV6, socket.IPV6_MULTICAST_HOPS, hops)
+            return
+        request = self.host.packed + bytes(4) + (struct.pack("i", index) if index else b"")
+        if address.bind:
+            option(IPPROTO_IP, socket.IP_ADD_MEMBERSHIP, request)
+        else:
+            option(IPPROTO_IP, socket.IP_MULTICAST_TTL, hops)
+            if index:
+                option(IPPROTO_IP, socket.IP_MULTICAST_IF, request)
+
+    def _ask(self, level: int, option: int, value: int) -> bool:
+        """Set an option that can be done without."""
+        try:
+            self._udp.setsockopt(level, option, value)
+        except OSError:
+            return False
+        return True
 
     def fileno(self) -> int:
         return self._udp.fileno()
@@ -68,15 +124,21 @@ class Udp(Source, Sink):
     def read(self) -> bytes | None:
         try:
             if self._stamped:
-                packet, notes, _, self.peer = self._udp.recvmsg(1 << 16, 64)
+                packet, notes, _, peer = self._udp.recvmsg(1 << 16, 128)
                 seconds, nanoseconds = _TIMESPEC.unpack(notes[0][2])
                 age = time.time() - seconds - 1e-9 * nanoseconds
                 self.age = age if age > 0 else 0.0
             else:
-                packet, self.peer = self._udp.recvfrom(1 << 16)
+                packet, peer = self._udp.recvfrom(1 << 16)
         except OSError:
             return None
-        return packet if self._port is None or self.peer[1] == self._port else None
+        if self._addressed:
+            self.peer = _return_path(peer, *notes[-1])
+        elif self._bound:
+            self.peer = None if self._group else peer
+        elif peer != self._where and not (self.host.is_unspecified and peer[1] == self._where[1]):
+            return None
+        return packet
 
     def write(self, packet: bytes) -> bool:
         try:
@@ -89,23 +151,36 @@ class Udp(Source, Sink):
         return True
 
     def reply(self, packet: bytes, peer: Any) -> bool:
+        if peer is None:
+            return False
         try:
-            self._udp.sendto(packet, peer)
+            if self._addressed:
+                self._udp.sendmsg([packet], peer[1:], 0, peer[0])
+            else:
+                self._udp.sendto(packet, peer)
         except OSError:
             return False
         return True
 
     def way_back(self) -> Source | None:
-        return self
+        return None if self._group else self
 
     def upkeep(self, now: float) -> None:
         if _LINUX:
             with contextlib.suppress(OSError, struct.error):
-                drops = struct.unpack("9I", self._udp.getsockopt(socket.SOL_SOCKET, _SO_MEMINFO, 36))[8]
-                if drops > self.overflow and self._port is None:
+                drops = struct.unpack("9I", self._udp.getsockopt(SOL_SOCKET, _SO_MEMINFO, 36))[8]
+                if drops > self.overflow and self._bound:
                     self._log.warn(f"{self.address}: datagrams come too fast; {drops:,} dropped so far")
                 self.overflow = drops
 
     def close(self) -> None:
         self.upkeep(0)
         self._udp.close()
+
+
+def _return_path(sender: Any, level: int, kind: int, info: bytes) -> Any:
+    """A reply must come from the address that was written to, or a NAT drops it. A host may have several."""
+    if level == IPPROTO_IPV6:  # the address, then the interface
+        return None if info[0] == 0xFF else (sender, (level, kind, info[:16] + bytes(4)))
+    own, written_to = info[4:8], info[8:]  # these follow the interface, and differ for a group
+    return (sender, (level, kind, bytes(4) + own + own)) if own == written_to else None

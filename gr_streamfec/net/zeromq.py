@@ -14,10 +14,14 @@ from zmq.utils.monitor import recv_monitor_message
 
 from gr_streamfec.net import pdu
 from gr_streamfec.net.address import Address
-from gr_streamfec.net.endpoint import Endpoint, Sink, Source
+from gr_streamfec.net.endpoint import KEEPALIVE, Endpoint, Sink, Source
 
 MAX_MESSAGE = 256 << 10
 _QUEUE = 1000  # messages, for each peer
+_SHORT_QUEUE = 16  # messages, on a timed link
+_LOCAL_BUFFER = 1 << 14  # bytes of TCP's own queue towards this computer, where more would gain no speed
+_HEARTBEAT = {zmq.HEARTBEAT_IVL: 1000, zmq.HEARTBEAT_TIMEOUT: 4000}  # milliseconds
+_PROBES = (zmq.TCP_KEEPALIVE_IDLE, zmq.TCP_KEEPALIVE_INTVL, zmq.TCP_KEEPALIVE_CNT)
 _LINGER_MS = 1000  # how long a closing output waits for a peer to take what is queued
 _REDIAL = 0.5  # seconds without the peer, after which an input starts its connection anew
 
@@ -45,6 +49,7 @@ class _Socket(Endpoint):
         try:
             self.socket = self._context.socket(kind)
             limits = {zmq.MAXMSGSIZE: MAX_MESSAGE, zmq.RCVHWM: _QUEUE, zmq.SNDHWM: _QUEUE}
+            limits |= {zmq.TCP_KEEPALIVE: 1, **dict(zip(_PROBES, KEEPALIVE, strict=True))}
             for option, value in {**limits, zmq.IPV6: int(":" in address.host), **options}.items():
                 self.socket.setsockopt(option, value)
             self._prepare(address)
@@ -65,13 +70,20 @@ class _Socket(Endpoint):
 
 
 class ZmqSource(_Socket, Source):
+    """TCP's keepalive finds a peer that has lost power. ZeroMQ's `heartbeat` also finds one that hangs, but
+    its answers queue behind the messages, so it would hang up on a good peer while this input is not read."""
+
     buffered = True
     _events: zmq.Socket[bytes] | None = None
     _redial_at = math.inf
 
-    def __init__(self, address: Address) -> None:
-        subscription = {zmq.SUBSCRIBE: b""} if address.broadcast else {}
-        super().__init__(address, zmq.SUB if address.broadcast else zmq.PULL, {zmq.LINGER: 0, **subscription})
+    def __init__(self, address: Address, heartbeat: bool = False) -> None:
+        options: dict[int, int | bytes] = {zmq.LINGER: 0}
+        if address.broadcast:
+            options[zmq.SUBSCRIBE] = b""
+        if heartbeat and not address.bind:
+            options.update(_HEARTBEAT.items())
+        super().__init__(address, zmq.SUB if address.broadcast else zmq.PULL, options)
         self._in_parts = False
 
     def _prepare(self, address: Address) -> None:
@@ -101,7 +113,8 @@ class ZmqSource(_Socket, Source):
             return message if self._raw else pdu.unpack(message)
         except ValueError as error:
             self.malformed += 1
-            self._log.warn(f"{self.address}: dropped a message of {len(message):,} bytes: {error}")
+            hint = "" if self._in_parts else ". If messages are bare bytes, put raw+ before the address"
+            self._log.warn(f"{self.address}: dropped a message of {len(message):,} bytes: {error}{hint}")
             return None
 
     def upkeep(self, now: float) -> None:
@@ -121,6 +134,8 @@ class ZmqSink(_Socket, Sink):
 
     def __init__(self, address: Address) -> None:
         patience = {zmq.XPUB_NODROP: 1} if address.broadcast else {zmq.IMMEDIATE: 1}
+        if address.scheme == "ipc" or address.host in ("127.0.0.1", "localhost", "::1"):
+            patience[zmq.SNDBUF] = _LOCAL_BUFFER
         super().__init__(
             address, zmq.XPUB if address.broadcast else zmq.PUSH, {zmq.LINGER: _LINGER_MS, **patience}
         )
@@ -135,6 +150,9 @@ class ZmqSink(_Socket, Sink):
         except zmq.Again:
             return False
         return True
+
+    def keep_short(self) -> None:
+        self.socket.setsockopt(zmq.SNDHWM, _SHORT_QUEUE)  # this reaches only the peers that are there now
 
     def _subscribed(self) -> bool:
         for _ in range(_QUEUE):

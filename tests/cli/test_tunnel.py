@@ -13,7 +13,7 @@ import time
 import pytest
 import zmq
 from click.testing import CliRunner
-from net.sockets import ANY, WAIT, Running, Udp
+from net.sockets import ANY, WAIT, Udp
 
 from gr_streamfec import Decoder, Encoder, design
 from gr_streamfec.cli import main
@@ -21,26 +21,6 @@ from gr_streamfec.loss import parse_model, read_trace
 from gr_streamfec.net import Relay, pdu
 
 CODE = design(deadline=10, burst=4, isolated=2)
-
-
-@pytest.fixture
-def run():
-    started = []
-
-    def run(*arguments):
-        started.append(Running(arguments))
-        return started[-1].started()
-
-    yield run
-    for each in started:
-        with each.process:
-            each.process.kill()
-
-
-@pytest.fixture
-def udp():
-    with Udp() as udp:
-        yield udp
 
 
 @pytest.fixture

@@ -1,5 +1,6 @@
 """Loopback sockets and running commands, for tests."""
 
+import contextlib
 import json
 import signal
 import socket
@@ -18,6 +19,27 @@ def eventually(condition):
         time.sleep(0.005)
 
 
+def port(address):
+    return int(address.rpartition(":")[2])
+
+
+@contextlib.contextmanager
+def commands():
+    """Gives a function that starts a command. Those still running at the end are killed."""
+    started = []
+
+    def run(*arguments):
+        started.append(Running(arguments))
+        return started[-1].started()
+
+    try:
+        yield run
+    finally:
+        for each in started:
+            with each.process:
+                each.process.kill()
+
+
 class Running:
     """A command, from the moment that it says where it listens."""
 
@@ -27,7 +49,7 @@ class Running:
 
     def started(self):
         self.banner = self.wait_for(" -> ")
-        self.listen, _, self.to = self.banner.split(",")[0].split()
+        self.listen, self.to = self.banner.split(",")[0].split(" -> ")
         return self
 
     def wait_for(self, text):
@@ -44,15 +66,15 @@ class Running:
 
 
 class Udp(socket.socket):
-    def __init__(self):
+    def __init__(self, host="127.0.0.1"):
         super().__init__(socket.AF_INET, socket.SOCK_DGRAM)
         self.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 4 << 20)
-        self.bind(("127.0.0.1", 0))
+        self.bind((host, 0))
         self.settimeout(WAIT)
-        self.address = f"udp://127.0.0.1:{self.getsockname()[1]}"
+        self.address = f"udp://{host}:{self.getsockname()[1]}"
 
     def put(self, data, address):
-        self.sendto(data, ("127.0.0.1", int(address.rpartition(":")[2])))
+        self.sendto(data, ("127.0.0.1", port(address)))
 
     def get(self):
         return self.recv(1 << 16)

@@ -5,7 +5,7 @@ import threading
 
 import pytest
 import zmq
-from net.sockets import eventually
+from net.sockets import eventually, port
 
 from gr_streamfec.loss import Independent, Periodic
 from gr_streamfec.net import Relay, pdu
@@ -37,10 +37,6 @@ def udp():
         udp.bind(("127.0.0.1", 0))
         udp.settimeout(WAIT_MS / 1000)
         yield udp
-
-
-def port(address):
-    return int(address.rpartition(":")[2])
 
 
 @pytest.mark.parametrize(("prefix", "kind"), [("", zmq.PULL), ("pub+", zmq.SUB)])
@@ -107,6 +103,7 @@ def test_between_zeromq_and_udp_a_pdu_is_a_datagram(peer, udp, caplog):
         assert [udp.recv(100), udp.recv(100)] == [b"", b"last"]
     assert [relay.stats[name] for name in ("malformed", "unsent", "forwarded")] == [2, 1, 2]
     assert "cut short" in caplog.text
+    assert "raw+" in caplog.text
     for prefix, expected in [("", pdu.pack(b"up")), ("raw+", b"up")]:
         with Relay("udp://localhost:0", f"{prefix}tcp://localhost:0") as relay:
             udp.sendto(b"up", ("127.0.0.1", port(relay.addresses[0])))

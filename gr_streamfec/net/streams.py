@@ -1,0 +1,219 @@
+"""KISS endpoints: a serial port, and TCP. Each is an input and an output, and mends its own connection."""
+
+from __future__ import annotations
+
+import abc
+import contextlib
+import dataclasses
+import errno
+import os
+import select
+import socket
+import time
+from collections import deque
+from typing import Any
+
+from gr_streamfec.net.address import Address
+from gr_streamfec.net.endpoint import KEEPALIVE, Sink, Source
+from gr_streamfec.net.kiss import Kiss
+from gr_streamfec.net.udp import resolve
+
+_REDIAL = 0.5  # seconds between tries of a connection
+_CONNECT_WAIT = 5.0  # seconds that one try may take
+_LINGER = 1.0  # seconds that closing waits for the end of a frame to be taken
+_READ = 1 << 14  # bytes at a time
+_SHORT_BUFFER = 1 << 14  # bytes
+
+
+class _Stream(Source, Sink):
+    buffered = True
+
+    def __init__(self, address: Address, incoming: bool) -> None:
+        super().__init__()
+        self.address = str(address)
+        self._kiss = Kiss(int(address.setting("channel", "0")), address.setting("ax25"))
+        self._line: Any = None  # an open port or connection, which does not block
+        self._packets: deque[bytes] = deque()
+        self._unwritten = b""  # the end of the last frame
+        self._is_read = incoming
+        self._redial_at = 0.0
+
+    @abc.abstractmethod
+    def _mend(self, now: float) -> None:
+        """Take a step towards an open line, without waiting."""
+
+    def fileno(self) -> int:
+        return -1 if self._line is None else int(self._line.fileno())
+
+    def pending(self) -> bool:
+        if not self._packets and self._line is not None:
+            try:
+                if data := self._receive():
+                    self._packets += self._kiss.unpack(data)
+                    self.malformed = self._kiss.malformed
+            except BlockingIOError:
+                pass
+            except OSError as error:
+                self._hang_up(error)
+        return bool(self._packets)
+
+    def _receive(self) -> bytes:
+        if data := os.read(self.fileno(), _READ):
+            return data
+        raise OSError(errno.EPIPE, "the other end has gone")
+
+    def read(self) -> bytes | None:
+        return self._packets.popleft() if self._packets else None
+
+    def write(self, packet: bytes) -> bool:
+        if not self._flush():
+            return False
+        self._unwritten = self._kiss.pack(packet)
+        self._flush()
+        return True
+
+    def reply(self, packet: bytes, peer: Any) -> bool:
+        return self.write(packet)
+
+    def way_back(self) -> Source | None:
+        self._is_read = True
+        return self
+
+    def upkeep(self, now: float) -> None:
+        self._mend(now)
+        self._flush()
+        if not self._is_read and self.pending():  # a TNC passes on all that it hears, and must not be held up
+            self._packets.clear()
+
+    def close(self) -> None:
+        end = time.monotonic() + _LINGER
+        while self._line is not None and not self._flush() and time.monotonic() < end:
+            time.sleep(0.01)
+        if self._line is not None:
+            self._line.close()
+            self._line = None
+
+    def _flush(self) -> bool:
+        """Whether the line is open, and has taken all that was written."""
+        if self._unwritten and self._line is not None:
+            try:
+                self._unwritten = self._unwritten[os.write(self.fileno(), self._unwritten) :]
+            except BlockingIOError:
+                pass
+            except OSError as error:
+                self._hang_up(error)
+        return self._line is not None and not self._unwritten
+
+    def _hang_up(self, error: OSError | None = None) -> None:
+        if error:
+            self._log.warn(f"{self.address}: {error.strerror}; waiting for it to come back")
+        self.refused += bool(self._unwritten)
+        with contextlib.suppress(OSError):
+            self._line.close()
+        self._line, self._unwritten = None, b""
+        self._kiss.reset()
+        self._redial_at = time.monotonic() + _REDIAL
+
+
+class KissSerial(_Stream):
+    """Eight bits, no parity, no flow control. A port that is unplugged is opened again when it is back."""
+
+    def __init__(self, address: Address, incoming: bool) -> None:
+        super().__init__(address, incoming)
+        self._device, self._baud = address.host, int(address.setting("baud", "9600"))
+        self._open()
+
+    def _open(self) -> None:
+        import serial
+
+        try:
+            self._line = serial.Serial(self._device, self._baud, timeout=0, exclusive=True)
+        except serial.SerialException as error:
+            why = os.strerror(error.errno) if error.errno else "it is not a serial port"
+            raise OSError(
+                error.errno, "another program has it" if error.errno == errno.EAGAIN else why
+            ) from None
+
+    def _receive(self) -> bytes:
+        """A port reads as empty both when it is quiet and when it has gone, but only then is it ready."""
+        data = os.read(self.fileno(), _READ)
+        return super()._receive() if not data and _ready(self._line, select.POLLIN) else data
+
+    def _mend(self, now: float) -> None:
+        if self._line is None and now >= self._redial_at:
+            self._redial_at = now + _REDIAL
+            with contextlib.suppress(OSError):
+                self._open()
+
+
+class KissTcp(_Stream):
+    """A client, as of Direwolf's port 8001; or with `bind`, a server whose newest client is its peer."""
+
+    def __init__(self, address: Address, incoming: bool) -> None:
+        super().__init__(address, incoming)
+        self._family, self._where = resolve(address)
+        self._listener: socket.socket | None = None
+        self._dialling: socket.socket | None = None
+        if address.bind:
+            self._listener = socket.create_server(self._where, family=self._family)
+            self._listener.setblocking(False)
+            self.address = str(dataclasses.replace(address, port=self._listener.getsockname()[1]))
+        self._mend(time.monotonic())
+
+    def _mend(self, now: float) -> None:
+        if self._listener:
+            with contextlib.suppress(OSError):
+                self._adopt(self._listener.accept()[0])
+        elif self._line is None:
+            try:
+                self._dial(now)
+            except OSError as error:
+                self._log.warn(f"{self.address}: {error.strerror}; trying again")
+                if self._dialling:
+                    self._dialling.close()
+                self._dialling, self._redial_at = None, now + _REDIAL
+
+    def _dial(self, now: float) -> None:
+        if self._dialling is None:
+            if now < self._redial_at:
+                return
+            self._dialling, self._redial_at = socket.socket(self._family), now + _CONNECT_WAIT
+            self._dialling.setblocking(False)
+            with contextlib.suppress(BlockingIOError):
+                self._dialling.connect(self._where)
+        if _ready(self._dialling, select.POLLOUT):
+            if error := self._dialling.getsockopt(socket.SOL_SOCKET, socket.SO_ERROR):
+                raise OSError(error, os.strerror(error))
+            self._adopt(self._dialling)
+            self._dialling = None
+        elif now >= self._redial_at:
+            raise OSError(errno.ETIMEDOUT, "no answer")
+
+    def _adopt(self, line: socket.socket) -> None:
+        if self._line is not None:
+            self._hang_up()
+        line.setblocking(False)
+        line.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        line.setsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE, 1)
+        for name, value in zip(("TCP_KEEPIDLE", "TCP_KEEPINTVL", "TCP_KEEPCNT"), KEEPALIVE, strict=True):
+            if hasattr(socket, name):
+                line.setsockopt(socket.IPPROTO_TCP, getattr(socket, name), value)
+        self._line = line
+
+    def keep_short(self) -> None:
+        if self._line is not None:
+            self._line.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, _SHORT_BUFFER)
+
+    def close(self) -> None:
+        self._packets.clear()
+        self.pending()  # closing with bytes unread would reset the connection, and lose what was written
+        super().close()
+        for each in (self._listener, self._dialling):
+            if each:
+                each.close()
+
+
+def _ready(line: Any, event: int) -> bool:
+    poller = select.poll()
+    poller.register(line, event)
+    return bool(poller.poll(0))
