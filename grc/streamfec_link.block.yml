@@ -11,8 +11,8 @@ parameters:
 -   id: interval_ms
     label: Outage Slot (ms)
     dtype: real
-    default: '1'
-    hide: ${ 'part' if interval_ms == 1 else 'none' }
+    default: '0'
+    hide: ${ 'none' if interval_ms else 'part' }
 -   id: delay_ms
     label: Delay (ms)
     dtype: real
@@ -66,8 +66,8 @@ documentation: >-
 
 
     Outages: when the link is down, both ways. It is 'none', the text of a loss model, or the ID of a Loss
-    Model block, which may be a trace. Each of its slots lasts for Outage Slot. 'fades:30,80,1000' is 30 to
-    80 slots about once in 1,000.
+    Model block, which may be a trace. Each of its slots lasts for Outage Slot; 0 is the trace's own
+    interval, or else 1 ms. 'fades:30,80,1000' is 30 to 80 slots about once in 1,000.
 
 
     A frame takes Delay, and up to Jitter more. With a Bit Rate, frames go one at a time with Frame Cost more

@@ -129,6 +129,7 @@ documentation: >-
     Burst and the Extra Losses.
 
 
-    A Trace File applies from the first frame, and starts over at its end.
+    A Trace File applies from the first frame, and starts over at its end. A recording from
+    "streamfec probe" is played in time, at its own interval, except by the stream block.
 
 file_format: 1

@@ -30,6 +30,13 @@ class _BitRate(click.ParamType):
 
 BIT_RATE = _BitRate()
 
+
+def _interval(ctx: click.Context, param: click.Parameter, text: str | None) -> float | str | None:
+    return (
+        text if text in (None, "auto") else float(click.FloatRange(0.01, 3_600_000).convert(text, param, ctx))
+    )
+
+
 _options = together(
     loss_flags,
     click.option(
@@ -40,9 +47,10 @@ _options = together(
     ),
     click.option(
         "--interval-ms",
-        type=click.FloatRange(0.01, 3_600_000),
-        metavar="MS",
-        help="The time that a slot of --outages stands for (1 if not given). It makes a --trace the outages.",
+        callback=_interval,
+        metavar="MS|auto",
+        help="The time that a slot of --outages stands for (1 if not given). It makes a --trace the outages; "
+        "auto is the interval that the trace's times show. A probe's recording is played in time without it.",
     ),
     click.option("--delay-ms", type=_MILLISECONDS, default=0, metavar="MS", help="Delay each way."),
     click.option(
@@ -82,7 +90,7 @@ def link_options(*, mtu: bool = True) -> Decorator:
 
     def decorate(command: Command) -> Command:
         @functools.wraps(command)
-        def with_link(*args: Any, outages: str | None, interval_ms: float | None, **kwargs: Any) -> Any:
+        def with_link(*args: Any, outages: str | None, interval_ms: Any, **kwargs: Any) -> Any:
             from gr_streamfec.loss import Link, parse_model
 
             seed, down = kwargs["seed"], None
@@ -94,6 +102,10 @@ def link_options(*, mtu: bool = True) -> Decorator:
                 spec, kwargs["loss"] = kwargs["loss"], None
                 down = chosen_loss(kwargs)
                 kwargs |= {"loss": spec, "seed": seed, "trace": None}
+            if interval_ms == "auto":
+                if not (own := getattr(down, "interval", None)):
+                    raise click.UsageError("--interval-ms auto needs a --trace that has times")
+                interval_ms = 1000 * own
             link = Link(
                 loss=chosen_loss(kwargs),
                 outages=down,

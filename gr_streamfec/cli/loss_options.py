@@ -8,6 +8,8 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from gr_streamfec.cli.options import Command, together
+from gr_streamfec.cli.outcomes import duration
+from gr_streamfec.loss.traces import FORMATS
 
 if TYPE_CHECKING:
     from gr_streamfec.loss import LossModel
@@ -24,15 +26,21 @@ loss_flags = together(
     click.option(
         "--trace",
         type=click.Path(exists=True, dir_okay=False),
-        help="Loss trace to replay: 0/1 text or bytes, sequence numbers, CSV or a ping log; gzip is fine.",
+        help="Loss trace: a recording, a capture, the log of ping, fping, mtr or irtt, CSV, JSON, sequence "
+        "numbers or 0/1; gzip is fine.",
     ),
     click.option(
         "--trace-format",
-        type=click.Choice(["bits", "bytes", "sequence", "csv", "ping"]),
+        type=click.Choice(FORMATS),
         help="The trace's format, where it is ambiguous.",
     ),
     click.option(
-        "--trace-column", metavar="NAME", help="The CSV column to read: its name, or number from 1."
+        "--trace-column", metavar="NAME", help="The column or JSON field to read: its name, or number from 1."
+    ),
+    click.option(
+        "--trace-stream",
+        metavar="NAME",
+        help="Which of several streams: a device, an SSRC, a host or a port.",
     ),
     click.option("--trace-lost", type=int, metavar="0|1", help="The value that marks a loss.  [default: 1]"),
     click.option("--trace-wrap", type=int, metavar="N", help="Where sequence numbers wrap; 0 for never."),
@@ -56,7 +64,9 @@ def chosen_loss(given: dict[str, Any]) -> LossModel | None:
 
     spec: str | None = given.pop("loss")
     seed, trace = given.pop("seed"), given.pop("trace")
-    hints = {name: given.pop(f"trace_{name}", None) for name in ("format", "column", "lost", "wrap")}
+    hints = {
+        name: given.pop(f"trace_{name}", None) for name in ("format", "column", "lost", "wrap", "stream")
+    }
     if trace is None:
         for name, value in hints.items():
             if value is not None:
@@ -67,5 +77,7 @@ def chosen_loss(given: dict[str, Any]) -> LossModel | None:
     replay = read_trace(trace, **hints)
     packets, lost = len(replay.lost), int(replay.lost.sum())
     name = click.format_filename(trace)
+    pace = f"; a packet every {duration(replay.interval)}" if replay.interval else ""
     click.echo(f"Read {packets:,} packets from {name}: {lost:,} lost ({lost / packets:.2%}).", err=True)
+    click.echo(f"Taken from {replay.source}{pace}.", err=True)
     return replay

@@ -23,6 +23,10 @@ def percent(share: float) -> str:
     return f"{100 * share:.3g}%" if share >= 1e-6 or not share else f"{share:.2e}"
 
 
+def duration(seconds: float) -> str:
+    return f"{1000 * seconds:.4g} ms" if seconds < 1 else f"{seconds:,.6g} s"
+
+
 def span(interval: tuple[float, float]) -> str:
     return " to ".join(map(percent, interval))
 

@@ -28,16 +28,17 @@ def _share(ctx: click.Context, param: click.Parameter, text: str | None) -> floa
 @click.command("plan")
 @loss_options
 @click.option("--deadline", type=int, metavar="T", help="Slots within which a lost packet is recovered.")
-@click.option(
-    "--deadline-ms", type=_POSITIVE, metavar="MS", help="The deadline as a time, with --packet-rate."
-)
+@click.option("--deadline-ms", type=_POSITIVE, metavar="MS", help="The deadline as a time.")
 @click.option(
     "--margin-ms",
     type=click.FloatRange(0, 1e12),
     metavar="MS",
-    help="The part of --deadline-ms that is left for jitter.  [default: 5% of it, from 2 to 10 ms]",
+    help="The part of --deadline-ms that is left for jitter.  "
+    "[default: 5% of it, from 2 to 10 ms, or a probe's jitter]",
 )
-@click.option("--packet-rate", type=_POSITIVE, metavar="N", help="Packets a second.")
+@click.option(
+    "--packet-rate", type=_POSITIVE, metavar="N", help="Packets a second.  [default: the trace's own]"
+)
 @click.option("--rate", metavar="R", help="The lowest rate allowed, as 2/3 or 0.66.")
 @click.option(
     "--target-loss",

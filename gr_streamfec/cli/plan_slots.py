@@ -16,10 +16,11 @@ from gr_streamfec.cli import verdict
 from gr_streamfec.cli.options import print_json
 from gr_streamfec.cli.progress import progress
 from gr_streamfec.codes.promise import MAX_DEADLINE
-from gr_streamfec.loss import LossModel
+from gr_streamfec.loss import LossModel, Replay
 
 # A repair in the deadline's last slot has this much time to spare, for the jitter of timers and of the path.
 _MARGIN_SHARE, _LEAST_MARGIN_MS, _MOST_MARGIN_MS = 0.05, 2.0, 10.0
+_SAME_RATE, _FURTHEST_RATE = 1.03, 2  # ratios of the user's packet rate to the trace's, either way round
 _PLOTTED_RATES = [Fraction(rate) for rate in ("1/3", "1/2", "3/5", "2/3", "3/4", "5/6", "9/10")]
 
 
@@ -39,7 +40,11 @@ def run(
     """`wishes` are the keyword arguments of `analysis.plan`."""
     if (wishes["rate"] is None) == (wishes["target_loss"] is None):
         raise click.UsageError("give either --rate R or --target-loss P")
-    deadline = _slots(deadline, deadline_ms, margin_ms, packet_rate)
+    jitter = 0.0
+    if isinstance(loss, Replay):
+        jitter = 1000 * (loss.jitter or 0)
+        loss, packet_rate = _at_packet_rate(loss, packet_rate)
+    deadline = _slots(deadline, deadline_ms, margin_ms, packet_rate, jitter)
     with progress("Planning") as report:
         result = plan(loss, deadline, progress=report, **wishes)
     request = verdict.Request(
@@ -65,17 +70,48 @@ def run(
         plots.save(plots.plan(loss, result, *curves, packet_rate), plot_file)
 
 
+def _at_packet_rate(trace: Replay, packet_rate: float | None) -> tuple[Replay, float | None]:
+    """A fade lasts for a time, so it takes more packets at a higher rate than it was measured at."""
+    if trace.interval is None:
+        return trace, packet_rate
+    measured = 1 / trace.interval
+    ratio = max(packet_rate / measured, measured / packet_rate) if packet_rate else 1
+    if packet_rate and ratio > _SAME_RATE:
+        rates = f"The trace has {measured:.4g} packets a second, not {packet_rate:g}"
+        if ratio <= _FURTHEST_RATE:
+            click.echo(f"{rates}, so its bursts are scaled to last as long at your rate.", err=True)
+            return trace.at_interval(1 / packet_rate), packet_rate
+        click.echo(
+            f"{rates}. That is too far off to scale, so bursts are taken to be as many packets long, which "
+            "is unlikely. Measure at your own rate, with `streamfec probe`.",
+            err=True,
+        )
+    return trace, packet_rate or measured
+
+
 def _slots(
-    deadline: int | None, milliseconds: float | None, margin: float | None, packet_rate: float | None
+    deadline: int | None,
+    milliseconds: float | None,
+    margin: float | None,
+    packet_rate: float | None,
+    jitter: float,
 ) -> int:
     if deadline is not None and milliseconds is None:
         if margin is not None:
             raise click.UsageError("--margin-ms needs --deadline-ms")
         return deadline
     if deadline is not None or milliseconds is None or packet_rate is None:
-        raise click.UsageError("give either --deadline T, or --deadline-ms MS with --packet-rate N")
+        raise click.UsageError(
+            "give either --deadline T, or --deadline-ms MS with --packet-rate N or a trace that has times"
+        )
     if margin is None:
-        margin = min(max(_MARGIN_SHARE * milliseconds, _LEAST_MARGIN_MS), _MOST_MARGIN_MS, milliseconds / 4)
+        margin = min(max(_MARGIN_SHARE * milliseconds, _LEAST_MARGIN_MS), _MOST_MARGIN_MS)
+        margin = min(max(margin, jitter), milliseconds / 4)
+        if jitter > margin:
+            click.echo(
+                f"The link's jitter is {jitter:.3g} ms, so some repairs will come late; see --margin-ms.",
+                err=True,
+            )
     elif not margin < milliseconds:
         raise click.UsageError(f"--margin-ms must be below --deadline-ms, not {margin:g}")
     per_millisecond = packet_rate / 1000 * (1 + 1e-12)

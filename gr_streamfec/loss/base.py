@@ -11,7 +11,8 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from gr_streamfec._checks import whole
+from gr_streamfec._checks import real, whole
+from gr_streamfec.loss.files import check_packets
 
 Mask = NDArray[np.bool_]
 
@@ -93,13 +94,35 @@ class LossModel(abc.ABC):
 
 
 class Replay(LossModel):
-    """A recorded trace, True where a slot is lost. It applies from slot 0 and starts over at its end."""
+    """A recorded trace, True where a slot is lost. It applies from slot 0 and starts over at its end.
+
+    Where the measurement shows them, `interval` is the seconds from one packet to the next, and `jitter` the
+    seconds within which 99% of packets follow the fastest. With `in_time`, an emulated link plays the trace
+    at that interval, and not a slot for each frame. `source` says which part of a file was read. Two traces
+    are equal if their losses are.
+    """
 
     _name = "a trace"
     _lost: bytes
+    interval: float | None = None
+    in_time = False
+    jitter: float | None = None
+    source = ""
 
-    def __init__(self, lost: ArrayLike) -> None:
+    def __init__(
+        self,
+        lost: ArrayLike,
+        interval: float | None = None,
+        *,
+        in_time: bool = False,
+        jitter: float | None = None,
+        source: str = "",
+    ) -> None:
         super().__init__()
+        if interval is not None or in_time:
+            interval = real("interval", interval, positive=True)
+        jitter = None if jitter is None else real("jitter", jitter)
+        vars(self).update(interval=interval, in_time=bool(in_time), jitter=jitter, source=source)
         values = np.asarray(lost)
         if values.ndim != 1 or not values.size:
             raise ValueError(f"lost must be a flat array of at least one slot, not of shape {values.shape}")
@@ -111,6 +134,19 @@ class Replay(LossModel):
     def lost(self) -> Mask:
         """The trace, read-only."""
         return np.frombuffer(self._lost, dtype=np.bool_)
+
+    def at_interval(self, interval: float) -> Replay:
+        """What packets sent `interval` apart would have met: each takes the fate of the nearest in time."""
+        if self.interval is None:
+            raise ValueError("the trace has no interval of its own")
+        step = real("interval", interval, positive=True) / self.interval
+        count = max(1, round(len(self._lost) / step))
+        check_packets(count)
+        lost = np.empty(count, dtype=np.bool_)
+        for start in range(0, count, BLOCK):
+            nearest = (np.arange(start, min(start + BLOCK, count)) * step + 0.5).astype(np.int64)
+            lost[start : start + BLOCK] = self.lost.take(nearest, mode="clip")
+        return Replay(lost, interval, in_time=self.in_time, jitter=self.jitter, source=self.source)
 
     def _blocks(self) -> Iterator[Mask]:
         lost = self.lost if len(self._lost) >= BLOCK else np.tile(self.lost, BLOCK // len(self._lost))

@@ -20,6 +20,7 @@ MIN_INTERVAL = 1e-5  # seconds; following shorter slots would take more than the
 MAX_IN_FLIGHT = 256 << 20  # bytes
 REASONS = ("too_large", "queue_full", "outage", "loss")  # for a drop, in the order in which they are tried
 
+_INTERVAL = 0.001
 _BOOKKEEPING = 200  # bytes that a frame in flight takes besides its own
 _ROUNDING = 1e-9  # slots, so that a time on a slot's edge falls in the slot that starts there
 
@@ -28,8 +29,9 @@ _ROUNDING = 1e-9  # slots, so that a time on a slot's edge falls in the slot tha
 class Link:
     """An immutable description of a link, the same in both directions. Times are in seconds.
 
-    loss: takes one slot for each frame, whenever it is sent.
+    loss: takes one slot for each frame, whenever it is sent. A probe's recording is played in time instead.
     outages: takes one slot for each `interval`. While its slot is lost, the link is down both ways.
+        By default the interval is a trace's own, or else 1 ms.
     delay, jitter: a frame takes `delay` and an even share of `jitter`, so frames may overtake each other.
     bit_rate: frames go one at a time, each with `frame_cost` more bytes. One that would wait for longer than
         `queue` is dropped.
@@ -39,7 +41,7 @@ class Link:
 
     loss: LossModel | None = None
     outages: LossModel | None = None
-    interval: float = 0.001
+    interval: float = math.nan  # stands for the default
     delay: float = 0.0
     jitter: float = 0.0
     bit_rate: float | None = None
@@ -52,6 +54,9 @@ class Link:
         for name in ("loss", "outages"):
             if not isinstance(model := getattr(self, name), LossModel | None):
                 raise TypeError(f"{name} must be a LossModel, as parse_model returns, or None, not {model!r}")
+        if self.interval is math.nan:
+            own = self.outages.interval if isinstance(self.outages, Replay) else None
+            object.__setattr__(self, "interval", own or _INTERVAL)
         for name in ("interval", "delay", "jitter", "queue"):
             if (seconds := real(name, getattr(self, name))) > MAX_SECONDS:
                 raise ValueError(f"{name} must be at most {MAX_SECONDS} s, not {seconds:g}")
@@ -71,7 +76,7 @@ class Link:
 
     def __str__(self) -> str:
         parts = [
-            f"loss: {self.loss or 'none'}",
+            f"loss: {self.loss or 'none'}" + ", played in time" * getattr(self.loss, "in_time", False),
             self.outages and f"outages: {self.outages}, {1000 * self.interval:g} ms a slot",
             self.delay and f"delay {1000 * self.delay:g} ms",
             self.jitter and f"jitter {1000 * self.jitter:g} ms",
@@ -144,6 +149,16 @@ class _Direction:
         if loss is not None and self.reply and not isinstance(loss, Replay):
             loss = replace(loss, seed=loss.seed ^ (1 << 127))  # so that the two ways do not lose in step
         self.loss, self.slot = _Spells(loss) if loss else None, 0
+        self.loss_interval = loss.interval if isinstance(loss, Replay) and loss.in_time else None
+        self.loss_start: float | None = None
+
+    def loses(self, time: float) -> bool:
+        """Whether the loss model takes the latest frame, which leaves at this time."""
+        slot = self.slot - 1
+        if self.loss_interval:
+            self.loss_start = time if self.loss_start is None else self.loss_start
+            slot = round((time - self.loss_start) / self.loss_interval)
+        return bool(self.loss and self.loss.lost(slot))
 
 
 class Emulator:
@@ -218,7 +233,7 @@ class Emulator:
         if way.outages and way.outages.first(True, self._slot(begin), self._slot(end)) is not None:
             way.drops["outage"] += 1
             return None
-        if way.loss and way.loss.lost(way.slot - 1):
+        if way.loss and way.loses(begin):
             way.drops["loss"] += 1
             return None
         return end + link.delay + (link.jitter and link.jitter * way.random.random())

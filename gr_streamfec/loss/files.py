@@ -21,10 +21,7 @@ _FOREIGN = {
     b"\xfd7zXZ": "xz-compressed; unpack it",
     b"BZh": "bzip2-compressed; unpack it",
     b"\x28\xb5\x2f\xfd": "zstd-compressed; unpack it",
-    b"\r\nPinging ": "from Windows ping, which has no sequence numbers; write 0 or 1 for each request",
     b"\x93NUMPY": "a NumPy array; write it with tofile() or savetxt()",
-    b"\xd4\xc3\xb2\xa1": "a packet capture; export its sequence numbers as CSV",
-    b"\x0a\x0d\x0d\x0a\x1c": "a packet capture; export its sequence numbers as CSV",
 }
 _MARKS = {  # longest first: UTF-32's little-endian mark starts with UTF-16's
     codecs.BOM_UTF32_LE: "utf-32-le",
@@ -107,10 +104,10 @@ def check_packets(count: int) -> None:
         raise ValueError(f"it spans {count:,} packets, and the limit is {MAX_PACKETS:,}")
 
 
-def check_lines(text: bytes) -> None:
+def check_lines(text: bytes, most: int = MAX_RECORDS) -> None:
     """Refuse text that would take too long, or too much memory, to read line by line."""
-    if text.count(b"\n") > MAX_RECORDS:
-        raise ValueError(f"it has more than {MAX_RECORDS:,} lines, the limit for this format")
+    if text.count(b"\n") > most:
+        raise ValueError(f"it has more than {most:,} lines, the limit for this format")
     start = 0
     while len(text) - start > MAX_LINE:
         start = text.rfind(b"\n", start, start + MAX_LINE + 1) + 1

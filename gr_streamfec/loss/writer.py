@@ -7,9 +7,8 @@ import os
 
 from gr_streamfec._checks import whole
 from gr_streamfec.loss.files import MAX_PACKETS
-from gr_streamfec.loss.traces import VERSION
 
-HEADER = f"# streamfec loss trace, version {VERSION}: 0 arrived, 1 lost\n".encode()
+HEADER = b"# streamfec loss trace, version 1: 0 arrived, 1 lost\n"
 _LINE = 100
 
 

@@ -37,7 +37,7 @@ def _model(loss: Loss) -> LossModel:
 
 def link_ms(
     outages: Loss = "none",
-    interval_ms: float = 1,
+    interval_ms: float = 0,
     delay_ms: float = 0,
     jitter_ms: float = 0,
     bit_rate: float = 0,
@@ -46,11 +46,14 @@ def link_ms(
     mtu: int = 0,
     seed: int = 0,
 ) -> Link:
-    """A `Link` as Companion's block gives it: times are in milliseconds, and 0 means no limit."""
+    """A `Link` as Companion's block gives it: times are in milliseconds, and 0 means no limit.
+
+    An interval of 0 is a trace's own, or else 1 ms.
+    """
     model = parse_model(outages or "none", seed) if isinstance(outages, str) else outages
     return Link(
         outages=None if str(model) == "none" else model,
-        interval=real("interval_ms", interval_ms) / 1000,
+        interval=real("interval_ms", interval_ms) / 1000 or math.nan,
         delay=real("delay_ms", delay_ms) / 1000,
         jitter=real("jitter_ms", jitter_ms) / 1000,
         bit_rate=bit_rate or None,

@@ -77,19 +77,10 @@ TEXTS = {
         "t,seq\n" + lines(f"0.5,{n}" for n in part) for part in (ARRIVED[:9], ARRIVED[9:])
     ),
     "aligned columns": "  time   seq\n" + lines(f"{n / 8:8.3f} {n:5}" for n in ARRIVED),
+    "numbers, newest first": lines(reversed(ARRIVED)),
     "linux ping": linux_ping(ARRIVED, len(LOST)),
     "macos ping": mac_ping(LOST.tolist()),
 }
-
-
-@pytest.fixture
-def read(tmp_path):
-    def read(content, **hints):
-        path = tmp_path / "trace"
-        path.write_bytes(content.encode() if isinstance(content, str) else content)
-        return "".join("01"[lost] for lost in read_trace(path, **hints).lost.tolist())
-
-    return read
 
 
 @pytest.mark.parametrize("name", TEXTS)
@@ -160,7 +151,6 @@ def test_an_outage_longer_than_half_the_range_is_loss(read):
             {"wrap": 16},
             "0" * 20 + "1" + "0" * 29,
         ),
-        (lines(reversed(ARRIVED)), "--trace-wrap 0", {"wrap": 0}, BITS),
         (lines(f"icmp_seq={n} ttl=9" for n in ARRIVED * 2), "restarted", {"wrap": 0}, BITS),
         (lines(ARRIVED * 2), "restarted", {"wrap": 0}, BITS),
     ],
@@ -250,7 +240,7 @@ def test_ping_logs(read, name):
         ("a,b\n1," + "2" * 70_000, {}, "a line of more than 65,536 bytes"),
         ("t,seq\n" + "1,2\n" * 4_000_000, {}, "more than 4,000,000 lines"),
         ("01\n" + "#\n" * 100_001, {}, "more than 100,000 comments"),
-        ("# streamfec loss trace, version 2\n01", {}, "of version 2"),
+        ("# streamfec loss trace, version 3\n01", {}, "of version 3"),
         (gzip.compress(BITS.encode())[:-9], {}, "gzip data is damaged"),
         (gzip.compress(gzip.compress(b"01")), {}, "gzip inside gzip"),
         (b"PK\x03\x04", {}, "save it as CSV"),
@@ -286,6 +276,11 @@ def test_bombs_are_refused_under_a_memory_cap(tmp_path):
         "bits": (b"0", 120, "100,000,000"),
         "bytes": (b"\0", 120, "100,000,000"),
         "numbers": (b"23 24 25 26 ", 120, "4,000,000 numbers"),
+        "objects": (b'{"a":[]},', 120, "4,000,000 objects"),
+        "fping": (b"h : [1], timed out\n", 120, "4,000,000 lines"),
+        "fping -C": (b"h : - - - - - -\n", 120, "4,000,000 lines"),
+        "mtr": (b"x 0 1\n", 120, "4,000,000 lines"),
+        "windows": (b"Request timed out.\n", 120, "4,000,000 lines"),
         "rows": (b"7.5,23\r\n", 120, "4,000,000 lines"),
     }
     for name, (unit, size, _) in bombs.items():
@@ -296,9 +291,3 @@ def test_bombs_are_refused_under_a_memory_cap(tmp_path):
     )
     for line, (_, _, limit) in zip(result.stdout.splitlines(), bombs.values(), strict=True):
         assert limit in line
-
-
-def test_a_windows_ping_log_is_named_as_such(tmp_path):
-    (tmp_path / "log").write_text("Reply from 192.0.2.1: bytes=32 time<1ms TTL=64\r\nRequest timed out.\r\n")
-    with pytest.raises(ValueError, match="Windows' ping"):
-        read_trace(tmp_path / "log")

@@ -7,10 +7,13 @@ from numpy.typing import NDArray
 
 from gr_streamfec.loss.base import Mask
 from gr_streamfec.loss.files import check_packets
+from gr_streamfec.loss.readers.times import UNIX_TIMES
 
 Numbers = NDArray[np.int64]
 
 MAX_NUMBER = 2**62
+_RTP_WRAP = 1 << 16
+_EVIDENCE = 8  # steps from one number to the next, before their pattern is taken to mean anything
 
 
 def unwrap(numbers: Numbers, wrap: int | None) -> Numbers:
@@ -32,14 +35,37 @@ def unwrap(numbers: Numbers, wrap: int | None) -> Numbers:
     return places
 
 
-def missing(places: Numbers) -> Mask:
-    """Which places, from the lowest to the highest, do not occur."""
+def missing(places: Numbers, arrived: Mask | None = None) -> Mask:
+    """Which places, from the lowest to the highest, do not occur, or occur only where not `arrived`."""
     first = int(places.min())
     count = int(places.max()) - first + 1
     check_packets(count)
     lost = np.ones(count, dtype=np.bool_)
-    lost[places - first] = False
+    lost[(places if arrived is None else places[arrived]) - first] = False
     return lost
+
+
+def counts_down(numbers: Numbers) -> bool:
+    """Whether these are sequence numbers in an export that has the newest first."""
+    steps = np.diff(numbers)
+    return bool((steps == -1).any()) and np.count_nonzero(steps < 0) > 4 * np.count_nonzero(steps > 0)
+
+
+def counts(numbers: Numbers) -> bool:
+    """Whether numbers mostly rise by small steps, repeats apart."""
+    steps = np.diff(numbers)
+    small = np.count_nonzero((steps > 0) & (steps <= 16))
+    return bool((steps == 1).any() and small > 0.7 * np.count_nonzero(steps))
+
+
+def never_step_by_one(numbers: Numbers) -> bool:
+    """As is so of times, byte counts and RTP timestamps."""
+    steps = np.diff(np.unique(numbers))
+    return len(steps) >= _EVIDENCE and np.count_nonzero(steps == 1) < len(steps) / 50
+
+
+def are_unix_times(numbers: Numbers) -> bool:
+    return bool(UNIX_TIMES[0] <= numbers.min() and numbers.max() <= UNIX_TIMES[1])
 
 
 def _evident_wrap(numbers: Numbers, steps: Numbers) -> int:
@@ -80,3 +106,10 @@ def refuse_a_fall(numbers: Numbers, places: Numbers, modulus: int) -> None:
             "and these are late or repeated packets, --trace-wrap 0; if the sender restarted, cut the "
             "file there"
         )
+
+
+def unwrap_rtp(numbers: Numbers, wrap: int | None) -> Numbers:
+    places = unwrap(numbers, _RTP_WRAP if wrap is None else wrap)
+    if wrap is None:
+        refuse_a_fall(numbers, places, _RTP_WRAP)
+    return places

@@ -1,0 +1,91 @@
+"""The numbered streams in a capture: RTP, and our own frames."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from gr_streamfec.link.headers import Heading, heading_of
+from gr_streamfec.loss.files import check_packets
+from gr_streamfec.loss.readers import sequence, times
+from gr_streamfec.loss.readers.pcap import Capture, Datagram, read_capture
+from gr_streamfec.loss.readers.reading import Hints, Reading, pick_stream
+
+_RTP = "RTP"
+_RTCP_TYPES = range(64, 96)
+_FEWEST = 3  # packets that show a stream without a check to be one
+_MAX_RUNS = 10_000
+
+
+@dataclass
+class Stream:
+    """Packets of one kind in one flow. A sender that restarts begins a new run."""
+
+    packets: list[tuple[Heading, Datagram]] = field(default_factory=list)
+
+    def is_real(self) -> bool:
+        """Any datagram may start like a header. A real stream passes its checks, or counts up."""
+        if any(heading.checked for heading, _ in self.packets):
+            self.packets = [(head, each) for head, each in self.packets if head.checked is not False]
+            return True
+        pairs = zip(self.packets, self.packets[1:], strict=False)
+        steps = [second.after(first) for (first, _), (second, _) in pairs]
+        steps = [step for step in steps if step != 0]
+        return len(steps) + 1 >= _FEWEST and 2 * sum(0 < (step or 0) <= 16 for step in steps) > len(steps)
+
+    def reading(self, name: str, wrap: int | None = None) -> Reading:
+        runs = defaultdict(list)
+        for heading, datagram in self.packets:
+            runs[heading.run].append((heading, datagram.time))
+        if len(runs) > _MAX_RUNS:
+            raise ValueError(f"its sender restarts more than {_MAX_RUNS:,} times, the limit")
+        lost, intervals = bytearray(), []
+        for run in runs.values():
+            headings = [heading for heading, _ in run]
+            if headings[0].kind == _RTP:
+                places = sequence.unwrap_rtp(np.array([each.seq for each in headings]), wrap)
+            else:
+                places = np.cumsum(
+                    [b.after(a) for a, b in zip(headings[:1] + headings, headings, strict=False)]
+                )
+            part = sequence.missing(places)
+            check_packets(len(lost) + len(part))
+            lost += part.data
+            intervals.append((times.interval_of(places, [time for _, time in run]), len(part)))
+        source = f"the sequence numbers of {name}" + f", in {len(runs):,} runs" * (len(runs) > 1)
+        return Reading(np.frombuffer(lost, dtype=np.bool_), source, times.mean_interval(intervals))
+
+
+def streams_in(capture: Capture) -> dict[str, Stream]:
+    streams: dict[str, Stream] = defaultdict(Stream)
+    for datagram in capture.datagrams:
+        heading = heading_of(datagram.payload, whole=len(datagram.payload) == datagram.size)
+        if heading and heading.seq >= 0:
+            streams[f"{heading.kind}s {datagram.flow}"].packets.append((heading, datagram))
+        elif not (heading and heading.checked) and (heading := _rtp(datagram.payload)):
+            streams[f"RTP SSRC 0x{heading.run:08X} {datagram.flow}"].packets.append((heading, datagram))
+    return {name: stream for name, stream in streams.items() if stream.is_real()}
+
+
+def read_streams(data: bytes, hints: Hints) -> Reading:
+    capture = read_capture(data)
+    streams = streams_in(capture)
+    if not streams:
+        raise ValueError(
+            f"it is a capture of {capture.packets:,} packets, {len(capture.datagrams):,} of them UDP, with "
+            "no RTP and none of our frames. For another protocol, export its sequence numbers as CSV"
+        )
+    name = pick_stream({name: len(stream.packets) for name, stream in streams.items()}, hints.stream)
+    reading = streams[name].reading(name, hints.wrap)
+    reading.warnings += capture.warnings
+    return reading
+
+
+def _rtp(payload: bytes) -> Heading | None:
+    if len(payload) < 12 or payload[0] >> 6 != 2 or payload[1] & 127 in _RTCP_TYPES:
+        return None
+    return Heading(
+        _RTP, int.from_bytes(payload[8:12], "big"), int.from_bytes(payload[2:4], "big"), None, 1 << 16
+    )

@@ -1,0 +1,86 @@
+"""Tables with a row for every packet sent, in which a cell such as -1 or `timeout` marks a loss."""
+
+from __future__ import annotations
+
+import re
+from collections import Counter
+from typing import NamedTuple
+
+import numpy as np
+
+from gr_streamfec.loss.base import Mask
+from gr_streamfec.loss.readers import names
+from gr_streamfec.loss.readers.tables import NUMERIC, Table, number
+
+_LOSS_WORD = re.compile(
+    r"(request |packet )?(lost|loss|timed?[ _-]?out|drop(ped)?|missing|missed|no[ _](reply|response|answer)|"
+    r"(\w+ ){0,2}unreachable)\.?",
+    re.I,
+)
+_DOUBTFUL_WORD = re.compile(r"(crc[ _]?)?(fail(ed|ure)?|err(or)?|bad)|nok|ko|down|nack|x|n", re.I)
+_NO_VALUE = re.compile(r"|nan|nat|#?n/?a|null|none|inf|[-*?x]+|(-1|-9{3,9}|9{4,9})([.,]0*)?", re.I)
+_ZERO = re.compile(r"0([.,]0*)?")
+_NEAR_ZERO = re.compile(r"-?[0-2]([.,]\d*)?")
+_MOST_WORDS = 20  # different ones in a column of states
+
+
+class Marks(NamedTuple):
+    column: int
+    lost: Mask
+    rule: str  # in words
+    sure: bool
+
+
+def beside(table: Table, counter: int | None, every_number: bool) -> Marks | None:
+    """The marks in another column than the counter. Doubtful ones count only if the counter shows no loss."""
+    doubtful = None
+    for column, name in enumerate(table.names):
+        # In JSON, fields come and go for other reasons.
+        unlikely = names.is_other_flag(name) or (table.noun != "column" and "." in name)
+        if column == counter or (unlikely and not names.needs_arrival(name)):
+            continue
+        found = in_column(table, column) or _flags(table, column)
+        if found and found.sure:
+            return found
+        doubtful = doubtful or (found if found and found.lost[1:].any() else None)  # a first delta is empty
+    return doubtful if every_number else None
+
+
+def in_column(table: Table, column: int) -> Marks | None:
+    cells = table.cells(column)
+    counts = Counter(cells)
+    numeric = {cell for cell in counts if NUMERIC.match(cell) and not _NO_VALUE.fullmatch(cell)}
+    rest = counts.keys() - numeric
+    if len(rest) > _MOST_WORDS:
+        return None
+    delay = names.needs_arrival(table.names[column])
+    signs, sure = set(filter(_LOSS_WORD.fullmatch, rest)), True
+    if numeric:
+        signs |= set(filter(_NO_VALUE.fullmatch, rest))
+        signs -= (
+            {"-1", "-1.0"}
+            if any(cell[0] == "-" and _NEAR_ZERO.match(cell[:2]) for cell in numeric)
+            else set()
+        )
+        sure = delay or any(map(_LOSS_WORD.fullmatch, signs))
+        if not signs and not any(_NEAR_ZERO.fullmatch(cell) for cell in numeric if not _ZERO.fullmatch(cell)):
+            outliers = delay or "rssi" in table.names[column].lower()
+            signs, sure = set(filter(_ZERO.fullmatch, numeric)) if outliers else set(), False
+    elif signs:
+        signs |= set(filter(_DOUBTFUL_WORD.fullmatch, rest))
+    else:
+        signs, sure = set(filter(_DOUBTFUL_WORD.fullmatch, rest)), False
+    if not signs or (len(signs) == len(counts) and not sure):
+        return None
+    shown = " or ".join(repr(sign) if sign else "an empty cell" for sign in sorted(signs)[:4])
+    lost = np.fromiter((cell in signs for cell in cells), np.bool_, len(cells))
+    return Marks(column, lost, f"{table.label(column)}, where {shown} is lost", sure)
+
+
+def _flags(table: Table, column: int) -> Marks | None:
+    cells = table.cells(column)
+    if len(kinds := set(cells)) != 2 or set(map(number, kinds)) != {0, 1}:
+        return None
+    return Marks(
+        column, np.ones(len(cells), np.bool_), f"{table.label(column)}, which holds flags", sure=False
+    )

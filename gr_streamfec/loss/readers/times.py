@@ -1,0 +1,117 @@
+"""The interval between packets, from the times that a file gives them."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from datetime import datetime, timezone
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from gr_streamfec.loss.readers.names import seconds_per_unit
+
+Floats = NDArray[np.float64]
+
+SHORTEST, LONGEST = 1e-7, 1e7  # seconds; no interval outside these is believed
+UNIX_TIMES = (1.2e9, 2.2e9)  # the years 2008 to 2039
+
+_POINTS = 200  # times that are looked at
+_STRETCHES = 9
+_DAY = 86_400
+_NUMBER = re.compile(r"[-+]?\d{1,20}([.,]\d{1,20})?(e[-+]?\d{1,2})?", re.I)
+_CLOCK = re.compile(r"\d:\d\d")
+_NO_DATE = datetime(1971, 1, 1)
+
+
+def interval_of(places: ArrayLike, times: ArrayLike) -> float | None:
+    """Seconds for each place. It is the mean, unless a pause or a step of the clock would distort that."""
+    unique, first = np.unique(np.asarray(places), return_index=True)
+    seconds = np.asarray(times, dtype=np.float64)[first]
+    unique, seconds = unique[np.isfinite(seconds)], seconds[np.isfinite(seconds)]
+    if len(unique) < 2 or len(np.unique(seconds)) < min(len(unique), _STRETCHES):  # too coarse a clock
+        return None
+    ends = _spread(len(unique), _STRETCHES + 1)
+    usual = float(np.median(np.diff(seconds[ends]) / np.diff(unique[ends])))
+    mean = float((seconds[-1] - seconds[0]) / (unique[-1] - unique[0]))
+    return believable(mean if usual <= 0 or abs(mean - usual) < 0.2 * usual else usual)
+
+
+def believable(interval: float) -> float | None:
+    return float(f"{interval:.6g}") if SHORTEST <= interval <= LONGEST else None
+
+
+def mean_interval(runs: Iterable[tuple[float | None, int]]) -> float | None:
+    """Of runs that are joined, each with its interval and its count of packets."""
+    known = [(interval, count) for interval, count in runs if interval and count]
+    return believable(sum(a * b for a, b in known) / sum(b for _, b in known)) if known else None
+
+
+def interval_in_cells(places: ArrayLike, cells: Sequence[str], name: str) -> float | None:
+    """As `interval_of`, for times as text. None if their unit or the order of day and month is in doubt."""
+    rows = _spread(len(cells), _POINTS)
+    sample, at = [cells[row] for row in rows], np.asarray(places)[rows]
+    if numbers := _numbers(sample):
+        return _interval_in_numbers(at, np.array(numbers), seconds_per_unit(name))
+    readings = sorted(
+        ((_steps_back(each), interval_of(at, each)) for each in _dates(sample)), key=lambda r: r[0]
+    )
+    found = [interval for back, interval in readings if back == readings[0][0]]
+    return found[0] if len(set(found)) == 1 else None
+
+
+def runs_backwards(cells: Sequence[str]) -> bool:
+    sample = [cells[row] for row in _spread(len(cells), _POINTS)]
+    dates = _dates(sample, unwrap=False)
+    times = np.array(numbers) if (numbers := _numbers(sample)) else next(dates, np.zeros(0))
+    return _steps_back(times) > 3 * _steps_back(-times)
+
+
+def _steps_back(times: Floats) -> int:
+    return int(np.count_nonzero(np.diff(times) < 0))
+
+
+def _spread(count: int, most: int) -> NDArray[np.int64]:
+    return np.asarray(np.linspace(0, count - 1, min(count, most)).round(), dtype=np.int64)
+
+
+def _numbers(cells: list[str]) -> list[float]:
+    """The cells as numbers, if most are."""
+    values = [float(cell.replace(",", ".")) if _NUMBER.fullmatch(cell) else math.nan for cell in cells]
+    return values if 2 * sum(map(math.isnan, values)) < len(values) else []
+
+
+def _interval_in_numbers(places: ArrayLike, values: Floats, unit: float | None) -> float | None:
+    middle = float(np.nanmedian(values))
+    unix = (each for each in (1, 1e-3, 1e-6, 1e-9) if UNIX_TIMES[0] <= middle * each <= UNIX_TIMES[1])
+    if unit := unit or next(unix, None):
+        return interval_of(places, values * unit)
+    # With no unit given, only steps below 1 are taken as seconds: 20.5 could as well be milliseconds, and
+    # 45000.5 is a spreadsheet's count of days.
+    interval = interval_of(places, values)
+    spreadsheet = 40_000 <= middle <= 51_000
+    return interval if interval and 1e-4 <= interval < 1 and not spreadsheet else None
+
+
+def _dates(cells: list[str], unwrap: bool = True) -> Iterator[Floats]:
+    """The cells as seconds, with the month before the day and then after it."""
+    if not any(_CLOCK.search(cell) for cell in cells):
+        return
+    for day_first in (False, True) if not re.match(r"\d{4}", cells[0]) else (False,):
+        times = np.array([_date(cell, day_first) for cell in cells])
+        if unwrap and (times[np.isfinite(times)] < 2 * 365 * _DAY).all():  # times of day pass midnight
+            times += _DAY * np.cumsum(np.diff(times, prepend=times[0]) < -_DAY / 2)
+        yield times
+
+
+def _date(cell: str, day_first: bool) -> float:
+    from dateutil import parser
+
+    try:
+        moment = parser.parse(
+            cell[:64], default=_NO_DATE, dayfirst=day_first, tzinfos=lambda _, offset: offset or 0
+        )
+        return float(moment.replace(tzinfo=moment.tzinfo or timezone.utc).timestamp())
+    except (ValueError, ArithmeticError):
+        return math.nan

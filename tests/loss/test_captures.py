@@ -1,0 +1,86 @@
+import random
+from functools import partial
+from pathlib import Path
+
+import pytest
+from loss.pcaps import pcap, pcapng, rtp, timed
+
+from gr_streamfec import Encoder, design
+from gr_streamfec.loss import read_trace
+from gr_streamfec.loss.readers import pcap as reader
+
+BITS = "000110000001000000000100000010"
+RTP = [rtp(65_525 + n) for n in range(len(BITS))]
+REAL = Path(__file__).parent / "real"
+
+
+def frames(size=100, **options):
+    encoder = Encoder(design(12, 5, 2), **options)
+    return [encoder.encode(bytes(size)) for _ in BITS]
+
+
+@pytest.mark.parametrize("version", [4, 6])
+@pytest.mark.parametrize(
+    "write",
+    [
+        *(partial(pcap, link=link) for link in (0, 1, 101, 113, 276)),
+        partial(pcap, order=">", ticks=10**9),
+        partial(pcap, snap=70),
+        pcapng,
+        partial(pcapng, order=">"),
+    ],
+)
+def test_rtp_and_our_frames_are_read_from_every_kind_of_capture(read, trace_of, write, version):
+    for payloads in RTP, frames(), frames(check=False):
+        data = write(timed(payloads, BITS, version=version))
+        assert read(data) == BITS
+        assert trace_of(data).interval == pytest.approx(0.02)
+
+
+def test_real_captures_of_ffmpeg():
+    trace = read_trace(REAL / "ffmpeg.pcapng.gz")
+    assert (len(trace.lost) - trace.lost.sum(), trace.interval) == (16, pytest.approx(0.02, rel=0.05))
+    with pytest.raises(ValueError, match="2 streams"):
+        read_trace(REAL / "ffmpeg-any.pcap.gz")
+    assert "0x8AE1FB9A" in read_trace(REAL / "ffmpeg-any.pcap.gz", stream=5006).source
+
+
+def test_other_traffic_is_passed_over_and_a_second_stream_is_not(read):
+    rng = random.Random(0)
+    noise = timed([rng.randbytes(60) for _ in range(500)], port=53) + timed([b"\x80\xc8" + bytes(26)] * 9)
+    assert read(pcap(sorted(timed(RTP, BITS) + noise))) == BITS
+    with pytest.raises(ValueError, match="509 packets, 509 of them UDP, with no RTP"):
+        read(pcap(noise))
+    both = pcap(sorted(timed(RTP, BITS) + timed([rtp(n, ssrc=0xAB) for n in range(9)])))
+    with pytest.raises(ValueError, match="--trace-stream"):
+        read(both)
+    assert (read(both, stream="0x00000007"), read(both, stream="0x000000ab")) == (BITS, "0" * 9)
+
+
+@pytest.mark.parametrize("version", [4, 6])
+def test_a_frame_that_lacks_a_fragment_is_lost(read, version):
+    packets = timed(frames(2000), version=version)
+    assert read(pcap(packets[:3] + packets[4:])) == "01" + "0" * 28
+    assert read(pcap(packets[::2])) == "0" * 30  # as a filter on the port leaves it
+
+
+def test_a_damaged_frame_is_lost_and_a_restart_is_not_an_outage(read):
+    first = frames(run=1)
+    first[1] = first[1][:20] + b"?" + first[1][21:]
+    assert read(pcap(timed(first + frames(run=2)))) == "01" + "0" * 58
+
+
+def test_a_capture_says_if_it_dropped_packets_or_was_cut_short(read, caplog):
+    assert read(pcapng(timed(RTP, BITS), dropped=4)) == BITS
+    assert "dropped 4 packets" in caplog.text
+    assert read(pcapng(timed(RTP))[:-60]) == "0" * 29
+    assert "cut short" in caplog.text
+
+
+def test_what_cannot_be_read_is_refused(read, monkeypatch):
+    with pytest.raises(ValueError, match="link type 127"):
+        read(pcap(timed(RTP), link=127))
+    monkeypatch.setattr(reader, "MAX_CAPTURED", 20)
+    for write in pcap, pcapng:
+        with pytest.raises(ValueError, match="more than 20 packets"):
+            read(write(timed(RTP)))
