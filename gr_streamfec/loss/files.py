@@ -38,6 +38,7 @@ _PLAIN = {
     **{end.encode(): b"\n" for end in "\f\x85\u2028\u2029"},
     **{space.encode(): b" " for space in "\xa0\u202f"},
     "\u200b".encode(): b"",
+    "\u2212".encode(): b"-",
 }
 
 

@@ -58,7 +58,7 @@ READ = {
             every("time,seq,rtt_ms", "{t},{n},4{n}.5", "{t},{n}," + mark),
             "'rtt_ms'",
         )
-        for mark in ("-1", "-1.000", "", "NaN", "timeout", "*", "9999")
+        for mark in ("-1", "-1.000", "", "NaN", "timeout", "*", "9999", "\u22121")
     },
     "round trips alone": (every("time,latency", "{t},4{n}.5", "{t},-1"), "'latency'"),
     "round trips under 1": (every("seq,rtt", "{n},0.04{n}", "{n},-1"), "'rtt'"),
@@ -113,6 +113,7 @@ REFUSED = {
     "flags of unknown sense": (every("seq,status", "{n},0", "{n},1"), {"column": "status"}),
     "empty cells": (every("seq,rssi", "{n},-8{n}", "{n},"), {"column": "rssi"}),
     "a round trip of 0": (every("seq,rtt", "{n},4{n}.5", "{n},0"), {"column": "rtt"}),
+    "a round trip in brackets": (every("seq,rtt", "{n},4{n}.5", "{n},(1)"), {"column": "rtt"}),
     "a failure": (every("seq,crc", "{n},good", "{n},bad"), {"column": "crc"}),
     "a counter with copies": (table("counter,a", (f"{n},b" for n in sorted(ARRIVED * 3))), {"column": 1}),
     "times alone": (table("time,rssi", (f"{n},-80" for n in ARRIVED)), {"column": "time"}),

@@ -156,7 +156,11 @@ def _likely_counter(table: Table, given: int | None) -> int | None:
         if (sequence.counts(numbers) or sequence.counts(numbers[::-1]))
         and not names.never_counts(table.names[at])
     ]
-    only = [at for at in columns if len(columns) == 1 and not (names.is_time(table.names[at]) or names.needs_arrival(table.names[at]))]
+    only = [
+        at
+        for at in columns
+        if len(columns) == 1 and not (names.is_time(table.names[at]) or names.needs_arrival(table.names[at]))
+    ]
     return next(iter(named + sorted(counting, key=lambda at: not _has_gaps(columns[at])) + only), None)
 
 

@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 import re
-from collections import Counter
 from typing import NamedTuple
 
 import numpy as np
 
 from gr_streamfec.loss.base import Mask
 from gr_streamfec.loss.readers import names
-from gr_streamfec.loss.readers.tables import NUMERIC, Table, number
+from gr_streamfec.loss.readers.tables import Table, number
 
 _LOSS_WORD = re.compile(
     r"(request |packet )?(lost|loss|timed?[ _-]?out|drop(ped)?|missing|missed|no[ _](reply|response|answer)|"
@@ -19,6 +18,7 @@ _LOSS_WORD = re.compile(
 )
 _DOUBTFUL_WORD = re.compile(r"(crc[ _]?)?(fail(ed|ure)?|err(or)?|bad)|nok|ko|down|nack|x|n", re.I)
 _NO_VALUE = re.compile(r"|nan|nat|#?n/?a|null|none|inf|[-*?x]+|(-1|-9{3,9}|9{4,9})([.,]0*)?", re.I)
+_MEASUREMENT = re.compile(r"[-+]?\.?\d.*(?<!-)")
 _ZERO = re.compile(r"0([.,]0*)?")
 _NEAR_ZERO = re.compile(r"-?[0-2]([.,]\d*)?")
 _MOST_WORDS = 20  # different ones in a column of states
@@ -48,33 +48,36 @@ def beside(table: Table, counter: int | None, every_number: bool) -> Marks | Non
 
 def in_column(table: Table, column: int) -> Marks | None:
     cells = table.cells(column)
-    counts = Counter(cells)
-    numeric = {cell for cell in counts if NUMERIC.match(cell) and not _NO_VALUE.fullmatch(cell)}
-    rest = counts.keys() - numeric
-    if len(rest) > _MOST_WORDS:
+    kinds = set(cells)
+    numbers = {cell for cell in kinds if _MEASUREMENT.fullmatch(cell) and not _NO_VALUE.fullmatch(cell)}
+    if len(words := kinds - numbers) > _MOST_WORDS:
         return None
-    delay = names.needs_arrival(table.names[column])
-    signs, sure = set(filter(_LOSS_WORD.fullmatch, rest)), True
-    if numeric:
-        signs |= set(filter(_NO_VALUE.fullmatch, rest))
-        signs -= (
-            {"-1", "-1.0"}
-            if any(cell[0] == "-" and _NEAR_ZERO.match(cell[:2]) for cell in numeric)
-            else set()
-        )
-        sure = delay or any(map(_LOSS_WORD.fullmatch, signs))
-        if not signs and not any(_NEAR_ZERO.fullmatch(cell) for cell in numeric if not _ZERO.fullmatch(cell)):
-            outliers = delay or "rssi" in table.names[column].lower()
-            signs, sure = set(filter(_ZERO.fullmatch, numeric)) if outliers else set(), False
-    elif signs:
-        signs |= set(filter(_DOUBTFUL_WORD.fullmatch, rest))
-    else:
-        signs, sure = set(filter(_DOUBTFUL_WORD.fullmatch, rest)), False
-    if not signs or (len(signs) == len(counts) and not sure):
+    signs, sure = _among_numbers(table.names[column], numbers, words) if numbers else _among_words(words)
+    if not signs or (signs == kinds and not sure):
         return None
-    shown = " or ".join(repr(sign) if sign else "an empty cell" for sign in sorted(signs)[:4])
+    shown = " or ".join(repr(sign[:40]) if sign else "an empty cell" for sign in sorted(signs)[:4])
     lost = np.fromiter((cell in signs for cell in cells), np.bool_, len(cells))
     return Marks(column, lost, f"{table.label(column)}, where {shown} is lost", sure)
+
+
+def _among_words(words: set[str]) -> tuple[set[str], bool]:
+    """The cells that mark a loss, and whether that is sure."""
+    sure = set(filter(_LOSS_WORD.fullmatch, words))
+    return sure | set(filter(_DOUBTFUL_WORD.fullmatch, words)), bool(sure)
+
+
+def _among_numbers(name: str, numbers: set[str], words: set[str]) -> tuple[set[str], bool]:
+    delay = names.needs_arrival(name)
+    negative = {cell for cell in numbers if cell[0] == "-"}
+    if any(_NEAR_ZERO.fullmatch(cell) for cell in negative) and len(negative) > 1:  # -1 is a measurement too
+        words = {cell for cell in words if not _NEAR_ZERO.fullmatch(cell)}
+    if signs := {cell for cell in words if _LOSS_WORD.fullmatch(cell) or _NO_VALUE.fullmatch(cell)}:
+        return signs, delay or any(map(_LOSS_WORD.fullmatch, signs))
+    if delay and (words or len(negative) == 1):
+        return words or negative, False
+    small = set(filter(_NEAR_ZERO.fullmatch, numbers))
+    stands_apart = all(map(_ZERO.fullmatch, small))
+    return small if stands_apart and (delay or "rssi" in name.lower()) else set(), False
 
 
 def _flags(table: Table, column: int) -> Marks | None:

@@ -28,7 +28,7 @@ _SPACES = bytes.maketrans(b",;|[]()\"'", b" " * 9)
 _DECIMAL = re.compile(r"\+?\d{1,19}(\.\d{0,20}|,0{1,2})?(e[+-]?\d{1,2})?")
 _GROUPED = re.compile(r"[1-9]\d{0,2}([, ']\d{3}){1,5}")
 _HEX = re.compile(r"0x[0-9a-f]{1,15}")
-NUMERIC = re.compile(r"[-+]?\.?\d")
+_NUMERIC = re.compile(r"[-+]?\.?\d")
 _SUMS = ("total", "sum", "average", "mean")
 _WORDS = {"false": 0, "true": 1, "no": 0, "yes": 1}
 
@@ -168,7 +168,7 @@ def _split_header(rows: list[Row]) -> tuple[list[str], list[Row]]:
     """The columns' names (empty without a header), and the rows of data. Titles are neither."""
 
     def numeric(cells: list[str]) -> set[int]:
-        return {at for at, cell in enumerate(cells) if NUMERIC.match(cell) or cell.lower() in _WORDS}
+        return {at for at, cell in enumerate(cells) if _NUMERIC.match(cell) or cell.lower() in _WORDS}
 
     shapes = Counter(frozenset(numeric(cells)) for _, cells in rows if numeric(cells))
     if not shapes:
