@@ -7,7 +7,15 @@ from glob import glob
 from setuptools import Extension, setup
 from setuptools.command.build_ext import build_ext
 
-DEPENDENCIES = ["numpy>=1.21", "pyzmq>=22", "click>=8.1", "rich>=13", "pyserial>=3.4"]
+DEPENDENCIES = [
+    "numpy>=1.21",
+    "pyzmq>=22",
+    "click>=8.1",
+    "rich>=13",
+    "dpkt>=1.9.8",
+    "python-dateutil>=2.8.1",
+    "pyserial>=3.4",
+]
 
 # galois needs llvmlite, which has wheels for these machines only. Without it, fewer codes can be designed.
 GALOIS_MACHINES = ("x86_64", "AMD64", "aarch64", "arm64")

@@ -78,6 +78,6 @@ def chosen_loss(given: dict[str, Any]) -> LossModel | None:
     packets, lost = len(replay.lost), int(replay.lost.sum())
     name = click.format_filename(trace)
     pace = f"; a packet every {duration(replay.interval)}" if replay.interval else ""
-    click.echo(f"Read {packets:,} packets from {name}: {lost:,} lost ({lost / packets:.2%}).", err=True)
-    click.echo(f"Taken from {replay.source}{pace}.", err=True)
+    counts = f"Read {packets:,} packets from {name}: {lost:,} lost ({lost / packets:.2%})"
+    click.echo(f"{counts}. Taken from {replay.source}{pace}.", err=True)
     return replay
