@@ -49,6 +49,11 @@ parameters:
     options: ['True', 'False']
     option_labels: ['Yes', 'No']
     hide: part
+-   id: key
+    label: Key File
+    dtype: file_open
+    default: ''
+    hide: ${ 'none' if key else 'part' }
 -   id: max_queue
     label: Max Queue
     dtype: int
@@ -87,11 +92,15 @@ templates:
         streamfec.adaptive_decoder(
             ${deadline}, ordered=${ordered}, timeout=${timeout}, trace=${trace}, check=${check},
             from_start=${from_start}, verbose=${verbose},
-            reorder_wait=${reorder_wait}, max_queue=${max_queue}, feeders=${feeders})
+            reorder_wait=${reorder_wait}, max_queue=${max_queue}, feeders=${feeders},
+            key=${key})
         streamfec.drain_on_stop(self, self.${id})
 
 documentation: >-
     A PDU Decoder for an Adaptive Encoder with the same Deadline. Carry the PDUs of the feedback port back
     to it, over any link.
+
+
+    Key File: from "streamfec keygen", the same at both ends. The flowgraph holds only its path.
 
 file_format: 1

@@ -33,6 +33,11 @@ parameters:
     options: ['True', 'False']
     option_labels: [CRC-32C, None]
     hide: ${ 'part' if check else 'none' }
+-   id: key
+    label: Key File
+    dtype: file_open
+    default: ''
+    hide: ${ 'none' if key else 'part' }
 -   id: max_queue
     label: Max Queue
     dtype: int
@@ -72,7 +77,8 @@ templates:
     make: |-
         streamfec.adaptive_encoder(
             ${deadline}, ${rate}, min_rate=${min_rate}, idle=${idle}, max_frame=${max_frame},
-            check=${check}, max_queue=${max_queue}, feeders=${feeders})
+            check=${check}, max_queue=${max_queue}, feeders=${feeders},
+            key=${key})
         streamfec.drain_on_stop(self, self.${id})
 
 documentation: >-
@@ -82,5 +88,8 @@ documentation: >-
 
     Rate Budget: the code rate to keep over the long run. Lowest Rate: the rate at any moment; 0 means no
     limit.
+
+
+    Key File: from "streamfec keygen", the same at both ends. The flowgraph holds only its path.
 
 file_format: 1

@@ -49,6 +49,11 @@ parameters:
     options: ['True', 'False']
     option_labels: ['Yes', 'No']
     hide: part
+-   id: key
+    label: Key File
+    dtype: file_open
+    default: ''
+    hide: ${ 'none' if key else 'part' }
 -   id: max_queue
     label: Max Queue
     dtype: int
@@ -84,7 +89,8 @@ templates:
         streamfec.pdu_decoder(
             ${code}, ordered=${ordered}, timeout=${timeout}, trace=${trace}, check=${check},
             from_start=${from_start}, verbose=${verbose},
-            reorder_wait=${reorder_wait}, max_queue=${max_queue}, feeders=${feeders})
+            reorder_wait=${reorder_wait}, max_queue=${max_queue}, feeders=${feeders},
+            key=${key})
         streamfec.drain_on_stop(self, self.${id})
 
 documentation: >-
@@ -107,5 +113,8 @@ documentation: >-
 
 
     The stats port gives the counters four times a second, and a message for each run of unrecovered slots.
+
+
+    Key File: from "streamfec keygen", the same at both ends. The flowgraph holds only its path.
 
 file_format: 1

@@ -24,6 +24,16 @@ parameters:
     options: ['True', 'False']
     option_labels: [CRC-32C, None]
     hide: ${ 'part' if check else 'none' }
+-   id: frame_size
+    label: Pad Frames To (bytes)
+    dtype: int
+    default: '0'
+    hide: ${ 'none' if frame_size else 'part' }
+-   id: key
+    label: Key File
+    dtype: file_open
+    default: ''
+    hide: ${ 'none' if key else 'part' }
 -   id: max_queue
     label: Max Queue
     dtype: int
@@ -53,6 +63,7 @@ asserts:
 - ${ all(hasattr(one, 'taps') for one in (code if isinstance(code, (list, tuple)) else [code])) }
 - ${ idle == 'auto' or idle >= 0 }
 - ${ max_frame >= 0 }
+- ${ frame_size >= 0 }
 - ${ max_queue >= 0 }
 - ${ feeders >= 1 }
 
@@ -61,7 +72,8 @@ templates:
     make: |-
         streamfec.pdu_encoder(
             ${code}, idle=${idle}, max_frame=${max_frame}, check=${check}, max_queue=${max_queue},
-            feeders=${feeders})
+            feeders=${feeders},
+            key=${key}, frame_size=${frame_size})
         streamfec.drain_on_stop(self, self.${id})
     callbacks:
     - set_code(${code})
@@ -84,5 +96,11 @@ documentation: >-
 
     Frame Check: both ends must agree. Max Queue: beyond this many waiting PDUs the oldest are dropped and
     counted; 0 means no limit. Feeders: how many connections must finish before this block does.
+
+
+    Pad Frames To: the exact length of every frame, for a link that would pad them. 0 means no padding.
+
+
+    Key File: from "streamfec keygen", the same at both ends. The flowgraph holds only its path.
 
 file_format: 1

@@ -7,7 +7,19 @@ from typing import Any
 
 import click
 
-_COMMANDS = ("channel", "codes", "doctor", "grc", "loopback", "plan", "receive", "send", "simulate", "verify")
+_COMMANDS = (
+    "channel",
+    "codes",
+    "doctor",
+    "grc",
+    "keygen",
+    "loopback",
+    "plan",
+    "receive",
+    "send",
+    "simulate",
+    "verify",
+)
 
 
 class _Commands(click.Group):

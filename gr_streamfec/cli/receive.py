@@ -15,6 +15,7 @@ from gr_streamfec.cli.serve import (
     Reporting,
     address_options,
     check_mode,
+    key_option,
     report_options,
     serve,
 )
@@ -52,6 +53,7 @@ from gr_streamfec.link.slots.timers import REORDER_WAIT, ClockedDecoder
     help="Time to wait for a frame that others have overtaken, however many.",
 )
 @check_option
+@key_option
 @click.option(
     "--record",
     type=click.Path(dir_okay=False),
@@ -69,6 +71,7 @@ def command(
     release: float | None,
     reorder_wait: float,
     check: bool,
+    key: str | None,
     record: str | None,
     adaptive: bool,
     feedback: str | None,
@@ -77,12 +80,13 @@ def command(
 ) -> None:
     """Restore packets from frames and pass them on.
 
-    The frames come from `streamfec send`, or from the PDU encoder block. They are neither authenticated nor
-    encrypted. On SIGINT or SIGTERM, the packets that are held are delivered before the command ends.
+    The frames come from `streamfec send`, or from the PDU encoder block. Without --key, they are neither
+    authenticated nor encrypted. On SIGINT or SIGTERM, the packets that are held are delivered first.
 
     With no code named, it is --deadline 12 --burst 5 --isolated 2.
     """
     from gr_streamfec import AdaptiveDecoder, Decoder
+    from gr_streamfec.link.keyed import Keying
     from gr_streamfec.loss.recorder import Recorder
     from gr_streamfec.net.address import Address, parse_ends
     from gr_streamfec.net.opening import open_ends, open_sink
@@ -93,7 +97,7 @@ def command(
     check_mode(adaptive, needed={"deadline": deadline}, only={"feedback": feedback}, never=never)
     ends = parse_ends(listen, to)
     back = None if feedback is None else Address.parse(feedback, incoming=False)
-    recorder = Recorder()
+    keying, recorder = Keying(key), Recorder()
     settings: dict[str, Any] = {"check": check, "on_slots": recorder.write if record else None}
 
     decoder: Decoder | AdaptiveDecoder
@@ -112,12 +116,14 @@ def command(
                 chosen_code(deadline=deadline, code_file=file, **naming, default=DEFAULT_CODE)
                 for file in files
             ]
-            decoder = Decoder(codes, ordered, **settings)
+            decoder = Decoder(keying.codes(codes), ordered, **settings)
             about = "; ".join(f"deadline {code.deadline}, rate {code.rate}" for code in codes)
-        end = ReceivingEnd(ClockedDecoder(decoder, release and release / 1000, reorder_wait / 1000))
+        end = ReceivingEnd(
+            keying.receiver(ClockedDecoder(decoder, release and release / 1000, reorder_wait / 1000))
+        )
         sources, sinks = open_ends(opened, *ends)
         if record:  # last, so that a start that fails leaves an earlier recording as it was
             recorder.open(record)
             opened.callback(recorder.close)
         pump = Pump(sources, ReceivingStage(end, reports), sinks)
-        serve(pump, about, ("delivered", "recovered", "unrecovered"), reporting, recorder.flush)
+        serve(pump, f"{about}{keying}", ("delivered", "recovered", "unrecovered"), reporting, recorder.flush)

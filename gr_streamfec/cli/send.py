@@ -15,6 +15,7 @@ from gr_streamfec.cli.serve import (
     Reporting,
     address_options,
     check_mode,
+    key_option,
     report_options,
     serve,
 )
@@ -45,6 +46,7 @@ from gr_streamfec.link.slots import timers
     help="Time without a packet before each filler. auto follows the traffic; 0 sends none until the end.",
 )
 @check_option
+@key_option
 @click.option("--adaptive", is_flag=True, help="Choose the code as the link changes, within --rate.")
 @click.option("--rate", metavar="R", help="With --adaptive: the long-run rate, as 0.8 or 2/3.")
 @click.option("--min-rate", metavar="R", help="With --adaptive: the lowest rate at any moment.")
@@ -60,6 +62,7 @@ def command(
     frame_size: int | None,
     idle: timers.Idle,
     check: bool,
+    key: str | None,
     adaptive: bool,
     rate: str | None,
     min_rate: str | None,
@@ -69,13 +72,14 @@ def command(
 ) -> None:
     """Protect UDP or ZeroMQ packets and send them as frames.
 
-    `streamfec receive`, or the PDU decoder block, restores them. Frames are neither authenticated nor
-    encrypted. On SIGINT or SIGTERM, the last packets are protected before the command ends.
+    `streamfec receive`, or the PDU decoder block, restores them. Without --key, frames are neither
+    authenticated nor encrypted. On SIGINT or SIGTERM, the last packets are protected before the command ends.
 
     With no code named, it is --deadline 12 --burst 5 --isolated 2.
     """
     from gr_streamfec import AdaptiveEncoder, Encoder
     from gr_streamfec._checks import code_rate
+    from gr_streamfec.link.keyed import Keying
     from gr_streamfec.net.address import Address, parse_ends
     from gr_streamfec.net.opening import open_ends, open_source
     from gr_streamfec.net.pump import Pump
@@ -94,6 +98,7 @@ def command(
     if any(end.scheme == "udp" for end in ends[1]):
         mtu = min(mtu or MAX_DATAGRAM, MAX_DATAGRAM)
 
+    keying = Keying(key, frame_size)
     encoder: Encoder | AdaptiveEncoder
     with contextlib.ExitStack() as opened:
         reports = None
@@ -103,16 +108,23 @@ def command(
                 code_rate("--rate", rate),
                 code_rate("--min-rate", min_rate) if min_rate else None,
             )
-            encoder = AdaptiveEncoder(deadline, budget, min_rate=lowest, max_frame=mtu, check=check)
+            encoder = AdaptiveEncoder(
+                deadline, budget, min_rate=lowest, max_frame=keying.limit(mtu), check=check
+            )
             about = f"adaptive at rate {rate}, with no --feedback and so with one code"
             if back is not None:
                 reports = opened.enter_context(open_source(back))
                 about = f"adaptive at rate {rate}, with reports from {reports.address}"
         else:
             code = chosen_code(deadline=deadline, **naming, default=DEFAULT_CODE)
-            encoder = Encoder(code, max_frame=mtu, frame_size=frame_size, check=check)
+            (code,) = keying.codes([code])
+            encoder = Encoder(
+                code, max_frame=keying.limit(mtu), frame_size=keying.limit(frame_size), check=check
+            )
             about = f"deadline {code.deadline}, rate {code.rate}"
         sources, sinks = open_ends(opened, *ends)
-        end = SendingEnd(timers.ClockedEncoder(encoder, idle if idle == "auto" else idle / 1000), TAIL)
+        end = SendingEnd(
+            keying.sender(timers.ClockedEncoder(encoder, idle if idle == "auto" else idle / 1000)), TAIL
+        )
         pump = Pump(sources, SendingStage(end), sinks, reports)
-        serve(pump, about, ("packets", "frames", "fillers"), reporting)
+        serve(pump, f"{about}{keying}", ("packets", "frames", "fillers"), reporting)

@@ -44,6 +44,14 @@ class _Idle(_Duration):
 
 DURATION, IDLE = _Duration(), _Idle()
 
+key_option = click.option(
+    "--key",
+    type=click.Path(readable=False),
+    metavar="FILE",
+    callback=lambda ctx, param, path: path if path != "" else param.type.fail("must name a file", param, ctx),
+    help="Authenticate and encrypt with the key in this file, from `streamfec keygen`. Both ends need it.",
+)
+
 _report_flags = together(
     click.option(
         "--stats",

@@ -5,8 +5,10 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import Any
 
+from gr_streamfec._log import LimitedLog
 from gr_streamfec.link.ends import ReceivingEnd, SendingEnd
 from gr_streamfec.link.packet import Packet
+from gr_streamfec.link.sealing import looks_keyed
 from gr_streamfec.net.endpoint import Sink
 from gr_streamfec.net.pump import Stage
 
@@ -64,6 +66,8 @@ class ReceivingStage(Stage):
         super().__init__()
         self._end, self._reports, self._latency, self._answer = end, reports, latency, answer
         self._credit = 0
+        self._delivered = False
+        self._log = LimitedLog(interval=60)
 
     @property
     def due(self) -> float:
@@ -76,8 +80,12 @@ class ReceivingStage(Stage):
     def feed(self, packet: bytes, now: float) -> list[bytes]:
         packets = self._end.feed(packet, now)
         self.latency, self.trusted = self._latency(), bool(packets)
-        if self.trusted and self._credit < _MAX_CREDIT:
-            self._credit += len(packet)
+        if self.trusted:
+            self._delivered = True
+            if self._credit < _MAX_CREDIT:
+                self._credit += len(packet)
+        elif not self._delivered and looks_keyed(packet) and "unauthentic" not in self.stats:
+            self._log.warn("the frames seem to be keyed: give --key the sender's key file", now)
         return self._payloads(packets, now)
 
     def feed_stale(self, packet: bytes, now: float) -> int:

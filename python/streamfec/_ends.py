@@ -12,6 +12,7 @@ import pmt
 
 from gr_streamfec import Code, Decoder, Encoder
 from gr_streamfec.link.ends import ReceivingEnd, SendingEnd
+from gr_streamfec.link.keyed import Keying
 from gr_streamfec.link.packet import Packet, annotate, metadata_of
 from gr_streamfec.link.slots.timers import ClockedDecoder
 from gr_streamfec.link.stats import summary_note
@@ -154,12 +155,17 @@ def code_list(code: Codes) -> list[Code]:
 
 
 def receiving_end(
-    make: Callable[..., Decoder], timeout: float | None, reorder_wait: float, trace: FilePath
+    make: Callable[..., Decoder],
+    timeout: float | None,
+    reorder_wait: float,
+    trace: FilePath,
+    keying: Keying | None = None,
 ) -> tuple[Decoder, ReceivingEnd, Recorder]:
     """The decoder that `make` returns, an end around it, and the recorder of its trace."""
     recorder = Recorder()
     decoder = make(on_slots=recorder.write if trace else None)
-    end = ReceivingEnd(ClockedDecoder(decoder, timeout, reorder_wait))
+    clocked = ClockedDecoder(decoder, timeout, reorder_wait)
+    end = ReceivingEnd(keying.receiver(clocked) if keying else clocked)
     recorder.open(trace)  # last, so that a wrong argument leaves an earlier recording as it was
     return decoder, end, recorder
 
@@ -167,14 +173,17 @@ def receiving_end(
 class CodePort:
     """Changes a block's code, from a call or from an index on its `code` port."""
 
-    def __init__(self, block: Block, encoder: Encoder, codes: list[Code]) -> None:
+    def __init__(
+        self, block: Block, encoder: Encoder, codes: list[Code], keying: Keying | None = None
+    ) -> None:
         self._block, self._encoder, self._codes = block, encoder, codes
+        self._keying = keying or Keying(None)
         block.add_side_port("code", self._on_index)
 
     def set_code(self, code: Codes) -> None:
         codes = code_list(code)
         with self._block._lock:
-            self._encoder.set_code(codes[0])
+            self._encoder.set_code(self._keying.codes(codes)[0])
             if not isinstance(code, Code):
                 self._codes = codes
 

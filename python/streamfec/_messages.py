@@ -7,6 +7,7 @@ from functools import partial
 
 from gr_streamfec import AdaptiveDecoder, AdaptiveEncoder, Decoder, Encoder
 from gr_streamfec.link.ends import SendingEnd
+from gr_streamfec.link.keyed import Keying
 from gr_streamfec.link.slots.timers import IDLE, REORDER_WAIT, ClockedEncoder, Idle
 
 from ._block import MAX_QUEUE
@@ -18,7 +19,8 @@ class pdu_encoder(EndBlock):
 
     `code` may be a list: the first is used, until an index on the `code` port picks another. After `idle`
     seconds without a packet a filler goes out, and so on until all that was sent is protected. With "auto",
-    the idle time follows the traffic.
+    the idle time follows the traffic. `key` is the path of a key file. `frame_size`, unless 0, is the exact
+    length of every frame.
     """
 
     def __init__(
@@ -30,12 +32,17 @@ class pdu_encoder(EndBlock):
         check: bool = True,
         max_queue: int = MAX_QUEUE,
         feeders: int = 1,
+        key: FilePath = "",
+        frame_size: int = 0,
     ) -> None:
-        codes = code_list(code)
-        self._encoder = Encoder(codes[0], check=check, max_frame=max_frame or None)
-        super().__init__("pdu_encoder", SendingEnd(ClockedEncoder(self._encoder, idle)))
+        codes, keying = code_list(code), Keying(key, frame_size or None)
+        first = keying.codes(codes)[0]
+        self._encoder = Encoder(
+            first, check=check, frame_size=keying.limit(frame_size), max_frame=keying.limit(max_frame)
+        )
+        super().__init__("pdu_encoder", SendingEnd(keying.sender(ClockedEncoder(self._encoder, idle))))
         self._add_pdu_ports(max_queue, feeders)
-        self._code_port = CodePort(self, self._encoder, codes)
+        self._code_port = CodePort(self, self._encoder, codes, keying)
 
     def set_code(self, code: Codes) -> None:
         """Send under another code from the next packet on. Given a list, under its first."""
@@ -63,9 +70,11 @@ class pdu_decoder(EndBlock):
         verbose: bool = False,
         max_queue: int = MAX_QUEUE,
         feeders: int = 1,
+        key: FilePath = "",
     ) -> None:
-        make = partial(Decoder, code_list(code), ordered, check=check, from_start=from_start)
-        _, end, recorder = receiving_end(make, timeout, reorder_wait, trace)
+        keying = Keying(key)
+        make = partial(Decoder, keying.codes(code_list(code)), ordered, check=check, from_start=from_start)
+        _, end, recorder = receiving_end(make, timeout, reorder_wait, trace, keying)
         super().__init__("pdu_decoder", end, recorder=recorder)
         self._add_pdu_ports(max_queue, feeders)
         self.verbose = verbose
@@ -88,11 +97,13 @@ class adaptive_encoder(EndBlock):
         check: bool = True,
         max_queue: int = MAX_QUEUE,
         feeders: int = 1,
+        key: FilePath = "",
     ) -> None:
+        keying = Keying(key)
         encoder = AdaptiveEncoder(
-            deadline, rate, min_rate=min_rate or None, max_frame=max_frame or None, check=check
+            deadline, rate, min_rate=min_rate or None, max_frame=keying.limit(max_frame), check=check
         )
-        super().__init__("adaptive_encoder", SendingEnd(ClockedEncoder(encoder, idle)))
+        super().__init__("adaptive_encoder", SendingEnd(keying.sender(ClockedEncoder(encoder, idle))))
         self._add_pdu_ports(max_queue, feeders)
         self.add_feedback_port()
 
@@ -113,9 +124,11 @@ class adaptive_decoder(EndBlock):
         verbose: bool = False,
         max_queue: int = MAX_QUEUE,
         feeders: int = 1,
+        key: FilePath = "",
     ) -> None:
+        keying = Keying(key)
         make = partial(AdaptiveDecoder, deadline, ordered, check=check, from_start=from_start)
-        _, end, recorder = receiving_end(make, timeout, reorder_wait, trace)
+        _, end, recorder = receiving_end(make, timeout, reorder_wait, trace, keying)
         super().__init__("adaptive_decoder", end, recorder=recorder)
         self._add_pdu_ports(max_queue, feeders)
         self.add_feedback_port()
