@@ -21,6 +21,7 @@ DEADLINE = 10
 RESEARCH = {"wifi-load20": (0.931, 0.00187), "wifi-load60": (0.767, 0.01703), "wifi-load90": (0.612, 0.03050)}
 BUDGETS = [(name, rate) for name, (rate, _) in RESEARCH.items()]
 BUDGETS += [("wifi-noise", 2 / 3), ("ieee802154", 2 / 3), ("lorawan", 2 / 3)]
+BUDGETS += [("mavlink-sik-a", 2 / 3), ("sdr-change5", 2 / 3), ("cellular-tmobile", 2 / 3)]
 BUDGETS += [("independent:0.02", 0.9), ("independent:0.05", 0.8), ("independent:0.1", 2 / 3)]
 BUDGETS += [("independent:0.2", 0.5)]
 _MODEL_PACKETS = 1_000_000

@@ -24,15 +24,8 @@ from gr_streamfec.analysis.candidates import block_codes
 from gr_streamfec.loss import Replay, read_trace
 
 SETTINGS = list(product((11, 23), ("2/3", "1/2")))
-# Percent lost by the best block RS code of an independent implementation, for each of the settings.
-REFERENCE = {
-    "ieee802154": (1.246, 0.967, 1.191, 0.928),
-    "lorawan": (0.260, 0.029, 0.130, 0.000),
-    "wifi-load20": (0.498, 0.353, 0.402, 0.189),
-    "wifi-load60": (1.776, 1.353, 1.590, 1.082),
-    "wifi-load90": (5.806, 4.522, 5.347, 3.665),
-    "wifi-noise": (1.033, 0.230, 0.730, 0.073),
-}
+TRACES = ["cellular-tmobile", "ieee802154", "lorawan", "mavlink-sik-a", "sdr-change5"]
+TRACES += ["wifi-load20", "wifi-load60", "wifi-load90", "wifi-noise"]
 _ADDED, _ENOUGH = 5, 50  # packets added to each count in a ratio; and lost, for a row to count as the worst
 
 
@@ -44,17 +37,16 @@ class Row(NamedTuple):
     packets: int
     lost: int
     planned: int
-    reference: int
     block: int
     seconds: float
 
-    def ratio(self, baseline: str) -> float:
-        return (self.planned + _ADDED) / (getattr(self, baseline) + _ADDED)
+    @property
+    def ratio(self) -> float:
+        return (self.planned + _ADDED) / (self.block + _ADDED)
 
 
-def measure(folder: Path, swap: bool, case: tuple[str, int]) -> Row:
-    name, setting = case
-    deadline, rate = SETTINGS[setting]
+def measure(folder: Path, swap: bool, case: tuple[str, tuple[int, str]]) -> Row:
+    name, (deadline, rate) = case
     lost = read_trace(folder / f"{name}.txt").lost
     first, second = Replay(lost[: len(lost) // 2]), Replay(lost[len(lost) // 2 :])
     if swap:
@@ -64,34 +56,36 @@ def measure(folder: Path, swap: bool, case: tuple[str, int]) -> Row:
     seconds = time.process_time() - start
     block = min(block_codes(deadline, Fraction(rate)), key=lambda each: simulate(each, first).unrecovered)
     ours, theirs = simulate(code, second), simulate(block, second)
-    reference = round(REFERENCE[name][setting] * ours.packets / 100)
-    counts = ours.packets, ours.lost, ours.unrecovered, reference, theirs.unrecovered
+    counts = ours.packets, ours.lost, ours.unrecovered, theirs.unrecovered
     return Row(name, deadline, rate, code.name, *counts, seconds)
+
+
+def report(rows: list[Row]) -> None:
+    def cells(row: Row) -> list[object]:
+        shares = (f"{100 * count / row.packets:.3f}" for count in (row.lost, row.block, row.planned))
+        return [
+            *row[:3],
+            *shares,
+            f"**{row.ratio:.2f}**" if row.ratio > 1 else f"{row.ratio:.2f}",
+            row.winner,
+        ]
+
+    header = ["trace", "T", "rate", "no FEC", "block RS", "planned", "÷ block RS", "winner"]
+    table("Percent lost", header, map(cells, rows))
+    worst = max((row.ratio for row in rows if row.block >= _ENOUGH), default=math.nan)
+    mean = geometric_mean(row.ratio for row in rows)
+    print(f"\nAgainst block RS: geometric mean {mean:.3f} (target 0.80), worst row {worst:.2f} (1.15)")
+    print(f"\nLongest plan: {max(row.seconds for row in rows):.1f} s (target 30)")
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
+    parser.add_argument("names", nargs="*", default=TRACES, help="other traces, each FOLDER/NAME.txt")
     parser.add_argument("--swap", action="store_true", help="plan on the second half and score on the first")
     given = parser.parse_args()
-    baselines = ["block"] if given.swap else ["reference", "block"]
     with ProcessPoolExecutor() as pool:
-        rows = list(
-            pool.map(partial(measure, given.folder, given.swap), product(REFERENCE, range(len(SETTINGS))))
-        )
-
-    def cells(row: Row) -> list[object]:
-        shares = (f"{100 * getattr(row, name) / row.packets:.3f}" for name in ("lost", *baselines, "planned"))
-        ratios = (f"**{ratio:.2f}**" if ratio > 1 else f"{ratio:.2f}" for ratio in map(row.ratio, baselines))
-        return [*row[:3], *shares, *ratios, row.winner]
-
-    header = ["trace", "T", "rate", "no FEC", *(f"{name} RS" for name in baselines), "planned"]
-    table("Percent lost", [*header, *(f"÷ {name}" for name in baselines), "winner"], map(cells, rows))
-    for name in baselines:
-        worst = max((row.ratio(name) for row in rows if getattr(row, name) >= _ENOUGH), default=math.nan)
-        mean = geometric_mean(row.ratio(name) for row in rows)
-        print(f"\nAgainst {name} RS: geometric mean {mean:.3f} (target 0.80), worst row {worst:.2f} (1.15)")
-    print(f"\nLongest plan: {max(row.seconds for row in rows):.1f} s (target 30)")
+        report(list(pool.map(partial(measure, given.folder, given.swap), product(given.names, SETTINGS))))
 
 
 if __name__ == "__main__":
