@@ -10,6 +10,7 @@ __all__ = [
     "AVAILABLE",
     "NAME",
     "History",
+    "Pool",
     "Reader",
     "Solver",
     "Writer",
@@ -39,6 +40,7 @@ if NAME not in AVAILABLE:
 if NAME == "numpy":
     from gr_streamfec.kernel.reference.checked import add_checks, good_symbols, strip_checks
     from gr_streamfec.kernel.reference.inner import inner_decode, inner_encode
+    from gr_streamfec.kernel.reference.pool import Pool
     from gr_streamfec.kernel.reference.solver import Solver
     from gr_streamfec.kernel.reference.stream import Reader, Writer
     from gr_streamfec.kernel.reference.window import History
@@ -54,6 +56,7 @@ if NAME == "numpy":
 else:
     from gr_streamfec.kernel._native import (
         History,
+        Pool,
         Reader,
         Solver,
         Writer,

@@ -10,6 +10,24 @@ CODEWORD = 255  # the most bytes in a codeword of the inner code
 MAX_INNER = 128  # the most check bytes among them
 SYMBOL_CHECK = 2  # bytes after each checked symbol
 
+POOL_SPAN = 32768  # the numbers that a timed end holds, and how far back a repair may reach
+MAX_COVER = 127  # the most symbols in one timed repair
+
+
+def varint(value: int) -> bytes:
+    """Seven bits to a byte, the lowest first. The top bit says that more follow."""
+    return bytes([value]) if value < 128 else bytes([value & 127 | 128]) + varint(value >> 7)
+
+
+def read_varint(data: bytes, at: int) -> tuple[int, int]:
+    """The value and where it ends. It is -1 if it is cut short, or has more than three bytes."""
+    value = 0
+    for index, byte in enumerate(data[at : at + 3]):
+        value |= (byte & 127) << 7 * index
+        if byte < 128:
+            return value, at + index + 1
+    return -1, at
+
 
 def wire_seq(slot: int) -> int:
     return slot if slot <= SEQ_MASK else OPENING + (slot - OPENING) % (SEQ_MASK + 1 - OPENING)

@@ -2,12 +2,14 @@
 
 import hashlib
 import json
+import pickle
 import random
 
 import numpy as np
 
 from gr_streamfec import Code, Decoder, Encoder, kernel
 from gr_streamfec.codes.code import new_solver, sparse
+from gr_streamfec.kernel.records import read_varint
 
 FAR = 1 << 62
 LENGTHS = [*range(70), 95, 96, 97, 127, 128, 129, 383, 384, 385, 391, 767, 769, 1250, 4094, 4095, 4097]
@@ -76,11 +78,36 @@ def replay(rng):
             yield from sorted(np.frombuffer(solver.replay(lost, end), np.int64).reshape(-1, 2).tolist())
 
 
+def pools(rng):
+    """Repairs over any symbols, with some of both lost, out of order, and with symbols forgotten."""
+    for run in range(12):
+        floor = rng.choice([0, (1 << 19) - 30])
+        sender, receiver, events = kernel.Pool(run, floor), kernel.Pool(run, floor), []
+        for number in range(floor, floor + 70):
+            data = rng.randbytes(rng.choice(LENGTHS))
+            sender.store(data, number, number % 4)
+            events.append((number + 3 * rng.random(), "store", data, number, number % 4))
+            cover = sender.gather(
+                number, number - rng.randrange(30), rng.randint(1, 4), rng.choice(LENGTHS), 20
+            )
+            section = sender.repair(cover, number + 1, number, rng.choice([100, 1472, 9000]))
+            yield cover, section
+            if section:
+                body = section[read_varint(section, 1)[1] :]
+                events.append((number + 3 * rng.random(), "absorb", body, section[0], number + 1))
+            events.append((number + 0.5, "trim", number - 25))
+        for _, method, *arguments in sorted(event for event in events if rng.random() > 0.2):
+            for each in getattr(receiver, method)(*arguments) or ():
+                assert receiver.take(each) == sender.take(each)
+                yield each, receiver.take(each)
+            receiver = pickle.loads(pickle.dumps(receiver)) if rng.random() < 0.05 else receiver
+
+
 if __name__ == "__main__":
     results = {
         part.__name__: [
             hashlib.sha256(repr(each).encode()).hexdigest()[:12] for each in part(random.Random(0))
         ]
-        for part in (wire, parity, recovery, streams, replay)
+        for part in (wire, parity, recovery, streams, replay, pools)
     }
     print(json.dumps({"name": kernel.NAME, "module": kernel.Solver.__module__, "results": results}))

@@ -286,7 +286,7 @@ PyMODINIT_FUNC PyInit__native(void) {
     paths_init();
     if (!(FrameRecord = record_type("Frame")) || !(ChangeRecord = record_type("Change"))) return NULL;
     PyObject *module = PyModule_Create(&definition);
-    PyTypeObject *types[] = {&HistoryType, &SolverType, &WriterType, &ReaderType};
+    PyTypeObject *types[] = {&HistoryType, &SolverType, &WriterType, &ReaderType, &PoolType};
     for (size_t i = 0; module && i < sizeof types / sizeof *types; i++)
         if (PyModule_AddType(module, types[i])) Py_CLEAR(module);
     if (module && add_damage_functions(module)) Py_CLEAR(module);

@@ -20,7 +20,7 @@
 typedef struct { PyObject_HEAD PyObject *arguments; Window window; } HistoryObject;
 typedef struct { PyObject_HEAD PyObject *arguments; Solver solver; } SolverObject;
 
-extern PyTypeObject HistoryType, SolverType, WriterType, ReaderType;
+extern PyTypeObject HistoryType, SolverType, WriterType, ReaderType, PoolType;
 
 static inline uint8_t *bytes_of(PyObject *bytes) { return (uint8_t *)PyBytes_AS_STRING(bytes); }
 static inline PyObject *to_bytes(const void *data, size_t size) { return PyBytes_FromStringAndSize(data, size); }

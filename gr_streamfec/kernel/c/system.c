@@ -298,6 +298,8 @@ const Row *algebra_row(const Unknown *unknown) {
 
 Unknown *algebra_column(const Unknown *pivot, int column) { return pivot->system->column[column].unknown; }
 
+int algebra_size(const Unknown *unknown) { return unknown->system ? unknown->system->live : 0; }
+
 void algebra_forget(Algebra *a, Unknown *unknown) {
     System *s = unknown->system;
     if (!s) return;

@@ -52,6 +52,8 @@ void algebra_insert(Algebra *algebra, const Term *terms);
 /* The equation whose pivot is `unknown`, or NULL; and the unknown in a column of that equation, or NULL. */
 const Row *algebra_row(const Unknown *unknown);
 Unknown *algebra_column(const Unknown *pivot, int column);
+/* The unknowns in this one's system, or 0. */
+int algebra_size(const Unknown *unknown);
 /* Removes an unknown, keeping all that the equations say about the others. */
 void algebra_forget(Algebra *algebra, Unknown *unknown);
 /* Frees the whole system that holds `unknown`. */

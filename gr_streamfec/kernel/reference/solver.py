@@ -1,91 +1,15 @@
-"""The ideal decoder's arithmetic, in NumPy: Gaussian elimination over the missing symbols.
-
-Unknowns that share no equation live in separate systems. Each is kept in reduced row echelon form, where
-an unknown is determined exactly when some row names it alone.
-"""
+"""The ideal slot decoder's arithmetic, in NumPy: which symbols are missing, and what parity says of them."""
 
 from __future__ import annotations
 
 import numpy as np
 from numpy.typing import NDArray
 
-from gr_streamfec.kernel.reference.block import (
-    INVERSE,
-    MAX_PAYLOAD,
-    PRODUCT,
-    TRAILER,
-    Bytes,
-    dot,
-    make_block,
-    open_block,
-    widened,
-)
+from gr_streamfec.kernel.reference.block import MAX_PAYLOAD, TRAILER, Bytes, make_block, open_block, widened
+from gr_streamfec.kernel.reference.system import Equations
 from gr_streamfec.kernel.reference.window import FAR, Window
 
 Unknown = tuple[int, int]  # slot, symbol
-
-
-class _System:
-    def __init__(self, unknowns: list[Unknown], parts: list[_System]) -> None:
-        """Join `parts` side by side, and add columns for `unknowns`."""
-        self.unknowns: list[Unknown] = [each for part in parts for each in part.unknowns] + unknowns
-        self.pivots: list[Unknown] = [each for part in parts for each in part.pivots]
-        width = max((part.values.shape[1] for part in parts), default=0)
-        self.matrix: Bytes = np.zeros((len(self.pivots), len(self.unknowns)), dtype=np.uint8)
-        self.values: Bytes = np.zeros((len(self.pivots), width), dtype=np.uint8)
-        top = left = 0
-        for part in parts:
-            rows, columns = part.matrix.shape
-            self.matrix[top : top + rows, left : left + columns] = part.matrix
-            self.values[top : top + rows] = widened(part.values, width)
-            top, left = top + rows, left + columns
-
-    def add(self, terms: dict[Unknown, int], value: Bytes) -> list[tuple[Unknown, Bytes]]:
-        """Add an equation; remove and return the unknowns that it determines."""
-        row = np.array([terms.get(each, 0) for each in self.unknowns], dtype=np.uint8)
-        used = [index for index, pivot in enumerate(self.pivots) if pivot in terms]
-        factors = np.array([terms[self.pivots[index]] for index in used], dtype=np.uint8)
-        row ^= dot(factors, self.matrix[used])
-        if not row.any():
-            return []
-        self.values = widened(self.values, len(value))
-        value = widened(value, self.values.shape[1]) ^ dot(factors, self.values[used])
-        column = int(np.flatnonzero(row)[-1])
-        self.matrix, self.values = np.vstack([self.matrix, row]), np.vstack([self.values, value])
-        self.pivots.append(self.unknowns[column])
-        changed = self._pivot(len(self.pivots) - 1, column)
-        alone = changed[np.count_nonzero(self.matrix[changed], axis=1) == 1].tolist()
-        solved = [(self.pivots[index], self.values[index]) for index in alone]
-        self._remove(alone, [unknown for unknown, _ in solved])
-        return solved
-
-    def forget(self, unknown: Unknown) -> None:
-        """Remove an unknown. One row is spent on clearing it from the others."""
-        column = self.unknowns.index(unknown)
-        rows = np.flatnonzero(self.matrix[:, column])[:1].tolist()
-        if rows:
-            self._pivot(rows[0], column)
-        self._remove(rows, [unknown])
-
-    def _pivot(self, row: int, column: int) -> NDArray[np.intp]:
-        """Make `column` 1 in `row` and 0 elsewhere; returns the rows that had it."""
-        rows = np.flatnonzero(self.matrix[:, column])
-        factors, scale = self.matrix[rows, column], INVERSE[self.matrix[row, column]]
-        for array in self.matrix, self.values:
-            scaled = PRODUCT[scale][array[row]]
-            array[rows] ^= PRODUCT[factors][:, scaled]
-            array[row] = scaled
-        return rows
-
-    def _remove(self, rows: list[int], unknowns: list[Unknown]) -> None:
-        if not unknowns:
-            return
-        gone = set(unknowns)
-        kept_rows = np.delete(np.arange(len(self.pivots)), rows)
-        kept = [index for index, each in enumerate(self.unknowns) if each not in gone]
-        self.matrix, self.values = self.matrix[kept_rows][:, kept], self.values[kept_rows]
-        self.pivots = [self.pivots[index] for index in kept_rows]
-        self.unknowns = [self.unknowns[index] for index in kept]
 
 
 class Solver(Window):
@@ -105,7 +29,7 @@ class Solver(Window):
         self._head = -1
         self._blocks = {}
         self._missing: dict[int, set[int]] = {}  # by slot, the symbols still unknown
-        self._systems: dict[Unknown, _System] = {}
+        self._equations: Equations[Unknown] = Equations()
 
     def receive(
         self, payload: bytes, parity: bytes, label: int, kind: int, slot: int, phase: int, start: int
@@ -116,7 +40,7 @@ class Solver(Window):
             self._advance(slot)
             block = make_block(payload, label, kind, self._symbols)
             for symbol in range(self._symbols):
-                if (slot, symbol) in self._systems:
+                if self._equations.size((slot, symbol)):
                     solved += self._add({(slot, symbol): 1}, block[symbol])
             self._missing.pop(slot, None)
             self._blocks[slot] = block
@@ -187,8 +111,7 @@ class Solver(Window):
     def _forget(self, slot: int) -> None:
         self._blocks.pop(slot, None)
         for symbol in self._missing.pop(slot, ()):
-            if system := self._systems.pop((slot, symbol), None):
-                system.forget((slot, symbol))
+            self._equations.forget((slot, symbol))
 
     def _add_rows(
         self, values: Bytes, slot: int, phase: int, start: int, end: int, good: bytes | None = None
@@ -209,14 +132,8 @@ class Solver(Window):
         return solved
 
     def _add(self, terms: dict[Unknown, int], value: Bytes) -> list[int]:
-        parts = list(dict.fromkeys(self._systems[each] for each in terms if each in self._systems))
-        fresh = [each for each in terms if each not in self._systems]
-        if fresh or len(parts) > 1:
-            parts = [_System(fresh, parts)]
-            self._systems.update(dict.fromkeys(parts[0].unknowns, parts[0]))
         solved = []
-        for (slot, symbol), known in parts[0].add(terms, value):
-            del self._systems[slot, symbol]
+        for (slot, symbol), known in self._equations.add(terms, value):
             if len(known):
                 block = self._blocks.get(slot, np.zeros((self._symbols, 0), dtype=np.uint8))
                 self._blocks[slot] = block = widened(block, len(known)).copy()
