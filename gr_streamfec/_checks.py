@@ -30,6 +30,15 @@ def real(name: str, value: object, kind: str = "a number", *, positive: bool = F
     return number
 
 
+def moment(now: object, last: float) -> float:
+    """A caller's time in seconds. One that has gone back counts as `last`."""
+    if type(now) is not float and not isinstance(now, Real):
+        raise TypeError(f"now must be a number of seconds, not {now!r:.60}")
+    if not math.isfinite(seconds := float(now)):
+        raise ValueError(f"now must be finite, not {now}")
+    return seconds if seconds > last else last
+
+
 def _view(name: str, data: Buffer) -> memoryview:
     try:
         return memoryview(data)

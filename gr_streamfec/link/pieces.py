@@ -28,6 +28,12 @@ def cut(payload: bytes, limit: int) -> list[tuple[bytes, int]]:
     return [(data[len(data) * i // count : len(data) * (i + 1) // count], kinds[i]) for i in range(count)]
 
 
+def halves(payload: bytes) -> list[tuple[bytes, int]]:
+    """The two pieces that a packet stands for in a timed frame of the pair kind."""
+    data = _sealed(payload)
+    return [(annotate(data[: len(data) // 2], metadata_of(payload)), FIRST), (data[len(data) // 2 :], LAST)]
+
+
 class _Stretch(NamedTuple):
     """Neighbouring pieces, numbered up to `end`, joined into one. It has the first one's metadata."""
 

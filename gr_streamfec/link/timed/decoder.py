@@ -1,0 +1,168 @@
+"""The timed receiver: frames in, packets out. This file finds a frame's run; `run.py` has the rest."""
+
+from __future__ import annotations
+
+import math
+from collections import deque
+from typing import TYPE_CHECKING
+
+from gr_streamfec._checks import as_bytes, moment
+from gr_streamfec.link.envelope import Envelope
+from gr_streamfec.link.packet import Annotated, Packet, annotate
+from gr_streamfec.link.runs import Runs
+from gr_streamfec.link.stats import Counters, Stats
+from gr_streamfec.link.timed import reports, wire
+from gr_streamfec.link.timed.run import Run
+from gr_streamfec.link.timed.sequence import RECOVERED, mark_of
+from gr_streamfec.link.timed.wire import NO_PACKET, REPORT, Frame
+
+if TYPE_CHECKING:
+    from typing_extensions import Buffer
+
+_UNREAD = 1024  # losses or carried reports that are kept for a caller who does not take them
+
+
+class TimedDecoder:
+    """Restores the packets of a `TimedEncoder`. All that it needs to know is in the frames.
+
+    With `ordered`, packets wait behind a missing one, but never past their own latency. `inner` must be as at
+    the encoder. `now` is in seconds, on any clock that does not go back. Call `tick` at `due`.
+
+    A packet's `delay` is in milliseconds, beyond the path's shortest delay.
+    """
+
+    def __init__(self, ordered: bool = True, *, inner: int = 0) -> None:
+        self.due = math.inf
+        self.given_up: list[range] = []  # the numbers lost lately, for a receiving end to take
+        self.carried: deque[bytes] = deque(maxlen=_UNREAD)  # reports for an encoder of the other direction
+        self._ordered = bool(ordered)
+        self._envelope = Envelope(inner)
+        self._wrapped = bool(self._envelope)
+        self._counters = Counters()
+        self._runs: Runs[Run, tuple[Frame, int]] = Runs(self._counters)
+        self._now = -math.inf
+        self._late_streak = 0
+        self._reports = 0
+
+    @property
+    def stats(self) -> Stats:
+        stats = self._counters.snapshot()
+        del stats["wrong_code"]
+        stats.update(reports=self._reports, **self._envelope.stats)
+        return stats
+
+    def decode(self, frame: Buffer, now: float) -> list[Packet]:
+        """The packets that this frame makes ready. A bad frame is counted, and never raises."""
+        self._now = now = (
+            now if type(now) is float and self._now <= now < math.inf else moment(now, self._now)
+        )
+        data = frame if isinstance(frame, bytes) else as_bytes("frame", frame)
+        if self._wrapped:
+            data = self._envelope.unwrap(data)
+        parsed = wire.parse(data)
+        if isinstance(parsed, str):
+            self._reject(data, parsed)
+            return []
+        if type(data) is Annotated:
+            parsed = parsed._replace(payload=annotate(parsed.payload, data.metadata))
+        packets = self._place(parsed, len(data), now)
+        self._plan(now)
+        return packets
+
+    def tick(self, now: float) -> list[Packet]:
+        """The packets that cannot wait any longer."""
+        self._now = now = moment(now, self._now)
+        packets = self._runs.current.release(now) if self._runs.current else []
+        self._plan(now)
+        return packets
+
+    def report(self, now: float) -> bytes | None:
+        """Bytes for `TimedEncoder.feedback`, if any are due. Ask after each `decode` and `tick`."""
+        run = self._runs.current
+        if run is None or now < run.reporter.due:
+            return None
+        self._now = now = moment(now, self._now)
+        report = run.reporter.report(now)
+        self._plan(now)
+        self._reports += report is not None
+        return report and self._envelope.wrap(report)
+
+    def flush(self) -> list[Packet]:
+        """Give up on what is missing, and return what was held behind it. The stream can go on afterwards."""
+        self.due = math.inf
+        return self._runs.current.flush(self._now) if self._runs.current else []
+
+    def pause(self) -> None:
+        """Nothing needs to be done when the driver stops: deadlines are in real time."""
+
+    def resume(self, now: float) -> None:
+        """Nor when it starts again."""
+
+    def _plan(self, now: float) -> None:
+        if run := self._runs.current:
+            report = run.reporter.due  # once that has come, it waits for the caller to ask
+            self.due = report if now < report < run.due else run.due
+            if len(self.given_up) > 2 * _UNREAD:
+                del self.given_up[:-_UNREAD]
+
+    def _reject(self, data: bytes, fault: str) -> None:
+        if fault == "version" and reports.parse(data):
+            self.carried.append(self._envelope.wrap(bytes(data)))
+        else:
+            self._counters.faults[fault] += 1
+
+    def _place(self, frame: Frame, size: int, now: float) -> list[Packet]:
+        """Find the frame's run and number, and receive it if it is of use."""
+        runs, packets = self._runs, []
+        run = runs.current
+        if run is None or run.sender != frame.sender:
+            run = runs.find(frame.sender)
+        has_packet = frame.kind != NO_PACKET
+        number = run.sequence.locate(frame.seq, has_packet and mark_of(frame.digest)) if run else None
+        if run is None or number is None:
+            run, number = Run(frame, self._ordered, self._counters, self.given_up), frame.seq
+            packets = self._follow(run)
+        elif number < run.sequence.end and not self._is_of_use(run, number, frame):
+            self._turn_away(run, number, has_packet)
+            if not (
+                has_packet and run is runs.current and run.sequence.end_is_spurious(number, self._late_streak)
+            ):
+                return []
+            packets = self.flush()
+            run.rewind(number)
+            self._counters.late -= 1
+            self._counters.restarts += 1
+        elif run is not runs.current:
+            comeback = runs.add_straggler(frame.sender, (frame, size))
+            packets = self._follow(run) if comeback else []
+            for each in comeback:
+                packets += self._place(*each, now)
+            return packets
+        if runs.stragglers or self._late_streak:
+            runs.stragglers.clear()
+            self._late_streak *= not has_packet
+        self._counters.received += 1
+        for items, body in frame.sections:
+            if not items and body[0] == REPORT:
+                self.carried.append(self._envelope.wrap(body[1:]))
+        return packets + run.receive(number, frame, size, now)
+
+    def _is_of_use(self, run: Run, number: int, frame: Frame) -> bool:
+        """Whether an overtaken frame is still in time, and is no copy of a packet's frame."""
+        sequence = run.sequence
+        return number >= sequence.closed and (frame.kind == NO_PACKET or sequence.mark(number) <= RECOVERED)
+
+    def _turn_away(self, run: Run, number: int, has_packet: bool) -> None:
+        if has_packet and run.sequence.mark(number) > RECOVERED:
+            self._counters.duplicate += 1
+            self._late_streak = 0
+        else:
+            self._counters.late += 1
+            self._late_streak += has_packet
+
+    def _follow(self, run: Run) -> list[Packet]:
+        packets = self.flush()
+        if self._runs.current:
+            self._runs.current.forget_symbols()
+        self._runs.follow(run.sender, run)
+        return packets

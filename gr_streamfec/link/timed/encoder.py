@@ -1,0 +1,278 @@
+"""The timed sender: packets in, frames out. It holds the parts together, and each has a file of its own."""
+
+from __future__ import annotations
+
+import logging
+import math
+from typing import TYPE_CHECKING
+
+from gr_streamfec._checks import as_bytes, bytes_within, moment, real, whole
+from gr_streamfec.link.envelope import Envelope
+from gr_streamfec.link.packet import MAX_PAYLOAD, Annotated, annotate
+from gr_streamfec.link.runs import draw_run
+from gr_streamfec.link.stats import Stats
+from gr_streamfec.link.timed import policy, reports, wire
+from gr_streamfec.link.timed.budget import Budget
+from gr_streamfec.link.timed.framer import MIN_FRAME, Framer
+from gr_streamfec.link.timed.pacer import Pacer
+from gr_streamfec.link.timed.polling import Polling
+from gr_streamfec.link.timed.resending import Resending
+from gr_streamfec.link.timed.schedule import Schedule
+from gr_streamfec.link.timed.symbols import REPAIR_HEAD, Symbol
+from gr_streamfec.link.timed.traffic import Traffic
+from gr_streamfec.link.timed.wire import BLOCK_EXTRA, CYCLE, FRAMING, STAMPS
+
+if TYPE_CHECKING:
+    from typing_extensions import Buffer
+
+MIN_LATENCY, MAX_LATENCY, MAX_OVERHEAD = 0.005, 60.0, 10.0
+
+_POLL_WAIT = 1.5  # intervals, after which a poll that no frame has carried goes by itself
+_REPORT_WAIT = 1 / 32  # of the latency: how long a report of the other direction waits for a frame
+_DEBT_PACKETS = 100  # after which an overhead that has not paid for the headers is worth a warning
+
+_log = logging.getLogger("gr_streamfec")
+
+
+class TimedEncoder:
+    """Protects packets so that they arrive within `latency` seconds, for a `TimedDecoder`.
+
+    All that is sent, reports included, is at most 1 + `overhead` times the bare packets, if each frame costs
+    `frame_cost` bytes beyond its own. No frame is longer than `max_frame`. `protect` is "bursts",
+    "scattered", "video" or "auto". With `bit_rate`, frames are paced, and a packet that would be late is
+    dropped. `inner` is the check bytes of an inner code, and must be the same at the decoder.
+
+    `now` is in seconds, on any clock that does not go back. Call `tick` at `due`.
+
+    >>> from gr_streamfec import TimedDecoder
+    >>> encoder, decoder = TimedEncoder(latency=0.120, overhead=2), TimedDecoder()
+    >>> lost = encoder.encode(b"GNU Radio", now=0.0)
+    >>> now = encoder.due
+    >>> [packet.payload for frame in encoder.tick(now) for packet in decoder.decode(frame, now)]
+    [b'GNU Radio']
+    """
+
+    def __init__(
+        self,
+        latency: float,
+        overhead: float = 0.5,
+        max_frame: int = 1472,
+        frame_cost: int = 28,
+        protect: str = "auto",
+        bit_rate: float | None = None,
+        *,
+        inner: int = 0,
+        run: int | None = None,
+    ) -> None:
+        _check(latency, overhead, protect, bit_rate)
+        code = wire.latency_code(float(latency))
+        self.due = math.inf
+        self._latency = latency = wire.LATENCIES[code]
+        self._protect, self._run = protect, draw_run(run)
+        self._envelope = envelope = Envelope(inner)
+        self._wrapped = bool(envelope)
+        room = envelope.room(whole("max_frame", max_frame, envelope.size(MIN_FRAME)))
+        frame_cost, span = whole("frame_cost", frame_cost, 0, 0xFFFF), policy.longest_span(latency)
+        self._budget = budget = Budget(float(overhead), frame_cost, envelope, latency)
+        self._pacer = Pacer(float(bit_rate), budget, latency) if bit_rate else None
+        self._traffic = Traffic(latency)
+        self._polling = Polling(budget, span)
+        self._framer = Framer(self._run, code, room, budget, self._polling)
+        self._schedule = Schedule(self._framer.pool, budget, self._traffic, span)
+        self._resending = Resending(self._framer.pool, budget, self._schedule, self._polling)
+        self._now = self._next_review = -math.inf
+        self._poll_due = self._report_due = math.inf
+        self._newest_report = (-1, -1)
+        self._dropped = self._ignored_reports = 0
+        self._warned = not overhead
+
+    @property
+    def stats(self) -> Stats:
+        """`docs/timed.md` says what each is."""
+        polling = self._polling
+        return Stats(
+            repairs=self._framer.repairs,
+            resent=self._resending.resent,
+            dropped=self._dropped,
+            ignored_reports=self._ignored_reports,
+            overhead=round(self._budget.spent_overhead, 4),
+            round_trip_ms=round(1000 * polling.round_trip, 1) if polling.round_trip < math.inf else 0.0,
+            link_loss=round(polling.loss, 4),
+        )
+
+    def encode(self, payload: Buffer, now: float) -> list[bytes]:
+        """The frames to send now. They hold the packet, unless `bit_rate` makes it wait or drops it."""
+        self._now = now = (
+            now if type(now) is float and self._now <= now < math.inf else moment(now, self._now)
+        )
+        if not isinstance(payload, bytes) or len(payload) > MAX_PAYLOAD:
+            payload = bytes_within("payload", payload, MAX_PAYLOAD)
+        framer, budget, schedule, pacer = self._framer, self._budget, self._schedule, self._pacer
+        parts = framer.parts(payload)
+        costs = [budget.cost(FRAMING + len(part)) for part, _ in parts]
+        if pacer and not pacer.admit(costs, now):
+            self._dropped += 1
+            return self.tick(now)
+        spent = sum(costs)
+        earned = self._polling.skim(budget.earn(len(payload), spent, now), spent + BLOCK_EXTRA + REPAIR_HEAD)
+        most = pacer.spare(spent) if pacer else math.inf
+        self._traffic.add(now)
+        if now >= self._next_review:
+            self._review(now)
+        schedule.advance(now)
+        frames, stamp = [], framer.stamp(now)
+        for part, kind in parts:
+            seq, sections = framer.end, self._sections(FRAMING + len(part), now)
+            sizes = framer.store(part, kind, stamp)
+            count = len(parts) * len(sizes)
+            for index, size in enumerate(sizes):
+                schedule.add(Symbol(seq + index, now, size), earned / count, most / count)
+            frame = framer.frame(seq, stamp, kind, part, sections, now)
+            if type(payload) is Annotated:
+                frame = annotate(frame, payload.metadata)
+            if pacer:
+                pacer.add(frame, now)
+            else:
+                frames.append(frame)
+        if self._plan() <= now:
+            frames += self._due_frames(now)
+        return self._wrap(frames) if self._wrapped else frames
+
+    def tick(self, now: float) -> list[bytes]:
+        """The frames that are due."""
+        self._now = now = moment(now, self._now)
+        frames = self._due_frames(now) if now >= self.due else []
+        return self._wrap(frames) if self._wrapped else frames
+
+    def feedback(self, report: Buffer, now: float) -> None:
+        """Take a decoder's report. One that is damaged, old or of another run is counted and ignored."""
+        self._now = now = moment(now, self._now)
+        data = self._envelope.unwrap(as_bytes("report", report))
+        parsed, framer = reports.parse(data), self._framer
+        if parsed is None or parsed.run != self._run or framer.start is None:
+            self._ignored_reports += 1
+            return
+        present = framer.stamp(now)
+        end = framer.end - (framer.end - parsed.end) % CYCLE
+        ticks = present - (present - parsed.settled) % STAMPS
+        if end < 0 or (end, ticks) <= self._newest_report:
+            self._ignored_reports += 1
+            return
+        self._newest_report = end, ticks
+        settled = framer.start + ticks * framer.tick
+        self._schedule.advance(now)
+        self._polling.hear(parsed, len(data), settled, framer.tick, now)
+        self._resending.hear(end, parsed.wanted, settled, framer.tick, now)
+        self._review(now)
+        self._plan()
+
+    def carry(self, report: bytes, now: float) -> list[bytes]:
+        """Send a report of the other direction: in the next frame if one leaves soon, or else by itself.
+
+        Returns what to send now. The decoder at the far end puts it in its `carried`, either way.
+        """
+        self._now = now = moment(now, self._now)
+        soon = now + _REPORT_WAIT * self._latency
+        if self._framer.report or min(self.due, self._traffic.next_packet(now)) > soon:
+            return [report]
+        self._framer.report, self._report_due = self._envelope.unwrap(report), soon
+        self._plan()
+        return []
+
+    def finish(self, now: float, within: float = 0.0) -> None:
+        """No more packets are coming: have what is owed to the last ones fall due within so many seconds."""
+        self._now = now = moment(now, self._now)
+        self._schedule.hurry(now + within)
+        self._plan()
+
+    def _sections(self, size: int, now: float) -> list[bytes]:
+        """What rides in the next packet's frame, which has `size` bytes so far."""
+        framer, pacer = self._framer, self._pacer
+        room = FRAMING + framer.room - size
+        if pacer:
+            if ticks := pacer.notice(now):
+                return framer.notice(ticks, size)
+            room = min(room, pacer.rider_room(now))
+        covers = self._schedule.riders(now, room)
+        return framer.riders(covers, size, room) if covers else []
+
+    def _review(self, now: float) -> None:
+        schedule, polling, budget = self._schedule, self._polling, self._budget
+        lead = self._pacer.lead if self._pacer else 0.0
+        schedule.span = polling.span = policy.choose_span(self._latency, polling.jitter, lead)
+        schedule.plan = policy.choose_plan(self._protect, self._traffic, polling, now)
+        self._next_review = now + schedule.span / 2
+        if budget.earned < 0 and not self._warned and self._traffic.packets > _DEBT_PACKETS:
+            self._warned = True
+            _log.warning(
+                f"the frames' own bytes take an overhead of {budget.spent_overhead:.0%} for these packets, "
+                "so nothing is left to protect them. Raise the overhead, or send longer packets."
+            )
+
+    def _due_frames(self, now: float) -> list[bytes]:
+        framer, polling, pacer = self._framer, self._polling, self._pacer
+        if now >= self._next_review:
+            self._review(now)
+        self._schedule.advance(now)
+        urgent = self._resending.repairs(now) if now >= self._resending.due else []
+        covers = self._schedule.repairs(now)
+        frames = framer.repair_frames(urgent + covers, now) if not pacer else self._paced(urgent, covers, now)
+        others = []
+        if now >= self._poll_due and now >= polling.last_poll + polling.interval:
+            if not (pacer and pacer.wait(now)) and polling.pay_for_frame(FRAMING):
+                others.append(framer.bare_frame([], now))
+            polling.last_poll = now
+        if framer.report and now >= self._report_due:
+            others.append(framer.report)
+            framer.report = b""
+        if pacer:
+            for each in others:
+                pacer.add(each, now)
+            others = pacer.release(now)
+        self._plan()
+        return frames + others
+
+    def _paced(self, urgent: list[list[int]], covers: list[list[int]], now: float) -> list[bytes]:
+        """What the link can take now: packets first, then resends, then other repairs."""
+        pacer = self._pacer
+        assert pacer
+        pacer.covers.extendleft((now, cover) for cover in reversed(urgent))
+        pacer.covers.extend((now, cover) for cover in covers)
+        frames = pacer.release(now)
+        while pacer.covers and (pacer.free <= now or pacer.covers[0][0] < now - self._latency):
+            due, cover = pacer.covers.popleft()
+            for frame in self._framer.repair_frames([cover], now) if due >= now - self._latency else ():
+                pacer.add_repair(frame, due)
+            frames += pacer.release(now)
+        return frames
+
+    def _plan(self) -> float:
+        """Set `due`."""
+        schedule, polling, pacer = self._schedule, self._polling, self._pacer
+        due = min(schedule.next_due(), self._resending.due)
+        self._poll_due = math.inf
+        if polling.resending and schedule.window and self._resending.is_unsure(self._framer.end):
+            poll = polling.last_poll + _POLL_WAIT * polling.interval
+            if poll + polling.round_trip <= schedule.window[-1].time + schedule.span:
+                self._poll_due, due = poll, min(due, poll)
+        if self._framer.report:
+            due = min(due, self._report_due)
+        if pacer and (pacer.queue or pacer.covers):
+            due = min(due, pacer.free)
+        self.due = due
+        return due
+
+    def _wrap(self, frames: list[bytes]) -> list[bytes]:
+        wrap = self._envelope.wrap
+        return [annotate(wrap(f), f.metadata) if type(f) is Annotated else wrap(f) for f in frames]
+
+
+def _check(latency: float, overhead: float, protect: str, bit_rate: float | None) -> None:
+    if not MIN_LATENCY <= real("latency", latency, "a number of seconds") <= MAX_LATENCY:
+        raise ValueError(f"latency must be from {MIN_LATENCY} to {MAX_LATENCY:g} seconds, not {latency}")
+    if real("overhead", overhead) > MAX_OVERHEAD:
+        raise ValueError(f"overhead must be at most {MAX_OVERHEAD:g}, where 0.5 is 50%, not {overhead}")
+    if protect not in policy.PROTECTIONS:
+        raise ValueError(f"protect must be one of {', '.join(policy.PROTECTIONS)}, not {protect!r:.60}")
+    if bit_rate is not None:
+        real("bit_rate", bit_rate, "a number of bits a second, or None", positive=True)

@@ -1,0 +1,34 @@
+"""Holding one run's symbols behind the missing ones, and turning them into packets."""
+
+from __future__ import annotations
+
+from heapq import heappop, heappush
+
+from gr_streamfec.link.packet import Packet
+from gr_streamfec.link.pieces import Joiner
+from gr_streamfec.link.timed.clock import PathClock
+
+
+class ReorderBuffer:
+    def __init__(self, ordered: bool, earliest: int, clock: PathClock) -> None:
+        self.held: list[
+            tuple[int, int, int, bytes, bool]
+        ] = []  # a heap: number, ticks, kind, data, recovered
+        self.next = earliest  # if it is ordered, nothing below this can be delivered any more
+        self.joiner = Joiner()
+        self._ordered, self._clock = ordered, clock
+
+    def hold(self, number: int, ticks: int, kind: int, data: bytes, recovered: bool) -> None:
+        heappush(self.held, (number, ticks, kind, data, recovered))
+
+    def release(self, closed: int, now: float) -> list[Packet]:
+        """The packets that nothing holds back, now that no number below `closed` is waited for."""
+        held, clock, packets = self.held, self._clock, []
+        while held and (not self._ordered or held[0][0] <= self.next or held[0][0] <= closed):
+            number, ticks, kind, data, recovered = heappop(held)
+            if self._ordered:
+                self.next = number + 1
+            packet = Packet(data, number, recovered, clock.delay(ticks, now))
+            if whole := self.joiner.add(packet, kind) if kind else packet:
+                packets.append(whole)
+        return packets

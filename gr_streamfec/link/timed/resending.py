@@ -1,0 +1,98 @@
+"""Acting on reports: stop covering what has come, and resend what has not while there is time.
+
+A symbol that no report has vouched for stays in the sparse layer, which sends it at its deadline. That covers
+a lost report, a lost resend and a fade alike.
+"""
+
+from __future__ import annotations
+
+import math
+from itertools import islice
+
+from gr_streamfec import kernel
+from gr_streamfec.link.timed.budget import Budget
+from gr_streamfec.link.timed.polling import Polling
+from gr_streamfec.link.timed.schedule import Schedule
+from gr_streamfec.link.timed.symbols import REPAIR_HEAD, Symbol
+
+_POOLED = 48  # symbols in one spare repair
+_SPARE_SAVINGS = 0.05  # the part of the savings that the spare repairs after one report may take
+
+
+class Resending:
+    def __init__(self, pool: kernel.Pool, budget: Budget, schedule: Schedule, polling: Polling) -> None:
+        self.due = math.inf
+        self.resent = 0
+        self._reported = 0  # the `end` of the newest report
+        self._pool, self._budget, self._schedule, self._polling = pool, budget, schedule, polling
+        self._doubtful: list[Symbol] = []  # below `_reported`, in time, and not known to have come
+        self._at_once: list[Symbol] = []
+        self._spares: list[tuple[float, int, float]] = []  # when, for which size class, and how many
+        self._fraction = 0.0
+
+    def is_unsure(self, end: int) -> bool:
+        """Whether any symbol up to `end` may still be missing."""
+        return self._reported < end or bool(self._doubtful)
+
+    def hear(self, end: int, wanted: list[tuple[int, int]], settled: float, tick: float, now: float) -> None:
+        """`wanted` is as in the report, and `settled` is the start of its tick, on our clock."""
+        window, span = self._schedule.window, self._schedule.span
+        start, self._reported = self._reported, end
+        first = window[0].number if window else end
+        candidates = [each for each in self._doubtful if each.number >= first]
+        candidates += islice(window, max(start - first, 0), max(end - first, 0))
+        missing = {n for back, length in wanted for n in range(max(first, end - back - length), end - back)}
+        self._doubtful, lost = [], []
+        for each in candidates:
+            if each.number not in missing:
+                each.arrived = True
+                self._pool.drop(each.number, each.number + 1)
+                continue
+            self._doubtful.append(each)
+            if each.sent < settled + tick * (each.sent == each.time) and now <= each.time + span:
+                each.lost, each.sent = True, now
+                lost.append(each)
+        self._schedule.remove_arrived(end)
+        if lost:
+            self._at_once += lost
+            self.resent += len(lost)
+            self.due = now
+            if self._polling.resending:
+                self._insure(lost, now)
+
+    def repairs(self, now: float) -> list[list[int]]:
+        """The covers that are due."""
+        covers, self._at_once = [[each.number] for each in self._at_once], []
+        for time, size_class, count in self._spares:
+            if time <= now:
+                covers += self._spare_covers(size_class, count, now)
+        self._spares = [each for each in self._spares if each[0] > now]
+        self.due = min(self._spares)[0] if self._spares else math.inf
+        return covers
+
+    def _insure(self, lost: list[Symbol], now: float) -> None:
+        """A resend may be lost too. It is sent once more at its deadline, unless it is vouched for by then.
+
+        Against scattered loss, if no answer can come in time, spare repairs over all the resends go between.
+        """
+        polling, schedule = self._polling, self._schedule
+        for each in lost:
+            schedule.reopen(each)
+        for size_class in () if polling.bursty else {each.size_class for each in lost}:
+            group = [each for each in lost if each.size_class == size_class]
+            left = group[0].time + schedule.span - now
+            if left < polling.round_trip + polling.interval:
+                cost = self._budget.repair_cost(group[0].width + REPAIR_HEAD)
+                count = min(len(group), max(0.0, self._budget.savings) * _SPARE_SAVINGS / cost)
+                self._spares.append((now + left / 2, size_class, count))
+
+    def _spare_covers(self, size_class: int, count: float, now: float) -> list[list[int]]:
+        oldest = now - self._schedule.span - 1e-4
+        numbers = [
+            each.number
+            for each in reversed(self._doubtful)
+            if each.lost and each.size_class == size_class and each.time >= oldest
+        ]
+        pools = -(-len(numbers) // _POOLED)
+        whole, self._fraction = divmod(self._fraction + count, 1)
+        return [numbers[index % pools :: pools] for index in range(int(whole)) if numbers]

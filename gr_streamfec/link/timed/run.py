@@ -1,0 +1,181 @@
+"""Receiving one run: a frame's way from its number to the packets that it makes ready.
+
+Its symbols and repairs go into the pool. Its own symbols, and those that it solves, go into the reorder
+buffer. A missing symbol is waited for until a later one would otherwise be late.
+"""
+
+from __future__ import annotations
+
+import math
+from collections import deque
+
+from gr_streamfec import kernel
+from gr_streamfec.kernel.records import POOL_SPAN
+from gr_streamfec.link.packet import Packet
+from gr_streamfec.link.pieces import halves
+from gr_streamfec.link.stats import Counters
+from gr_streamfec.link.timed.clock import PathClock
+from gr_streamfec.link.timed.reorder import ReorderBuffer
+from gr_streamfec.link.timed.reports import Reporter
+from gr_streamfec.link.timed.sequence import RECOVERED, Sequence, mark_of
+from gr_streamfec.link.timed.wire import NO_PACKET, PAIR, STAMP_BYTES, TICKS, WAITED, Frame
+
+HELD_BYTES = 64 << 20  # of packets, for repair and for ordering. Beyond it, the oldest are let go early
+_LOOK_BACK = POOL_SPAN // 4  # numbers before a run's first frame, which that frame may have overtaken
+_KEPT_LATENCIES = 1.5  # for which a symbol stays in the pool
+_TIDY_LATENCIES, _TIDY_WEIGHT = 0.25, 1 << 20  # the pool is trimmed after so long, or after so many bytes
+_SYMBOL_WEIGHT, _MISSING_WEIGHT = (
+    1024,
+    256,
+)  # the least bytes that each counts for, so that they too bring a trim
+
+
+class Run:
+    def __init__(self, first: Frame, ordered: bool, counters: Counters, given_up: list[range]) -> None:
+        earliest = max(0, first.seq - _LOOK_BACK)
+        from_start = first.seq <= _LOOK_BACK and first.stamp <= 2 * TICKS
+        self.sender = first.sender
+        self.sequence = Sequence(earliest, 0 if from_start else first.seq)
+        self.clock = PathClock(first.latency)
+        self.reporter = Reporter(first.run, self.sequence, self.clock)
+        self.due = math.inf
+        self._run, self._counters, self._given_up = first.run, counters, given_up
+        self._pool = kernel.Pool(first.run, earliest)
+        self._buffer = ReorderBuffer(ordered, earliest, self.clock)
+        self._ordered = ordered
+        self._weight = self._tidy_weight = 0  # of all symbols so far; and at which to trim next
+        self._tidy_time = -math.inf
+        self._history: deque[tuple[float, int, int]] = deque()  # at each trim: the time, `end` and the weight
+
+    def receive(self, number: int, frame: Frame, size: int, now: float) -> list[Packet]:
+        """Take a frame that is no copy, and is not below `closed`."""
+        _, _, stamp, kind, ask, payload, sections, digest = frame
+        sequence, clock, packets = self.sequence, self.clock, []
+        if number >= sequence.end:
+            ticks = clock.sample(stamp, _waited(frame) if sections and not sections[0][0] else 0, now)
+            if number > sequence.end:
+                packets = self._open_gap(number, ticks, now)
+        else:
+            ticks = clock.sample_overtaken(stamp, now)
+            self._counters.reordered += kind != NO_PACKET
+        if kind == PAIR:
+            for index, (piece, piece_kind) in enumerate(halves(payload)):
+                self._take(number + index, ticks, piece_kind, piece, mark_of(digest), stamp, now)
+        elif kind != NO_PACKET:
+            self._take(number, ticks, kind, payload, mark_of(digest), stamp, now)
+        for items, body in sections:
+            if items and sequence.gaps and (solved := self._pool.absorb(body, items, number)):
+                self._recover(solved, now)
+        if ask:
+            self.reporter.on_ask(ask, (number + (kind != NO_PACKET), ticks, kind == NO_PACKET), size, now)
+        if now >= self._tidy_time or self._weight >= self._tidy_weight:
+            packets += self._tidy(now)
+        return packets + self.release(now)
+
+    def release(self, now: float) -> list[Packet]:
+        """Give up what is past waiting for, hand over what nothing holds back, and set `due`."""
+        sequence, buffer, clock = self.sequence, self._buffer, self.clock
+        packets = buffer.release(sequence.closed, now)
+        while buffer.held or sequence.gaps:
+            if buffer.held:
+                end, self.due = buffer.held[0][0], clock.offset + buffer.held[0][1] * clock.tick + clock.hold
+            else:
+                end, self.due = (
+                    sequence.gaps[0].end,
+                    clock.offset + (sequence.gaps[0].ticks + TICKS + 1) * clock.tick,
+                )
+            if now < self.due:
+                break
+            packets += self._close(end, now)
+        else:
+            self.due = math.inf
+        self._counters.delivered += len(packets)
+        return packets
+
+    def flush(self, now: float) -> list[Packet]:
+        """Give up all that is missing."""
+        self.due = math.inf
+        packets = self._close(self.sequence.end, now)
+        self._counters.delivered += len(packets)
+        return packets
+
+    def forget_symbols(self) -> None:
+        self._pool = kernel.Pool(self._run, max(0, self.sequence.end - _LOOK_BACK))
+        self._buffer.joiner.forget(self.sequence.end + 1)
+
+    def rewind(self, number: int) -> None:
+        """Go back from a stray frame that led the run ahead, after a flush."""
+        self.sequence.rewind(number)
+        self.clock.reset()
+        self._buffer = ReorderBuffer(self._ordered, number, self.clock)
+        self._history.clear()
+        self.forget_symbols()
+        self.reporter = Reporter(self._run, self.sequence, self.clock)
+
+    def _open_gap(self, number: int, ticks: int, now: float) -> list[Packet]:
+        sequence, packets = self.sequence, []
+        if number - sequence.end > POOL_SPAN // 2:
+            packets = self._close(sequence.end, now)
+            self._give_up([sequence.leap(number - _LOOK_BACK)])
+        self._weight += _MISSING_WEIGHT * (number - sequence.end)
+        sequence.skip(number, ticks)
+        self.reporter.on_gap(now)
+        return packets
+
+    def _take(
+        self, number: int, ticks: int, kind: int, data: bytes, mark: int, stamp: int, now: float
+    ) -> None:
+        wanted = self.sequence.is_wanted(number)
+        if self.sequence.record(number, mark) and wanted:
+            self._buffer.hold(number, ticks, kind, data, False)
+        self._counters.overtaken += not wanted
+        self._weight += max(len(data), _SYMBOL_WEIGHT)
+        if solved := self._pool.store(data + stamp.to_bytes(STAMP_BYTES, "big"), number, kind):
+            self._recover(solved, now)
+
+    def _recover(self, solved: list[int], now: float) -> None:
+        clock, counters = self.clock, self._counters
+        for number in solved:
+            found = self._pool.take(number)
+            if (
+                found is None or len(found[1]) < STAMP_BYTES
+            ):  # the pool holds what this repair was not made of
+                counters.inconsistent += 1
+                self._pool = kernel.Pool(self._run, max(0, self.sequence.end - POOL_SPAN // 2))
+                return
+            kind, data = found
+            self._weight += max(len(data), _SYMBOL_WEIGHT)
+            ticks = clock.ticks(int.from_bytes(data[-STAMP_BYTES:], "big"), now)
+            in_time = now <= clock.offset + (ticks + TICKS - 1) * clock.tick
+            if in_time and self.sequence.is_wanted(number):
+                counters.recovered += 1
+                counters.delays[clock.delay(ticks, now)] += 1
+                if self.sequence.record(number, RECOVERED):
+                    self._buffer.hold(number, ticks, kind, data[:-STAMP_BYTES], True)
+
+    def _close(self, end: int, now: float) -> list[Packet]:
+        self._give_up(self.sequence.close(end))
+        return self._buffer.release(self.sequence.closed, now)
+
+    def _give_up(self, losses: list[range]) -> None:
+        self._counters.unrecovered += sum(map(len, losses))
+        self._given_up += losses
+
+    def _tidy(self, now: float) -> list[Packet]:
+        """Let go of the symbols that no repair will name again, and of those beyond the limits."""
+        history, latency, end = self._history, self.clock.latency, self.sequence.end
+        self._tidy_time, self._tidy_weight = now + _TIDY_LATENCIES * latency, self._weight + _TIDY_WEIGHT
+        history.append((now, end, self._weight))
+        floor = end - POOL_SPAN
+        while history[0][0] < now - _KEPT_LATENCIES * latency or history[0][2] < self._weight - HELD_BYTES:
+            floor = max(floor, history.popleft()[1])
+        packets = self._close(floor, now)
+        self._pool.trim(floor)
+        self._buffer.joiner.forget(self.sequence.closed)
+        self.sequence.forget()
+        return packets
+
+
+def _waited(frame: Frame) -> int:
+    body = frame.sections[0][1]
+    return body[1] if len(body) == 2 and body[0] == WAITED else 0

@@ -1,0 +1,210 @@
+"""Which repairs a timed sender makes, and when. None of this is part of the format.
+
+Each packet's earnings are shared between a sparse layer and a dense one, as the `Plan` says. Symbols of very
+different sizes are protected apart. Savings go back into the shares, unless they are kept for resending.
+"""
+
+from __future__ import annotations
+
+import math
+from bisect import bisect_left
+from collections import deque
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from gr_streamfec import kernel
+from gr_streamfec.kernel.records import POOL_SPAN
+from gr_streamfec.link.timed.budget import Budget
+from gr_streamfec.link.timed.bunches import Bunches
+from gr_streamfec.link.timed.dense import Trickle
+from gr_streamfec.link.timed.sparse import Comb
+from gr_streamfec.link.timed.symbols import REPAIR_HEAD, Symbol, time_of
+from gr_streamfec.link.timed.traffic import Traffic
+
+_EVENING = 0.15  # how far a share moves towards the mean one, since a short packet is worth a long one
+_SAVINGS_GAIN = 0.3  # the part of the savings that goes back into the shares in one latency
+_LONG_BURST = 0.1  # seconds. With more latency than this, the sparse layer has more teeth and costs less
+_CHEAPEST_TEETH = 3
+_DENSE_COVER = 96
+_WIDER = 1.4  # a dense repair also covers symbols this much wider than its class's own
+# Parts of the span. Sparse repairs that are due so soon go out together, to spare the timer; or they ride in
+# a packet's frame, if the next packet would be too late. Dense ones go in batches, and wait for a deadline.
+_BATCH, _RIDE_EARLY, _DENSE_SPACING, _DENSE_WAIT = 1 / 32, 0.4, 1 / 16, 0.35
+# What a frame of its own must cost, as a part of a repair's width, for the repair to ride instead. One that
+# rides may leave early, and is lost with its packet, which hurts a dense one more.
+_SPARSE_RIDES, _DENSE_RIDES = 0.08, 0.32
+_WINDOW_SYMBOLS, _WINDOW_BYTES = POOL_SPAN // 2, 32 << 20  # beyond these, the oldest symbols are due early
+
+
+class Plan(NamedTuple):
+    sparse: float  # the most of each share that goes to the sparse layer
+    bunches: bool = False  # whether that layer keeps bunches whole
+    resending: bool = False  # whether reports come in time, so that it is left only with what they miss
+    allowance: float = 0.0  # the part of the savings that one sparse repair may take
+
+
+class Schedule:
+    """`span` is how long after its packet a repair is due at the latest. Covers are numbers, newest first."""
+
+    def __init__(self, pool: kernel.Pool, budget: Budget, traffic: Traffic, span: float) -> None:
+        self.window: deque[Symbol] = deque()  # the symbols that are in time, with no number left out
+        self.plan = Plan(0.0)
+        self.span = span
+        self.widest_rider = int(budget.repair_cost(0) / _SPARSE_RIDES)
+        self._widest_dense_rider = int(budget.repair_cost(0) / _DENSE_RIDES)
+        self._life = (span + traffic.latency) / 2  # a late timer may use half the margin
+        self._pool, self._budget, self._traffic = pool, budget, traffic
+        self._combs: dict[int, Comb] = {}
+        self._trickles: dict[int, Trickle] = {}
+        self._bunches = Bunches(budget)
+        self._bytes = 0
+        self._mean_share = 0.0
+        self._next_dense = -math.inf
+        self._lane = 0
+        self._last_moment = math.inf  # by which all is to be sent, when the stream is finishing
+
+    def add(self, symbol: Symbol, earned: float, most: float) -> None:
+        """Give a new symbol its share, from what it `earned`, but no more than `most`."""
+        budget, window = self._budget, self.window
+        sparse, bunches, resending, _ = self.plan
+        cost, others = budget.repair_cost(symbol.width + REPAIR_HEAD), len(window)
+        self._mean_share += (earned - self._mean_share) / (256 if symbol.number > 255 else symbol.number + 1)
+        share = earned
+        if others and earned < 2 * cost:
+            share = min(earned + _EVENING * (self._mean_share - earned), 2 * cost)
+        if resending:
+            symbol.sparse = share = max(0.0, min(share, cost, most))
+        else:
+            bonus = _SAVINGS_GAIN * (budget.credit - budget.promised) / (others + 8)
+            share = max(0.0, min(share + max(bonus, -share / 2), 2 * share, most))
+            if sparse:
+                teeth = min(max(1.0, self.span / _LONG_BURST), _CHEAPEST_TEETH, others + 1)
+                symbol.sparse = min(share * sparse if others > 1 else share, cost / teeth)
+        budget.promised += share
+        window.append(symbol)
+        self._bytes += symbol.width
+        self._last_moment = math.inf
+        if bunches and symbol.sparse:
+            self._bunches.add(symbol, self._traffic.in_bunch)
+        elif symbol.sparse or resending:
+            self._comb(symbol).waiting.append(symbol)
+        if share > symbol.sparse:
+            symbol.dense = share - symbol.sparse
+            if symbol.size_class not in self._trickles:
+                self._trickles[symbol.size_class] = Trickle(budget, self.span)
+            self._trickles[symbol.size_class].add(symbol)
+
+    def riders(self, now: float, room: int) -> list[list[int]]:
+        """Covers whose repairs fit in `room` bytes of a packet's frame, and had better go with it."""
+        covers = []
+        until = now - self.span + min(self._traffic.gap, _RIDE_EARLY * self.span)
+        room -= REPAIR_HEAD + 2
+        for comb in self._combs.values():
+            waiting = comb.waiting
+            while waiting and waiting[0].time <= until and waiting[0].width <= min(room, self.widest_rider):
+                room -= waiting[0].width + REPAIR_HEAD
+                if cover := next(comb.repairs(waiting[0].time, now, True, self.plan.allowance), None):
+                    covers.append(cover)
+        for trickle in self._trickles.values():
+            if 0 < trickle.width <= self._widest_dense_rider and trickle.width <= room:
+                trickle.pay(now)
+                if trickle.spend(trickle.width + REPAIR_HEAD):
+                    room -= trickle.width + REPAIR_HEAD
+                    covers.append(self._dense_cover(trickle))
+        return covers
+
+    def repairs(self, now: float) -> list[list[int]]:
+        """The covers that are due."""
+        until = usual = now - self.span * (1 - _BATCH)
+        if now >= self._last_moment:
+            until = math.inf
+        elif self._overfull:
+            until = max(until, self.window[len(self.window) // 16].time)
+        covers = [*self._bunches.repairs(until, now)] if self._bunches.waiting else []
+        for comb in self._combs.values():
+            covers += comb.repairs(until, now, False, self.plan.allowance)
+        for trickle in self._trickles.values():
+            if trickle.newest:  # one whose symbols are let go before their time is paid in full
+                trickle.pay(trickle.newest.time + trickle.span if trickle.newest.time <= until else now)
+                covers += self._dense_covers(trickle, now)
+        if until > usual and self.window:
+            self._pool.trim(self.window[0].number)  # those let go now stay in the pool, for these covers
+            self._let_go(until)
+        return covers
+
+    def advance(self, now: float) -> None:
+        """Let go of the symbols for which a repair sent now would be late."""
+        if self.window and self.window[0].time <= now - self._life:
+            self._pool.trim(self._let_go(now - self._life))
+
+    def hurry(self, last_moment: float) -> None:
+        self._last_moment = last_moment
+
+    def next_due(self) -> float:
+        window, due = self.window, math.inf
+        for comb in self._combs.values():
+            if comb.waiting and comb.waiting[0].time < due:
+                due = comb.waiting[0].time
+        if self._bunches.waiting and self._bunches.waiting[0][0].time < due:
+            due = self._bunches.waiting[0][0].time
+        due += self.span
+        for trickle in self._trickles.values():
+            if trickle.newest:
+                ready = max(trickle.due(), self._next_dense)
+                if ready < due and ready <= trickle.newest.time + self.span + 1e-9:
+                    due = min(due, self._next_deadline(ready))
+        if window and self._overfull:
+            return window[-1].time
+        return min(due, self._last_moment) if window else due
+
+    def reopen(self, symbol: Symbol) -> None:
+        self._comb(symbol).reopen(symbol)
+
+    def remove_arrived(self, end: int) -> None:
+        for comb in self._combs.values():
+            comb.remove_arrived(end)
+
+    @property
+    def _overfull(self) -> bool:
+        return len(self.window) > _WINDOW_SYMBOLS or self._bytes > _WINDOW_BYTES
+
+    def _let_go(self, until: float) -> int:
+        """Returns the first number that is left."""
+        window, end = self.window, self.window[0].number
+        while window and window[0].time <= until:
+            symbol = window.popleft()
+            end += 1
+            self._bytes -= symbol.width
+            if symbol.dense:
+                self._trickles[symbol.size_class].expire(symbol)
+        return end
+
+    def _comb(self, symbol: Symbol) -> Comb:
+        if symbol.size_class not in self._combs:
+            self._combs[symbol.size_class] = Comb(self._budget)
+        return self._combs[symbol.size_class]
+
+    def _next_deadline(self, ready: float) -> float:
+        """A dense repair that waits for the next symbol's deadline covers that one still, and newer ones."""
+        window, span = self.window, self.span
+        if self._traffic.gap < _DENSE_SPACING * span:
+            return ready
+        at = bisect_left(window, ready - span, key=time_of)
+        deadline = window[at].time + span if at < len(window) else ready
+        return deadline if deadline - ready <= _DENSE_WAIT * span else ready
+
+    def _dense_covers(self, trickle: Trickle, now: float) -> Iterator[list[int]]:
+        while trickle.spend(trickle.cost):
+            self._next_dense = now + _DENSE_SPACING * self.span
+            yield self._dense_cover(trickle)
+
+    def _dense_cover(self, trickle: Trickle) -> list[int]:
+        """With too many in time for one cover, it takes every few of them; or against scatter, the newest."""
+        oldest, newest = self.window[0].number, self.window[-1].number
+        step = 1
+        if self.plan.sparse and newest - oldest >= _DENSE_COVER:
+            step = 1 << ((newest - oldest) // _DENSE_COVER).bit_length()
+            self._lane += 1
+            newest -= (newest - self._lane) % step
+        oldest = max(oldest, newest - 16 * _DENSE_COVER * step)
+        return self._pool.gather(newest, oldest, step, int(_WIDER * trickle.width), _DENSE_COVER)

@@ -1,0 +1,82 @@
+"""Sparse repair, against bursts: few symbols to a repair, spread out in time, sent at the oldest's deadline.
+
+This is the papers' diagonal code, laid out in time. A repair over n symbols, its *teeth*, spaced evenly
+through the latency, costs each 1/n of a repair, and recovers any burst of 1/n of the latency. n is the least
+that their shares pay for.
+"""
+
+from __future__ import annotations
+
+import math
+from bisect import bisect_left
+from collections.abc import Iterator
+
+from gr_streamfec.link.timed.budget import Budget
+from gr_streamfec.link.timed.symbols import REPAIR_HEAD, Symbol, number_of, time_of
+
+_MOST_TEETH = 16
+_REACH = 0.3  # of the step between teeth, by which one may miss its place. Closer teeth share their bursts
+_SLACK_REPAIRS = 2  # that unused shares may add up to, before they become savings
+
+
+class Comb:
+    """The symbols of one size class that no sparse repair has covered yet, oldest first."""
+
+    def __init__(self, budget: Budget) -> None:
+        self.waiting: list[Symbol] = []
+        self._budget = budget
+        self._slack = 0.0  # shares that their own repairs did not use
+
+    def reopen(self, symbol: Symbol) -> None:
+        """Have a symbol that is known to be lost wait for its deadline again."""
+        at = bisect_left(self.waiting, symbol.number, key=number_of)
+        if at == len(self.waiting) or self.waiting[at] is not symbol:
+            self.waiting.insert(at, symbol)
+
+    def remove_arrived(self, end: int) -> None:
+        count = bisect_left(self.waiting, end, key=number_of)
+        self._budget.promised -= sum([each.sparse for each in self.waiting[:count] if each.arrived])
+        self.waiting[:count] = [each for each in self.waiting[:count] if not each.arrived]
+
+    def repairs(self, until: float, now: float, riding: bool, allowance: float) -> Iterator[list[int]]:
+        """The covers for the symbols from up to `until`. Each may take `allowance` of the savings."""
+        waiting, budget = self.waiting, self._budget
+        while waiting and waiting[0].time <= until:
+            head = waiting.pop(0)
+            cost = head.width + REPAIR_HEAD if riding else budget.repair_cost(head.width + REPAIR_HEAD)
+            extra = cost if head.lost else allowance and allowance * max(0.0, budget.savings)
+            share = head.sparse or 1e-9
+            teeth = min(math.ceil((cost - self._slack - extra) / share - 1e-9), int(cost / share + 0.5))
+            places = self._partners(head, min(teeth, _MOST_TEETH), now) if teeth > 1 else []
+            shares = head.sparse
+            for at in places:
+                shares += waiting[at].sparse
+            if shares + self._slack + extra < 0.99 * cost:  # it goes without, and its share helps the next
+                self._slack = min(self._slack + head.sparse, _SLACK_REPAIRS * cost)
+                budget.promised -= head.sparse
+                head.sparse = 0.0
+                continue
+            self._slack = min(max(self._slack + shares - cost, 0 if extra else -cost), _SLACK_REPAIRS * cost)
+            budget.promised -= shares
+            cover = []
+            for at in reversed(places):
+                member = waiting.pop(at)
+                member.sparse = 0.0
+                cover.append(member.number)
+            head.sparse = 0.0
+            cover.append(head.number)
+            yield cover
+
+    def _partners(self, head: Symbol, teeth: int, now: float) -> list[int]:
+        """The places in `waiting` of those nearest to even steps from the head to now, where any is near."""
+        waiting, step = self.waiting, (now - head.time) / teeth
+        places: list[int] = []
+        for tooth in range(1, teeth):
+            target, start = head.time + tooth * step, places[-1] + 1 if places else 0
+            at = bisect_left(waiting, target, start, key=time_of)
+            miss = waiting[at].time - target if at < len(waiting) else math.inf
+            if at > start and target - waiting[at - 1].time < miss:
+                at, miss = at - 1, target - waiting[at - 1].time
+            if miss <= _REACH * step:
+                places.append(at)
+        return places
