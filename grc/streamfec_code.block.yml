@@ -42,33 +42,23 @@ parameters:
     default: ''
     hide: ${ 'none' if file else 'part' }
 
-value: >-
-    ${ gr_streamfec.Code.load(file) if file
-    else gr_streamfec.design(deadline, burst, isolated, str(family), window or None, shift=shift) }
+value: ${ gr_streamfec.variables.check('code', vars(), globals()) }
 
-asserts:
-- ${ file or 1 <= isolated <= burst <= deadline <= 255 }
-
-# The keyword is in quotes because Companion would rewrite a bare shift= if a variable had that name.
+# Keywords are in quotes because Companion would rewrite a bare one if a variable had that name.
 templates:
-    imports: import gr_streamfec
+    imports: |-
+        import gr_streamfec.variables
     var_make: |-
         <% more = "" if str(shift) in ("", "None") else ", **{'shift': " + str(shift) + "}" %>\
         <% made = f"gr_streamfec.design({deadline}, {burst}, {isolated}, '{family}', {window} or None{more})" %>\
-        % if str(file) in ("''", '""'):
-        self.${id} = ${id} = ${made}
-        % else:
-        self.${id} = ${id} = gr_streamfec.Code.load(${file}) if ${file} else ${made}
-        % endif
+        <% made = made if str(file) in ("''", '""') else f"gr_streamfec.Code.load({file}) if {file} else {made}" %>\
+        self.${id} = ${id} = gr_streamfec.variables.first('${id}', lambda: ${made})
     callbacks:
     - |-
         <% more = "" if str(shift) in ("", "None") else ", **{'shift': " + str(shift) + "}" %>\
         <% made = f"gr_streamfec.design({deadline}, {burst}, {isolated}, '{family}', {window} or None{more})" %>\
-        % if str(file) in ("''", '""'):
-        self.set_${id}(${made})
-        % else:
-        self.set_${id}(gr_streamfec.Code.load(${file}) if ${file} else ${made})
-        % endif
+        <% made = made if str(file) in ("''", '""') else f"gr_streamfec.Code.load({file}) if {file} else {made}" %>\
+        self.set_${id}(gr_streamfec.variables.changed('${id}', lambda: ${made}, self.get_${id}()))
 
 documentation: >-
     A code for an encoder and a decoder to share: put this block's ID in their Code fields.

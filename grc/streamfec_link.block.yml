@@ -47,18 +47,21 @@ parameters:
     default: '0'
     hide: part
 
-value: >-
-    ${ streamfec.link_ms(outages, interval_ms, delay_ms, jitter_ms, bit_rate, queue_ms, frame_cost, mtu, seed) }
+value: ${ gr_streamfec.variables.check('link', vars(), globals()) }
 
 templates:
-    imports: from gnuradio import streamfec
-    var_make: >-
-        self.${id} = ${id} = streamfec.link_ms(${outages}, ${interval_ms}, ${delay_ms}, ${jitter_ms},
-        ${bit_rate}, ${queue_ms}, ${frame_cost}, ${mtu}, ${seed})
+    imports: |-
+        from gnuradio import streamfec
+        import gr_streamfec.variables
+    var_make: |-
+        <% fields = outages, interval_ms, delay_ms, jitter_ms, bit_rate, queue_ms, frame_cost, mtu, seed %>\
+        <% made = f"streamfec.link_ms({', '.join(map(str, fields))})" %>\
+        self.${id} = ${id} = gr_streamfec.variables.first('${id}', lambda: ${made})
     callbacks:
-    - >-
-        self.set_${id}(streamfec.link_ms(${outages}, ${interval_ms}, ${delay_ms}, ${jitter_ms},
-        ${bit_rate}, ${queue_ms}, ${frame_cost}, ${mtu}, ${seed}))
+    - |-
+        <% fields = outages, interval_ms, delay_ms, jitter_ms, bit_rate, queue_ms, frame_cost, mtu, seed %>\
+        <% made = f"streamfec.link_ms({', '.join(map(str, fields))})" %>\
+        self.set_${id}(gr_streamfec.variables.changed('${id}', lambda: ${made}, self.get_${id}()))
 
 documentation: >-
     A link in time: put this block's ID in the Link field of a loss block. All of it can change while

@@ -76,46 +76,40 @@ parameters:
     default: '0'
     hide: ${ 'all' if model in ('periodic', 'trace') else 'part' }
 
-value: >-
-    ${ gr_streamfec.loss.Independent(p, seed=seed) if model == 'independent'
-    else gr_streamfec.loss.Periodic(burst, period) if model == 'periodic'
-    else gr_streamfec.loss.GilbertElliott(alpha, beta, eps, bad, seed=seed) if model == 'gilbert-elliott'
-    else gr_streamfec.loss.Fritchman(states, alpha, beta, eps, seed=seed) if model == 'fritchman'
-    else gr_streamfec.loss.SlidingWindow(isolated, burst, window, extra, seed=seed) if model == 'sliding-window'
-    else gr_streamfec.loss.read_trace(trace) }
+value: ${ gr_streamfec.variables.check('loss', vars(), globals()) }
 
+# Keywords are in quotes because Companion would rewrite a bare one if a variable had that name.
 templates:
-    imports: import gr_streamfec.loss
+    imports: |-
+        import gr_streamfec.loss
+        import gr_streamfec.variables
     var_make: |-
-        % if model == 'independent':
-        self.${id} = ${id} = gr_streamfec.loss.Independent(${p}, **{'seed': ${seed}})
-        % elif model == 'periodic':
-        self.${id} = ${id} = gr_streamfec.loss.Periodic(${burst}, ${period})
-        % elif model == 'gilbert-elliott':
-        self.${id} = ${id} = gr_streamfec.loss.GilbertElliott(${alpha}, ${beta}, ${eps}, ${bad}, **{'seed': ${seed}})
-        % elif model == 'fritchman':
-        self.${id} = ${id} = gr_streamfec.loss.Fritchman(${states}, ${alpha}, ${beta}, ${eps}, **{'seed': ${seed}})
-        % elif model == 'sliding-window':
-        self.${id} = ${id} = gr_streamfec.loss.SlidingWindow(${isolated}, ${burst}, ${window}, ${extra}, **{'seed': ${seed}})
-        % elif model == 'trace':
-        self.${id} = ${id} = gr_streamfec.loss.read_trace(${trace})
-        % endif
+        <%
+            seeded = "**{'seed': " + str(seed) + "}"
+            made = "gr_streamfec.loss." + {
+                "independent": f"Independent({p}, {seeded})",
+                "periodic": f"Periodic({burst}, {period})",
+                "gilbert-elliott": f"GilbertElliott({alpha}, {beta}, {eps}, {bad}, {seeded})",
+                "fritchman": f"Fritchman({states}, {alpha}, {beta}, {eps}, {seeded})",
+                "sliding-window": f"SlidingWindow({isolated}, {burst}, {window}, {extra}, {seeded})",
+                "trace": f"read_trace({trace})",
+            }[str(model)]
+        %>\
+        self.${id} = ${id} = gr_streamfec.variables.first('${id}', lambda: ${made})
     callbacks:
     - |-
-        ## Companion would take the keyword in seed=... for a variable of that name.
-        % if model == 'independent':
-        self.set_${id}(gr_streamfec.loss.Independent(${p}, **{'seed': ${seed}}))
-        % elif model == 'periodic':
-        self.set_${id}(gr_streamfec.loss.Periodic(${burst}, ${period}))
-        % elif model == 'gilbert-elliott':
-        self.set_${id}(gr_streamfec.loss.GilbertElliott(${alpha}, ${beta}, ${eps}, ${bad}, **{'seed': ${seed}}))
-        % elif model == 'fritchman':
-        self.set_${id}(gr_streamfec.loss.Fritchman(${states}, ${alpha}, ${beta}, ${eps}, **{'seed': ${seed}}))
-        % elif model == 'sliding-window':
-        self.set_${id}(gr_streamfec.loss.SlidingWindow(${isolated}, ${burst}, ${window}, ${extra}, **{'seed': ${seed}}))
-        % elif model == 'trace':
-        self.set_${id}(gr_streamfec.loss.read_trace(${trace}))
-        % endif
+        <%
+            seeded = "**{'seed': " + str(seed) + "}"
+            made = "gr_streamfec.loss." + {
+                "independent": f"Independent({p}, {seeded})",
+                "periodic": f"Periodic({burst}, {period})",
+                "gilbert-elliott": f"GilbertElliott({alpha}, {beta}, {eps}, {bad}, {seeded})",
+                "fritchman": f"Fritchman({states}, {alpha}, {beta}, {eps}, {seeded})",
+                "sliding-window": f"SlidingWindow({isolated}, {burst}, {window}, {extra}, {seeded})",
+                "trace": f"read_trace({trace})",
+            }[str(model)]
+        %>\
+        self.set_${id}(gr_streamfec.variables.changed('${id}', lambda: ${made}, self.get_${id}()))
 
 documentation: >-
     Which slots a link loses: put this block's ID in the Loss field of a loss block.

@@ -209,3 +209,37 @@ def test_the_link_block_takes_a_model_block_and_follows_its_variables(platform, 
 def test_a_wrong_parameter_shows_as_an_error(key, parameters, said, platform):
     graph = graph_of(platform, code=("streamfec_code", {}), block=(f"streamfec_{key}", parameters))
     assert said in " ".join(errors(graph))
+
+
+@pytest.mark.parametrize(
+    ("key", "fields", "said"),
+    [
+        ("code", {"burst": 13}, "burst"),
+        ("code", {"file": "/no/code.json"}, "/no/code.json: No such file"),
+        ("loss_model", {"model": "trace", "trace": "/no/trace"}, "/no/trace: No such file"),
+        ("link", {"delay_ms": -1}, "delay_ms"),
+    ],
+)
+def test_a_wrong_variable_gives_one_message_and_its_users_none(key, fields, said, platform, caplog):
+    blocks = {
+        name: (f"streamfec_{name}", fields if name == key else {}) for name in ("code", "loss_model", "link")
+    }
+    users = {name: (f"streamfec_{name}", {}) for name in ("pdu_encoder", "pdu_decoder", "sync_encoder")}
+    channel = ("streamfec_pdu_loss", {"loss": "loss_model", "link": "link"})
+    (message,) = errors(graph_of(platform, **blocks, **users, channel=channel))
+    assert said in message.splitlines()[-1]
+    assert "Traceback" not in caplog.text
+
+
+def test_a_script_ends_with_one_message_and_a_running_one_keeps_its_code(platform, tmp_path, caplog):
+    design(6, 2).save(path := tmp_path / "code.json")
+    code = ("streamfec_code", {"burst": "burst"})
+    graph = built(
+        platform, tmp_path, burst=("variable", {"value": 3}), code=code, saved=(code[0], {"file": path})
+    )
+    graph.set_burst(13)
+    assert graph.code == design(12, 3, 2)
+    assert "code stays as it was" in caplog.text
+    path.unlink()
+    with pytest.raises(SystemExit, match=f"^Error in saved: {path}: No such file or directory$"):
+        type(graph)()
