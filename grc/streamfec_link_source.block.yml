@@ -26,6 +26,19 @@ parameters:
     dtype: int
     default: '0'
     hide: ${ 'none' if keyframes else 'part' }
+-   id: clocked
+    label: Clock
+    dtype: bool
+    default: 'False'
+    options: ['False', 'True']
+    option_labels: [Computer, Samples]
+    hide: ${ 'none' if clocked else 'part' }
+
+inputs:
+-   domain: message
+    id: time
+    optional: true
+    hide: ${ not clocked }
 
 outputs:
 -   domain: message
@@ -44,7 +57,9 @@ asserts:
 templates:
     imports: from gnuradio import streamfec
     make: |-
-        streamfec.link_source(rate=${rate}, size=${size}, count=${count}, bunch=${bunch}, keyframes=${keyframes})
+        streamfec.link_source(
+            rate=${rate}, size=${size}, count=${count}, bunch=${bunch}, keyframes=${keyframes},
+            clocked=${clocked})
     callbacks:
     - set_rate(${rate})
 
@@ -54,5 +69,8 @@ documentation: >-
 
     For traffic like video, send several Packets at a Time. One bunch in Keyframe Every is five times as
     large; 0 means none. Packets per Second stays the average.
+
+
+    Clock: in a simulation choose Samples, and connect a Sample Clock to the time port.
 
 file_format: 1

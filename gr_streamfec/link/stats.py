@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
 from typing import Any
 
-_FAULTS = ("short", "checksum", "version", "malformed")
+FAULTS = ("short", "checksum", "version", "malformed")
 
 
 class Stats(dict[str, Any]):
@@ -47,7 +47,7 @@ class Counters:
             frames=counts["received"] + self.late + self.duplicate + self.foreign + corrupt, **counts
         )
         stats.update(lost=self.recovered + self.unrecovered - self.overtaken, corrupt=corrupt)
-        stats.update((f"corrupt_{reason}", self.faults[reason]) for reason in _FAULTS)
+        stats.update((f"corrupt_{reason}", self.faults[reason]) for reason in FAULTS)
         stats.update(max_delay=max(self.delays, default=0), delays=dict(sorted(self.delays.items())))
         return stats
 

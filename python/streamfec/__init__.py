@@ -25,12 +25,14 @@ from ._tester import link_sink, link_source
 from ._udp import udp_source
 
 if TYPE_CHECKING:
+    from ._clock import sample_clock
     from ._modem import gmsk_receiver, gmsk_transmitter
     from ._tagged import tagged_decoder, tagged_encoder
     from ._voice import codec2_decoder, codec2_encoder
 
 # These are made of stock blocks, whose modules take 15 MB, so they are imported when first asked for.
 _ON_DEMAND = {
+    "sample_clock": "_clock",
     "gmsk_receiver": "_modem",
     "gmsk_transmitter": "_modem",
     "tagged_decoder": "_tagged",
@@ -56,6 +58,7 @@ __all__ = [
     "pdu_encoder",
     "pdu_loss",
     "pdu_to_slots",
+    "sample_clock",
     "sync_decoder",
     "sync_encoder",
     "sync_loss",

@@ -19,6 +19,7 @@ from numpy.typing import NDArray
 
 from gr_streamfec._checks import whole
 from gr_streamfec._log import LimitedLog
+from gr_streamfec.link.stats import FAULTS
 
 from . import _pdu
 from ._pdu import Pmt
@@ -37,8 +38,16 @@ _BATCH = 32
 _ALIVE: list[Block] = []
 
 
+def _rounded(value: float) -> float:
+    return round(value, 2) if abs(value) >= 1 or isinstance(value, int) else float(f"{value:.3g}")
+
+
 class Block(gr.basic_block):  # type: ignore[misc]
     """With stream ports, it has a `work` that makes as many items as it takes, or a `general_work`."""
+
+    # A summary has these counters, and any other that is not 0 and not a detail.
+    _headline: tuple[str, ...] = ("received", "delivered", "dropped", "lost", "recovered", "unrecovered")
+    _details: tuple[str, ...] = ("frames", *(f"corrupt_{reason}" for reason in FAULTS))
 
     def __init__(self, name: str, in_sig: object = None, out_sig: object = None) -> None:
         super().__init__(f"streamfec_{name}", in_sig, out_sig)
@@ -80,7 +89,7 @@ class Block(gr.basic_block):  # type: ignore[misc]
             with self._lock:
                 self._pause()
                 self._publish_stats()
-            if self.verbose:
+            if self.verbose or self._counts["overflow"]:  # drops of our own would pass for the link's
                 print("".join(f"{self._label}: {line}\n" for line in self._summary()), end="", flush=True)
         return True
 
@@ -92,8 +101,10 @@ class Block(gr.basic_block):  # type: ignore[misc]
         return made
 
     def _summary(self) -> list[str]:
-        counters = (each for each in self.stats().items() if not isinstance(each[1], dict))
-        return [", ".join(f"{name} {round(value, 4)}" for name, value in counters)]
+        stats = {name: value for name, value in self.stats().items() if isinstance(value, int | float)}
+        names = [name for name in self._headline if name in stats]
+        names += [name for name, value in stats.items() if value and name not in (*names, *self._details)]
+        return [", ".join(f"{name} {_rounded(stats[name])}" for name in names)]
 
     def _on_pdu(self, metadata: Pmt, data: bytes) -> None:
         """Take one PDU from the `in` port."""

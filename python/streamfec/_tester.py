@@ -44,11 +44,19 @@ class link_source(Block):
     """PDUs of `size` bytes on `out`, `rate` a second. After `count` of them it finishes; 0 means never.
 
     As video does, it sends `bunch` packets at a time, and five times as many in one of every `keyframes`
-    bunches (0 for none). `rate` stays the average.
+    bunches (0 for none). `rate` stays the average. If `clocked`, the seconds are those that come on `time`,
+    from a `sample_clock`.
     """
 
     def __init__(
-        self, rate: float = 100.0, size: int = 200, count: int = 0, *, bunch: int = 1, keyframes: int = 0
+        self,
+        rate: float = 100.0,
+        size: int = 200,
+        count: int = 0,
+        *,
+        bunch: int = 1,
+        keyframes: int = 0,
+        clocked: bool = False,
     ) -> None:
         super().__init__("link_source")
         self._bunch = whole("bunch", bunch, 1, 1000)
@@ -58,7 +66,9 @@ class link_source(Block):
         self._count = whole("count", count, 0, _NUMBERS - 1)
         self._run = os.urandom(4)
         self._counts.update(packets=0)
+        self._clocked = clocked
         self.set_rate(rate)
+        self.add_side_port("time", self._on_time)
         self.gateway.message_port_register_out(OUT)
 
     def set_rate(self, rate: float) -> None:
@@ -69,7 +79,18 @@ class link_source(Block):
             self._due = -math.inf
             self._tick_by(0)
 
+    def _on_time(self, message: Pmt) -> None:
+        now = _pdu.to_number(message)
+        if not self._clocked or now is None or not math.isfinite(now):
+            self.refuse("malformed", "ignored a message on `time`, which takes seconds if `clocked` is set")
+            return
+        with self._lock:
+            self._send(now)
+
     def _tick(self, now: float) -> float:
+        return math.inf if self._clocked else self._send(now)
+
+    def _send(self, now: float) -> float:
         if now - self._due > 1:  # at the start, or after a stall that is too long to make up for
             self._due = now
         for _ in range(_BATCH):
@@ -130,13 +151,24 @@ class link_sink(Block):
     Counting starts at the first packet seen, or with `from_start` at the first that was sent.
     """
 
+    _headline = ("packets", "lost", "recovered", "unrecovered", "corrupt", "loss_before", "loss_after")
+    _details = (
+        "received",
+        "mean_wait",
+        "mean_delay",
+        "max_delay",
+        "latency_ms",
+        "min_latency_ms",
+        "p99_latency_ms",
+    )
+
     def __init__(self, *, trace: FilePath = "", from_start: bool = False, verbose: bool = False) -> None:
         super().__init__("link_sink")
         self._listen()
         self._counts.update(packets=0, received=0, recovered=0, corrupt=0, duplicate=0, late=0, restarts=0)
         self._from_start = from_start
         self.verbose = verbose
-        self._delays: Counter[int] = Counter()
+        self._waits: Counter[int] = Counter()
         self._latencies = _Latencies()
         self._run: bytes | None = None
         self._total = 0
@@ -161,7 +193,7 @@ class link_sink(Block):
         marks = _pdu.entries(metadata)
         recovered = self._seen[number] = pmt.eq(marks.get("recovered", NIL), pmt.PMT_T)
         delay = _pdu.to_number(marks.get("delay", NIL))
-        self._delays[delay if isinstance(delay, int) and 0 <= delay <= _WINDOW else 0] += 1
+        self._waits[delay if isinstance(delay, int) and 0 <= delay <= _WINDOW else 0] += 1
         self._counts["recovered" if recovered else "received"] += 1
         self._latencies.add(data)
         self._advance(number + 1)
@@ -194,15 +226,21 @@ class link_sink(Block):
     _pause = _finish
 
     def _counters(self) -> dict[str, Any]:
-        packets, delivered = self._counts["packets"], self._delays.total()
+        packets, delivered = self._counts["packets"], self._waits.total()
         lost, unrecovered = packets - self._counts["received"], packets - delivered
+        mean_wait = sum(wait * count for wait, count in self._waits.items()) / max(delivered, 1)
+        max_wait = max(self._waits, default=0)
         return {
             "lost": lost,
             "unrecovered": unrecovered,
             "loss_before": 100 * lost / max(packets, 1),
             "loss_after": 100 * unrecovered / max(packets, 1),
-            "mean_delay": sum(delay * count for delay, count in self._delays.items()) / max(delivered, 1),
-            "max_delay": max(self._delays, default=0),
+            "mean_wait": mean_wait,
+            "max_wait": max_wait,
+            "waits": dict(self._waits),
             **self._latencies.counters(),
-            "delays": dict(self._delays),
+            # The first release's names for the waits. Everywhere else a delay is that of a recovery.
+            "mean_delay": mean_wait,
+            "max_delay": max_wait,
+            "delays": dict(self._waits),
         }

@@ -69,12 +69,16 @@ def _compiled():
     folder = tempfile.TemporaryDirectory(prefix="streamfec")
     done = streamfec(folder.name, "grc", "--compile", "scripts")
     assert done.returncode == 0, done.stdout + done.stderr
-    return folder
+    return folder, done.stdout + done.stderr
+
+
+def compiler_output():
+    return _compiled()[1]
 
 
 def compiled_examples():
     """A folder with every example compiled, from an empty home folder, once for each test process."""
-    return Path(_compiled().name, "scripts")
+    return Path(_compiled()[0].name, "scripts")
 
 
 def example(name, *arguments):

@@ -40,7 +40,7 @@ CODE = design(12, 6, 2)
 
 def printed(output, block):
     """The statistics that a block printed when it stopped."""
-    (line,) = re.findall(rf"{block}: (\w+ [\d.]+, .*)", output)
+    *_, line = re.findall(rf"{block}: (\w+ [\d.]+, .*)", output)
     return {name: float(value) for name, value in map(str.split, line.split(", "))}
 
 
@@ -61,11 +61,16 @@ def test_every_example_compiles_and_is_in_the_index():
         assert f"`{name}`" in index
 
 
+def test_no_example_is_told_to_remove_its_throttle():
+    assert "another rate limiting block" not in programs.compiler_output()
+
+
 def test_loopback(tmp_path):
     done = run(example("loopback"), tmp_path)
     stats = printed(done.stdout, "link_sink")
     assert (stats["packets"], stats["unrecovered"]) == (2000, 0)
     assert stats["recovered"] > 100
+    assert len(stats) <= 10
 
 
 def test_sender_channel_and_receiver_as_three_programs(tmp_path, ipc, code_file):
@@ -195,8 +200,12 @@ def drive(tmp_path, name, steps):
             while not condition():
                 application.processEvents()
                 time.sleep(0.01)
+        module.snippets_main_after_init(graph)
         graph.start()
         graph.show()
+        until(lambda: application.processEvents() or graph.isVisible())
+        assert not graph.top_scroll.horizontalScrollBar().isVisible()
+        assert not graph.top_scroll.verticalScrollBar().isVisible()
     """
     script = textwrap.dedent(script) + textwrap.dedent(steps) + "graph.close()\n"
     done = run([sys.executable, "-c", script, programs.compiled_examples()], tmp_path)
@@ -218,6 +227,21 @@ def test_the_modem_simulation_follows_its_controls(tmp_path):
     """
     stats = drive(tmp_path, "modem_simulation", steps)
     assert stats["loss_before"] > stats["loss_after"]
+
+
+def test_a_slow_computer_sends_fewer_packets_into_the_modem_simulation_and_drops_none(tmp_path):
+    steps = """
+        from gnuradio import blocks
+        graph.lock()
+        graph.connect(graph.noise, slow := blocks.throttle(8, graph.samp_rate / 5), blocks.null_sink(8))
+        graph.unlock()
+        fillers = graph.encoder.stats()["fillers"]
+        until(lambda: graph.sink.stats()["packets"] >= 20)
+        sent = graph.source.stats()["packets"]
+        assert sent <= 50 * graph.clock.stats()["samples"] / graph.samp_rate + 1
+        assert graph.encoder.stats()["fillers"] - fillers == graph.transmitter.stats()["overflow"] == 0
+    """
+    assert drive(tmp_path, "modem_simulation", steps)["corrupt"] == 0
 
 
 def test_the_adaptive_link_follows_its_slider_and_plots_its_loss(tmp_path):

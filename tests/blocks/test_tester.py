@@ -46,8 +46,8 @@ def test_loss_before_and_after_fec_delay_and_trace(ordered, tmp_path):
     assert (stats["packets"], stats["lost"], stats["loss_before"]) == (5000, 34, 0.68)
     assert stats["unrecovered"] == decoder.stats()["unrecovered"] > 20
     assert stats["loss_after"] == stats["unrecovered"] / 50
-    assert decoder.stats()["max_delay"] <= stats["max_delay"] <= 10
-    assert 0 < stats["mean_delay"] < 1
+    assert decoder.stats()["max_delay"] <= stats["max_wait"] == stats["max_delay"] <= 10
+    assert 0 < stats["mean_wait"] == stats["mean_delay"] < 1
     trace = read_trace(tmp_path / "trace").lost
     assert (len(trace), set(trace.nonzero()[0])) == (5000, lost)
 
@@ -89,6 +89,33 @@ def test_packets_come_in_bunches(keyframes, first):
     with bench:
         until(lambda: len(tap) >= first)
     assert len(tap) == first
+
+
+def test_a_clocked_source_sends_by_the_seconds_that_it_is_told():
+    bench, source = Bench(), streamfec.link_source(rate=8, clocked=True)
+    tap = bench.tap(source)
+    with bench:
+        for seconds in 0.0, 0.5, "noon", float("nan"), 1.0:
+            source.to_basic_block()._post(pmt.intern("time"), pmt.to_pmt(seconds))
+        until(lambda: len(tap) >= 9)
+    assert (len(tap), source.stats()["malformed"]) == (9, 2)
+
+
+def test_a_sample_clock_passes_its_samples_on_and_counts_their_seconds():
+    bench, clock, times = Bench(), streamfec.sample_clock(1e6), blocks.message_debug()
+    bench.connect(blocks.vector_source_c([1j] * 50_000), clock, sink := blocks.vector_sink_c())
+    bench.msg_connect(clock, "time", times, "store")
+    bench.run()
+    assert sink.data() == [1j] * 50_000
+    assert pmt.to_double(times.get_message(times.num_messages() - 1)) == 0.05
+
+
+def test_a_summary_is_one_short_line(capsys):
+    measured(without(made(300, 16), {7}), verbose=True)
+    assert capsys.readouterr().out == (
+        "link_sink: packets 300, lost 1, recovered 0, unrecovered 1, corrupt 0, "
+        "loss_before 0.333, loss_after 0.333\n"
+    )
 
 
 def counters(*rows):
