@@ -15,6 +15,7 @@ _COMMANDS = (
     "keygen",
     "loopback",
     "plan",
+    "probe",
     "receive",
     "send",
     "simulate",

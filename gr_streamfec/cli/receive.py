@@ -126,4 +126,9 @@ def command(
             recorder.open(record)
             opened.callback(recorder.close)
         pump = Pump(sources, ReceivingStage(end, reports), sinks)
-        serve(pump, f"{about}{keying}", ("delivered", "recovered", "unrecovered"), reporting, recorder.flush)
+
+        def keep_recording() -> None:
+            recorder.keep_up(sum(source.overflow for source in sources))
+
+        opened.callback(keep_recording)
+        serve(pump, f"{about}{keying}", ("delivered", "recovered", "unrecovered"), reporting, keep_recording)

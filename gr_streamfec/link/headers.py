@@ -6,9 +6,11 @@ from typing import NamedTuple
 
 from gr_streamfec.kernel import crc32c
 from gr_streamfec.kernel.records import SEQ_BITS, SEQ_MASK
+from gr_streamfec.link import probe
 from gr_streamfec.link.slots.wire import slots_between
 
 SLOT_FRAME, SLOT_REPORT = "slot frame", "slot report"
+PROBE_PACKET, PROBE_CONTROL = "probe packet", "probe echo or end"
 
 
 class Heading(NamedTuple):
@@ -38,4 +40,9 @@ def heading_of(frame: bytes, whole: bool = True) -> Heading | None:
         return Heading(SLOT_FRAME, label >> SEQ_BITS, label & SEQ_MASK, checked)
     if frame[0] == 0x81:
         return Heading(SLOT_REPORT, int.from_bytes(frame[1:5], "big") >> SEQ_BITS, -1, checked)
+    if frame[0] == probe.FIRST_BYTE and frame[1] <= probe.END_ECHO:
+        run, seq = int.from_bytes(frame[2:4], "big"), int.from_bytes(frame[4:8], "big")
+        if frame[1] == probe.PROBE:
+            return Heading(PROBE_PACKET, run, seq, checked, 1 << 32)
+        return Heading(PROBE_CONTROL, run, -1, checked)
     return None

@@ -9,6 +9,8 @@ from gr_streamfec._checks import whole
 from gr_streamfec.loss.files import MAX_PACKETS
 
 HEADER = b"# streamfec loss trace, version 1: 0 arrived, 1 lost\n"
+TIMED_HEADER = b"# streamfec loss trace, version 2: for each packet, x if it was lost, "
+    b"or else its delay in ms against the first\n"
 _LINE = 100
 
 
@@ -18,9 +20,11 @@ class TraceWriter:
     Recording ends, with a warning, at the largest trace that can be read back.
     """
 
+    _header = HEADER
+
     def __init__(self, path: str | os.PathLike[str]) -> None:
         self._file = open(os.fspath(path), "wb")  # noqa: SIM115 - closed by close()
-        self._file.write(HEADER)
+        self._file.write(self._header)
         self._slots = 0
 
     def write(self, lost: bool, count: int = 1) -> None:
@@ -41,6 +45,12 @@ class TraceWriter:
             self._file.write(mark * room + b"\n" + (mark * _LINE + b"\n") * lines)
             slots += room + lines * _LINE
 
+    def note(self, name: str, value: str) -> None:
+        """Add a comment. One named "warning" is shown to whoever reads the trace."""
+        self._file.write(
+            b"\n" * bool(self._slots % _LINE) + " ".join(f"# {name}: {value}".split()).encode() + b"\n"
+        )
+
     def flush(self) -> None:
         """Put all that has been written into the file."""
         self._file.flush()
@@ -56,3 +66,16 @@ class TraceWriter:
 
     def __exit__(self, *_: object) -> None:
         self.close()
+
+
+class TimedTraceWriter(TraceWriter):
+    """Writes version 2, which needs a note of the interval before its first packet."""
+
+    _header = TIMED_HEADER
+
+    def write(self, lost: bool, count: int = 1) -> None:
+        self._file.write((b"x\n" if lost else b"0\n") * count)
+
+    def write_delay(self, seconds: float) -> None:
+        """Add a packet that arrived."""
+        self._file.write(b"%.3f\n" % (1000 * seconds))

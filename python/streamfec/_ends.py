@@ -83,7 +83,7 @@ class EndBlock(Block):
                 self._tick_by(self.end.due)
 
     def _tick(self, now: float) -> float:
-        self._recorder.flush()
+        self._recorder.keep_up(self._counts["overflow"])
         if now >= self.end.due:
             if self._backlog():
                 return now + _RETRY
@@ -102,7 +102,8 @@ class EndBlock(Block):
     def _pause(self) -> None:
         now = time.monotonic()
         self._pass_on(self.end.pause(now), now)
-        self._recorder.flush()
+        self._recorder.keep_up(self._counts["overflow"])
+        self._recorder.note_own_drops()
 
     def _counters(self) -> dict[str, Any]:
         return self.end.stats

@@ -212,7 +212,7 @@ class link_sink(Block):
             self._recorder.write(self._seen.pop(number))
             self._settled = number + 1
         self._recorder.write(True, end - self._settled)
-        self._recorder.flush()
+        self._recorder.keep_up(self._counts["overflow"])
         self._settled = end
 
     def _on_done(self) -> None:

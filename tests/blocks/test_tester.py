@@ -11,6 +11,7 @@ from blocks.bench import CODE, JUNK, Bench, losing, pdu, through, until, without
 from blocks.programs import run
 from gnuradio import blocks, streamfec
 
+from gr_streamfec import Encoder
 from gr_streamfec.loss import Link, read_trace
 
 
@@ -169,3 +170,15 @@ def test_the_meter_reads_what_the_coding_blocks_publish():
         taps.append(bench.tap(meter))
     bench.run()
     assert [tap.values[-1][1] for tap in taps] == [pytest.approx(float(CODE.rate), abs=0.02), 5, 0]
+
+
+def test_a_block_that_drops_its_input_says_so_in_its_totals_and_its_trace(tmp_path, capsys, caplog):
+    bench, encoder = Bench(), Encoder(CODE)
+    decoder = streamfec.pdu_decoder(CODE, max_queue=10, trace=tmp_path / "trace")
+    for _ in range(50):
+        decoder.to_basic_block()._post(pmt.intern("in"), pdu(encoder.encode(b"packet")))
+    bench.play(bench.feed(decoder), [])
+    assert "overflow 40" in capsys.readouterr().out
+    caplog.clear()
+    read_trace(tmp_path / "trace")
+    assert "itself dropped packets, which read as lost: 40" in caplog.text

@@ -1,4 +1,4 @@
-"""Our own trace files. `docs/loss.md` has their format, and `loss/writer.py` writes them."""
+"""Our own trace files. `docs/traces.md` has their format, and `loss/writer.py` writes them."""
 
 from __future__ import annotations
 
@@ -34,13 +34,18 @@ def facts(text: bytes) -> list[tuple[str, str]]:
 
 
 def warnings(text: bytes) -> list[str]:
-    return [value for name, value in facts(text) if name == "warning"]
+    """Of those that differ only in a count, the last."""
+    return list(
+        {re.sub(r"[\d,]", "", value): value for name, value in facts(text) if name == "warning"}.values()
+    )
 
 
 def read_timed(text: bytes) -> Reading:
     """Version 2: a line for each packet, with its delay in milliseconds or `x`."""
     check_lines(text, MAX_RECORDS + _MOST_FACTS)
     interval = times.believable(_number(dict(facts(text)).get("interval", "").removesuffix(" s")))
+    if not text.partition(b"\n")[2].strip():
+        raise ValueError("it holds no packets")
     if interval is None:
         raise ValueError("it lacks a line such as '# interval: 0.02 s'")
     delays = []
