@@ -9,8 +9,10 @@ from gr_streamfec._checks import whole
 from gr_streamfec.loss.files import MAX_PACKETS
 
 HEADER = b"# streamfec loss trace, version 1: 0 arrived, 1 lost\n"
-TIMED_HEADER = b"# streamfec loss trace, version 2: for each packet, x if it was lost, "
+TIMED_HEADER = (
+    b"# streamfec loss trace, version 2: for each packet, x if it was lost, "
     b"or else its delay in ms against the first\n"
+)
 _LINE = 100
 
 
