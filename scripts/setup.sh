@@ -25,7 +25,7 @@ need_apt() {
         -o DPkg::Lock::Timeout=300 $missing >/dev/null
 }
 
-# $1 is "" or "[dev]". Does nothing if that is installed and neither the C nor the requirements changed.
+# $1 is "", "[dev]" or "[full]". Does nothing if that is installed and neither the C nor the requirements changed.
 need_venv() {
     # GNU Radio imports only under the system's Python, and only with the NumPy that it was built for.
     python=${PYTHON:-/usr/bin/python3}
@@ -33,7 +33,7 @@ need_venv() {
     state=$({ echo "$root $python $numpy"; cat "$root/pyproject.toml" "$root/setup.py" "$root"/gr_streamfec/kernel/c/*; } | cksum)
     set -- "$1" "$root"/gr_streamfec/kernel/_native*.so
     case $(cat "$venv/installed" 2>/dev/null) in
-    "$state$1" | "$state[dev]") [ ! -e "$2" ] || return 0 ;;
+    "$state$1" | "$state[full]" | "$state${1:-[dev]}") [ ! -e "$2" ] || return 0 ;;
     esac
     echo "Installing gr-streamfec$1 into .venv" >&2
     "$python" -m venv --system-site-packages "$venv"

@@ -3,6 +3,10 @@
  * With no arguments it names the path that it would choose. test_driver.py works out the same output. */
 #include <stdio.h>
 #include <stdlib.h>
+#ifdef _WIN32
+#include <fcntl.h>
+#include <io.h>
+#endif
 
 #include "solver.h"
 #include "wire.h"
@@ -68,6 +72,9 @@ static void stream(size_t count, int symbols, int period, int deadline) {
 }
 
 int main(int count, char **arguments) {
+#ifdef _WIN32
+    _setmode(0, _O_BINARY), _setmode(1, _O_BINARY);
+#endif
     paths_init();
     if (count == 1) return puts(path->name) < 0;
     if (count != 5 || !paths_select(arguments[1]) || fread(data, 1, DATA, stdin) != DATA) return 2;

@@ -52,9 +52,9 @@ static const Path path_portable = {
     "portable", always, addmul_portable, dot_portable, combine_portable, crc_portable, fold_portable};
 
 const Path *const paths[] = {
-#if defined(__x86_64__)
+#if defined(X86_64)
     &path_gfni, &path_avx2, &path_ssse3,
-#elif defined(__aarch64__)
+#elif defined(ARM64)
     &path_neon,
 #endif
     &path_portable, NULL};
@@ -80,7 +80,7 @@ static void gf_init(void) {
 }
 
 static void crc_init(void) {
-    static const uint8_t zeros[CRC_STRIPE];
+    static const uint8_t zeros[CRC_STRIPE] = {0};
     for (uint32_t byte = 0; byte < 256; byte++) {
         uint32_t state = byte;
         for (int slice = 0; slice < 8; slice++) {

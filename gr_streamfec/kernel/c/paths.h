@@ -6,6 +6,8 @@
 #include <stdint.h>
 #include <string.h>
 
+#include "compiler.h"
+
 /* addmul and dot work on whole lanes, at any alignment. Callers keep their buffers zero-padded to match. */
 #define LANE 32
 static inline size_t lanes(size_t bytes) { return (bytes + LANE - 1) & ~(size_t)(LANE - 1); }
@@ -48,10 +50,7 @@ int paths_select(const char *name);
 static inline uint64_t load64(const uint8_t *data) {
     uint64_t word;
     memcpy(&word, data, 8);
-#if __BYTE_ORDER__ == __ORDER_BIG_ENDIAN__
-    word = __builtin_bswap64(word);
-#endif
-    return word;
+    return from_little_endian(word);
 }
 
 #define FOLD_STEP 0x9e3779b97f4a7c15u

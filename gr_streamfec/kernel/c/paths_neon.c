@@ -1,9 +1,7 @@
 /* The NEON path, for 64-bit ARM. */
 #include "paths.h"
 
-#if defined(__aarch64__)
-#include <arm_neon.h>
-
+#if defined(ARM64)
 #define Vector uint8x16_t
 #define LOAD vld1q_u8
 #define STORE vst1q_u8
@@ -20,18 +18,11 @@ static inline uint8x16_t times_neon(Nibbles factor, uint8x16_t v) {
 }
 #include "simd.h"
 
-/* The CRC instruction is optional in ARMv8.0. */
-#if defined(__linux__) && !defined(__clang__)
-#include <arm_acle.h>
-#include <sys/auxv.h>
-
-#define CRC_TARGET __attribute__((target("+crc")))
-#define CRC_WORD(state, word) __crc32cd((uint32_t)(state), word)
-#define CRC_BYTE __crc32cb
+#ifdef HAS_CRC
 #include "crc_stripes.h"
 
 static uint32_t crc_neon(uint32_t state, const uint8_t *data, size_t size) {
-    return (getauxval(AT_HWCAP) & HWCAP_CRC32 ? crc_stripes : crc_portable)(state, data, size);
+    return (HAS_CRC() ? crc_stripes : crc_portable)(state, data, size);
 }
 #else
 #define crc_neon crc_portable

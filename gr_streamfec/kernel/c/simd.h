@@ -7,7 +7,7 @@
 
 TARGET static void NAMED(addmul)(uint8_t *dst, const uint8_t *src, size_t size, uint8_t byte) {
     Factor factor = FACTOR(byte);
-#pragma GCC unroll 2
+    UNROLL_TWICE
     for (size_t i = 0; i < size; i += STEP) STORE(dst + i, XOR(LOAD(dst + i), TIMES(factor, LOAD(src + i))));
 }
 
