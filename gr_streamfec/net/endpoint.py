@@ -57,6 +57,10 @@ class Source(Endpoint):
         """Send a packet back to a `peer`, if there is a way back and room on it now."""
         return False
 
+    def towards(self, peer: Any) -> Sink:
+        """The way back to a `peer`, as an output."""
+        raise NotImplementedError
+
 
 class Sink(Endpoint):
     refused = 0  # packets that the system would not send

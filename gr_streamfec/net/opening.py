@@ -3,12 +3,15 @@
 from __future__ import annotations
 
 import contextlib
-from collections.abc import Iterator, Sequence
+import dataclasses
+import functools
+import socket
+from collections.abc import Callable, Iterator, Sequence
 from typing import TYPE_CHECKING
 
 from gr_streamfec.net.address import Address
 from gr_streamfec.net.endpoint import Sink, Source
-from gr_streamfec.net.udp import Udp
+from gr_streamfec.net.udp import Udp, resolve
 
 if TYPE_CHECKING:
     from gr_streamfec.net.streams import KissSerial, KissTcp
@@ -40,6 +43,13 @@ def open_ends(
     never_held_up = any(each.scheme == "udp" for each in outputs)
     sources = [opened.enter_context(open_source(each, never_held_up)) for each in inputs]
     return sources, [opened.enter_context(open_sink(each)) for each in outputs]
+
+
+def dialler(address: Address) -> Callable[[], Udp]:
+    """Opens any number of UDP outputs. A name is looked up now and only now, since that may block."""
+    with _naming(address):
+        host = socket.getnameinfo(resolve(address)[1], socket.NI_NUMERICHOST | socket.NI_NUMERICSERV)[0]
+    return functools.partial(Udp, dataclasses.replace(address, host=host))
 
 
 def _two_way(address: Address, incoming: bool) -> Udp | KissSerial | KissTcp:

@@ -75,6 +75,9 @@ class _Stream(Source, Sink):
     def reply(self, packet: bytes, peer: Any) -> bool:
         return self.write(packet)
 
+    def towards(self, peer: Any) -> Sink:
+        return self
+
     def way_back(self) -> Source | None:
         self._is_read = True
         return self

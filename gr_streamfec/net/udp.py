@@ -18,7 +18,7 @@ from gr_streamfec.net.endpoint import Sink, Source
 
 MAX_DATAGRAM = 65_507
 
-_BUFFER = 8 << 20  # a wish: Linux grants at most net.core.rmem_max
+_BUFFER = 8 << 20  # a wish: Linux grants at most net.core.rmem_max, and macOS refuses what is too much
 _LINUX = sys.platform == "linux"
 _SO_TIMESTAMPNS = 35  # Linux: each datagram comes with the time of its arrival
 _SO_MEMINFO = 55  # Linux: nine counters, of which the last is the datagrams dropped
@@ -70,7 +70,11 @@ class Udp(Source, Sink):
 
     def _prepare(self, address: Address) -> None:
         self._udp.setblocking(False)
-        self._ask(SOL_SOCKET, socket.SO_RCVBUF, _BUFFER)
+        wish = _BUFFER
+        while wish > MAX_DATAGRAM and not self._ask(SOL_SOCKET, socket.SO_RCVBUF, wish):
+            wish //= 2
+        if self._udp.getsockopt(SOL_SOCKET, socket.SO_SNDBUF) < MAX_DATAGRAM:  # macOS sends nothing longer
+            self._ask(SOL_SOCKET, socket.SO_SNDBUF, 2 * MAX_DATAGRAM)
         self._stamped = _LINUX and self._ask(SOL_SOCKET, _SO_TIMESTAMPNS, 1)
         if self._group:  # so that several programs can listen, or so that this one may send
             self._udp.setsockopt(SOL_SOCKET, socket.SO_REUSEADDR if address.bind else socket.SO_BROADCAST, 1)
@@ -141,26 +145,32 @@ class Udp(Source, Sink):
         return packet
 
     def write(self, packet: bytes) -> bool:
-        try:
-            self._udp.sendto(packet, self._where)
-        except BlockingIOError:
-            return False
-        except OSError as error:
-            self.refused += 1
-            self._log.warn(f"{self.address}: could not send {len(packet):,} bytes: {error.strerror}")
-        return True
+        return self.write_many([packet]) == 1
+
+    def write_many(self, packets: list[bytes]) -> int:
+        return self._send(packets, self._where, None, self)
 
     def reply(self, packet: bytes, peer: Any) -> bool:
-        if peer is None:
-            return False
-        try:
-            if self._addressed:
-                self._udp.sendmsg([packet], peer[1:], 0, peer[0])
-            else:
-                self._udp.sendto(packet, peer)
-        except OSError:
-            return False
-        return True
+        way = self.towards(peer)
+        return way.write(packet) and not way.refused
+
+    def towards(self, peer: Any) -> Sink:
+        return _WayBack(self, *(peer if self._addressed and peer else (peer, None)))
+
+    def _send(self, packets: list[bytes], where: Any, source: Any, sink: Sink) -> int:
+        """How many were taken. One that the system refuses counts as taken, and against `sink`."""
+        for taken, packet in enumerate(packets):
+            try:
+                if source:
+                    self._udp.sendmsg([packet], [source], 0, where)
+                else:
+                    self._udp.sendto(packet, where)
+            except BlockingIOError:
+                return taken
+            except OSError as error:
+                sink.refused += 1
+                self._log.warn(f"{self.address}: could not send {len(packet):,} bytes: {error.strerror}")
+        return len(packets)
 
     def way_back(self) -> Source | None:
         return None if self._group else self
@@ -176,6 +186,26 @@ class Udp(Source, Sink):
     def close(self) -> None:
         self.upkeep(0)
         self._udp.close()
+
+
+class _WayBack(Sink):
+    """To one who wrote to an input, from the address that was written to. Nothing goes back from a group."""
+
+    def __init__(self, udp: Udp, where: Any, source: Any) -> None:
+        super().__init__()
+        self.address, self._udp, self._where, self._source = udp.address, udp, where, source
+
+    def write(self, packet: bytes) -> bool:
+        return self.write_many([packet]) == 1
+
+    def write_many(self, packets: list[bytes]) -> int:
+        if self._where is None:
+            self.refused += len(packets)
+            return len(packets)
+        return self._udp._send(packets, self._where, self._source, self)
+
+    def close(self) -> None:
+        """The socket is the input's."""
 
 
 def _return_path(sender: Any, level: int, kind: int, info: bytes) -> Any:
