@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import logging
 from typing import Any
 
 import click
@@ -19,8 +20,11 @@ from gr_streamfec.cli.serve import (
     report_options,
     serve,
 )
+from gr_streamfec.cli.timed_options import inner_option, refuse_given
 from gr_streamfec.link.ends import ReceivingEnd
 from gr_streamfec.link.slots.timers import REORDER_WAIT, ClockedDecoder
+
+_NOT_RECORDED = "--record does not record timed frames. `streamfec probe` measures a link in time"
 
 
 @click.command("receive", epilog=ADDRESSES)
@@ -60,7 +64,15 @@ from gr_streamfec.link.slots.timers import REORDER_WAIT, ClockedDecoder
     help="Write the link's raw loss trace to this file. An earlier one is renamed.",
 )
 @click.option("--adaptive", is_flag=True, help="Follow an adaptive sender with the same --deadline.")
-@click.option("--feedback", metavar="ADDRESS", help="With --adaptive: where reports for the sender go.")
+@click.option(
+    "--feedback",
+    metavar="ADDRESS",
+    help="Where reports for the sender go: for --adaptive, or a timed link whose --listen has no way back.",
+)
+@click.option(
+    "--reports/--no-reports", "answer", default=True, help="Answer a timed sender, so that it can resend."
+)
+@inner_option
 @report_options
 def command(
     listen: tuple[str, ...],
@@ -75,17 +87,21 @@ def command(
     record: str | None,
     adaptive: bool,
     feedback: str | None,
+    answer: bool,
+    inner: int,
     reporting: Reporting,
     **naming: Any,
 ) -> None:
     """Restore packets from frames and pass them on.
 
-    The frames come from `streamfec send`, or from the PDU encoder block. Without --key, they are neither
+    The frames come from `streamfec send`, or from an encoder block. Without --key, they are neither
     authenticated nor encrypted. On SIGINT or SIGTERM, the packets that are held are delivered first.
 
-    With no code named, it is --deadline 12 --burst 5 --isolated 2.
+    A timed link's frames need no option. For a slot link, name its code; with none named, it is
+    --deadline 12 --burst 5 --isolated 2.
     """
-    from gr_streamfec import AdaptiveDecoder, Decoder
+    from gr_streamfec import AdaptiveDecoder, Decoder, TimedDecoder
+    from gr_streamfec.link.either import EitherDecoder
     from gr_streamfec.link.keyed import Keying
     from gr_streamfec.loss.recorder import Recorder
     from gr_streamfec.net.address import Address, parse_ends
@@ -94,41 +110,51 @@ def command(
     from gr_streamfec.net.stages import ReceivingStage
 
     never = {**naming, "code": code_files or None}
-    check_mode(adaptive, needed={"deadline": deadline}, only={"feedback": feedback}, never=never)
+    check_mode(adaptive, needed={"deadline": deadline}, only={}, never=never)
+    if inner:
+        slot_only = *naming, "deadline", "code_files", "adaptive", "record"
+        refuse_given(slot_only, "is for a slot link, whose inner code is in its code file and not in --inner")
+    if not answer:
+        refuse_given(["feedback"], "does not go with --no-reports")
     ends = parse_ends(listen, to)
     back = None if feedback is None else Address.parse(feedback, incoming=False)
-    keying, recorder = Keying(key), Recorder()
+    keying, recorder = Keying(key, inner=inner), Recorder()
     settings: dict[str, Any] = {"check": check, "on_slots": recorder.write if record else None}
 
-    decoder: Decoder | AdaptiveDecoder
-    with contextlib.ExitStack() as opened:
-        reports = None
+    timed = TimedDecoder(ordered, inner=0 if key else inner)
+    decoder: TimedDecoder | EitherDecoder = timed
+    about = f"timed, inner code {inner}"
+    if not inner:
+        slots: Decoder | AdaptiveDecoder
         if adaptive:
             assert deadline is not None
-            decoder = AdaptiveDecoder(deadline, ordered, **settings)
-            about = "adaptive, with no --feedback for the sender"
-            if back is not None:
-                reports = opened.enter_context(open_sink(back))
-                about = f"adaptive, with reports to {reports.address}"
+            slots = AdaptiveDecoder(deadline, ordered, **settings)
+            about = "adaptive" if back else "adaptive, with no --feedback for the sender"
         else:
             files: tuple[str | None, ...] = code_files or (None,)
             codes = [
                 chosen_code(deadline=deadline, code_file=file, **naming, default=DEFAULT_CODE)
                 for file in files
             ]
-            decoder = Decoder(keying.codes(codes), ordered, **settings)
-            about = "; ".join(f"deadline {code.deadline}, rate {code.rate}" for code in codes)
-        end = ReceivingEnd(
-            keying.receiver(ClockedDecoder(decoder, release and release / 1000, reorder_wait / 1000))
-        )
+            slots = Decoder(keying.codes(codes), ordered, **settings)
+            about = "timed, or " + "; ".join(f"deadline {code.deadline}, rate {code.rate}" for code in codes)
+        decoder = EitherDecoder(ClockedDecoder(slots, release and release / 1000, reorder_wait / 1000), timed)
+
+    def keep_recording() -> None:
+        nonlocal record
+        recorder.keep_up(sum(source.overflow for source in sources))
+        if record and decoder.latency:
+            record = None
+            logging.getLogger("gr_streamfec").warning(_NOT_RECORDED)
+
+    with contextlib.ExitStack() as opened:
+        reports = opened.enter_context(open_sink(back)) if back else None
+        about += f", with reports to {reports.address}" if reports else ""
         sources, sinks = open_ends(opened, *ends)
         if record:  # last, so that a start that fails leaves an earlier recording as it was
             recorder.open(record)
             opened.callback(recorder.close)
-        pump = Pump(sources, ReceivingStage(end, reports), sinks)
-
-        def keep_recording() -> None:
-            recorder.keep_up(sum(source.overflow for source in sources))
-
         opened.callback(keep_recording)
-        serve(pump, f"{about}{keying}", ("delivered", "recovered", "unrecovered"), reporting, keep_recording)
+        stage = ReceivingStage(ReceivingEnd(keying.receiver(decoder)), reports, decoder, answer)
+        always = "delivered", "recovered", "unrecovered"
+        serve(Pump(sources, stage, sinks), f"{about}{keying}", always, reporting, keep_recording)

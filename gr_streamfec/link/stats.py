@@ -54,6 +54,6 @@ class Counters:
 
 def summary_note(stats: Mapping[str, Any]) -> list[str]:
     """What to print under a decoder's totals, so that they are not misread."""
-    if not stats.get("unrecovered"):
+    if not stats.get("unrecovered") or stats.get("latency_ms"):
         return []
     return ["(unrecovered counts slots, not packets: a lost filler is one too, though it held no packet)"]

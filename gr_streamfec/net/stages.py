@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from typing import Any
 
 from gr_streamfec._log import LimitedLog
+from gr_streamfec.link.either import EitherDecoder
 from gr_streamfec.link.ends import ReceivingEnd, SendingEnd
 from gr_streamfec.link.packet import Packet
 from gr_streamfec.link.sealing import looks_keyed
+from gr_streamfec.link.timed.decoder import TimedDecoder
 from gr_streamfec.net.endpoint import Sink
 from gr_streamfec.net.pump import Stage
 
@@ -51,21 +52,21 @@ class SendingStage(Stage):
 class ReceivingStage(Stage):
     """Reports go to `reports`. One that finds no taker is dropped, since the next says more.
 
-    `latency` gives that of the timed link whose frames are coming, or else None. Without `reports`, and if
-    `answer` allows it, a timed link's reports are replies: they go to where its good frames come from, and
-    never add up to more bytes than those did.
+    `timed` is the end's decoder, if it takes timed frames. Without `reports`, and if `answer` allows it, a
+    timed link's reports are replies: they go to where its good frames come from, and never add up to more
+    bytes than those did.
     """
 
     def __init__(
         self,
         end: ReceivingEnd,
         reports: Sink | None = None,
-        latency: Callable[[], float | None] = lambda: None,
+        timed: TimedDecoder | EitherDecoder | None = None,
         answer: bool = True,
     ) -> None:
         super().__init__()
-        self._end, self._reports, self._latency, self._answer = end, reports, latency, answer
-        self._credit = 0
+        self._end, self._reports, self._timed, self._answer = end, reports, timed, answer
+        self._credit = self._received = 0
         self._delivered = False
         self._log = LimitedLog(interval=60)
 
@@ -79,7 +80,10 @@ class ReceivingStage(Stage):
 
     def feed(self, packet: bytes, now: float) -> list[bytes]:
         packets = self._end.feed(packet, now)
-        self.latency, self.trusted = self._latency(), bool(packets)
+        self.trusted = bool(packets)
+        if timed := self._timed:
+            received, self._received = self._received, timed.received
+            self.latency, self.trusted = timed.latency, self.trusted or self._received != received
         if self.trusted:
             self._delivered = True
             if self._credit < _MAX_CREDIT:

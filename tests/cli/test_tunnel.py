@@ -261,7 +261,7 @@ def test_a_start_that_fails_keeps_the_last_recording(udp, code, tmp_path):
         ("send --adaptive --deadline 10 --rate 0.8 --burst 3", "--burst does not go with --adaptive"),
         ("send --to 5000", "must be udp://HOST:PORT"),
         ("receive --adaptive", "--adaptive needs --deadline"),
-        ("receive --feedback udp://:9", "--feedback needs --adaptive"),
+        ("send --feedback udp://:9", "--feedback needs --adaptive"),
     ],
 )
 def test_a_mistake_is_named(arguments, message, udp):

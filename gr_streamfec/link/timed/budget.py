@@ -20,9 +20,11 @@ _RATE_STEPS = 3  # the last of them, which give the rate
 
 
 class Budget:
-    """A frame costs its bytes in the envelope, and `frame_cost`."""
+    """A frame costs its bytes and `wrapping`, in the envelope, and then `frame_cost`."""
 
-    def __init__(self, overhead: float, frame_cost: int, envelope: Envelope, latency: float) -> None:
+    def __init__(
+        self, overhead: float, frame_cost: int, wrapping: int, envelope: Envelope, latency: float
+    ) -> None:
         self.credit = 0.0
         self.promised = 0.0
         self.earned = 0.0
@@ -31,6 +33,7 @@ class Budget:
         )
         self._overhead, self._frame_cost = overhead, frame_cost
         self._size = envelope.size if envelope else None
+        self._wrapping, self._added = wrapping, wrapping + frame_cost
         self._step = max(SAVING_SPAN, 10 * latency) / _STEPS
         self._history: deque[tuple[float, float]] = deque()  # times, and what had been earned by then
         self._next_step = -math.inf
@@ -46,11 +49,11 @@ class Budget:
 
     def cost(self, frame: int) -> int:
         """Of sending a frame of this many bytes."""
-        return (self._size(frame) if self._size else frame) + self._frame_cost
+        return self._size(frame + self._wrapping) + self._frame_cost if self._size else frame + self._added
 
     def repair_cost(self, section: int) -> int:
         """Of a section in a frame of its own."""
-        return (self._size(FRAMING + section) if self._size else FRAMING + section) + self._frame_cost
+        return self.cost(FRAMING + section) if self._size else FRAMING + section + self._added
 
     def earn(self, payload: int, spent: int, now: float) -> float:
         """Take in a packet whose frames cost `spent`. Returns what is left of its earnings."""

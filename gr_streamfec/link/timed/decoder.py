@@ -45,10 +45,20 @@ class TimedDecoder:
         self._reports = 0
 
     @property
+    def latency(self) -> float | None:
+        """The sender's, in seconds, once a frame has come."""
+        return self._runs.current.clock.latency if self._runs.current else None
+
+    @property
+    def received(self) -> int:
+        """The frames so far that were good and of use."""
+        return self._counters.received
+
+    @property
     def stats(self) -> Stats:
         stats = self._counters.snapshot()
         del stats["wrong_code"]
-        stats.update(reports=self._reports, **self._envelope.stats)
+        stats.update(reports=self._reports, latency_ms=1000 * (self.latency or 0.0), **self._envelope.stats)
         return stats
 
     def decode(self, frame: Buffer, now: float) -> list[Packet]:

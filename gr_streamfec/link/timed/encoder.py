@@ -40,7 +40,8 @@ class TimedEncoder:
     All that is sent, reports included, is at most 1 + `overhead` times the bare packets, if each frame costs
     `frame_cost` bytes beyond its own. No frame is longer than `max_frame`. `protect` is "bursts",
     "scattered", "video" or "auto". With `bit_rate`, frames are paced, and a packet that would be late is
-    dropped. `inner` is the check bytes of an inner code, and must be the same at the decoder.
+    dropped. `inner` is the check bytes of an inner code, and must be the same at the decoder. A caller that
+    seals each frame and report gives the bytes that it adds as `wrapping`, and applies the inner code itself.
 
     `now` is in seconds, on any clock that does not go back. Call `tick` at `due`.
 
@@ -63,17 +64,19 @@ class TimedEncoder:
         *,
         inner: int = 0,
         run: int | None = None,
+        wrapping: int = 0,
     ) -> None:
         _check(latency, overhead, protect, bit_rate)
         code = wire.latency_code(float(latency))
         self.due = math.inf
         self._latency = latency = wire.LATENCIES[code]
         self._protect, self._run = protect, draw_run(run)
-        self._envelope = envelope = Envelope(inner)
-        self._wrapped = bool(envelope)
-        room = envelope.room(whole("max_frame", max_frame, envelope.size(MIN_FRAME)))
+        envelope, wrapping = Envelope(inner), whole("wrapping", wrapping, 0, 0xFFFF)
+        self._envelope = Envelope() if wrapping else envelope
+        self._wrapped = bool(self._envelope)
+        room = envelope.room(whole("max_frame", max_frame, envelope.size(MIN_FRAME + wrapping))) - wrapping
         frame_cost, span = whole("frame_cost", frame_cost, 0, 0xFFFF), policy.longest_span(latency)
-        self._budget = budget = Budget(float(overhead), frame_cost, envelope, latency)
+        self._budget = budget = Budget(float(overhead), frame_cost, wrapping, envelope, latency)
         self._pacer = Pacer(float(bit_rate), budget, latency) if bit_rate else None
         self._traffic = Traffic(latency)
         self._polling = Polling(budget, span)

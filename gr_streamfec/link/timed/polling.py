@@ -17,6 +17,7 @@ from gr_streamfec.link.timed.wire import GRANT, POLL
 _FIRST_SHARE, _LEAST_SHARE = 0.3, 0.005  # that nobody has answered
 _LEARNING_SHARE, _ALERT_SHARE = 0.015, 0.08  # whose answers come too late to resend; and in time
 _CHEAP_SHARE, _MOST_SHARE = 0.03, 0.35  # while resending: for as many as help; and for as few as will do
+_FIRST_INTERVAL = 0.02  # seconds after the first poll; it grows with each that has no answer
 _STOCK = 0.15  # of a latency's earnings, left with the receiver as tokens for reports that were not asked for
 _POLLS, _CLEAN_POLLS = 3.0, 2.5  # the least, in the time within which an answer is of use
 _PATIENCE = 3.0  # seconds, or ten latencies: after so long with no answer, the back channel counts as gone
@@ -124,6 +125,7 @@ class Polling:
         silence = now - self.unanswered_since
         if self.round_trip == math.inf:
             self._share = max(_LEAST_SHARE, _FIRST_SHARE / (1 + self._unanswered))
+            self.interval = min(self.span / 2, _FIRST_INTERVAL * self._unanswered)
         elif silence > self.round_trip + max(_PATIENCE, 10 * self.span) and self._unanswered > 3:
             self.resending, self.round_trip, self.interval = False, math.inf, self.span / 2
             self._unanswered = 0

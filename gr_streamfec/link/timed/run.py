@@ -75,7 +75,7 @@ class Run:
     def release(self, now: float) -> list[Packet]:
         """Give up what is past waiting for, hand over what nothing holds back, and set `due`."""
         sequence, buffer, clock = self.sequence, self._buffer, self.clock
-        packets = buffer.release(sequence.closed, now)
+        packets = self._hand_over(now)
         while buffer.held or sequence.gaps:
             if buffer.held:
                 end, self.due = buffer.held[0][0], clock.offset + buffer.held[0][1] * clock.tick + clock.hold
@@ -89,15 +89,12 @@ class Run:
             packets += self._close(end, now)
         else:
             self.due = math.inf
-        self._counters.delivered += len(packets)
         return packets
 
     def flush(self, now: float) -> list[Packet]:
         """Give up all that is missing."""
         self.due = math.inf
-        packets = self._close(self.sequence.end, now)
-        self._counters.delivered += len(packets)
-        return packets
+        return self._close(self.sequence.end, now)
 
     def forget_symbols(self) -> None:
         self._pool = kernel.Pool(self._run, max(0, self.sequence.end - _LOOK_BACK))
@@ -155,7 +152,12 @@ class Run:
 
     def _close(self, end: int, now: float) -> list[Packet]:
         self._give_up(self.sequence.close(end))
-        return self._buffer.release(self.sequence.closed, now)
+        return self._hand_over(now)
+
+    def _hand_over(self, now: float) -> list[Packet]:
+        packets = self._buffer.release(self.sequence.closed, now)
+        self._counters.delivered += len(packets)
+        return packets
 
     def _give_up(self, losses: list[range]) -> None:
         self._counters.unrecovered += sum(map(len, losses))
