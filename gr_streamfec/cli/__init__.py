@@ -19,6 +19,7 @@ _COMMANDS = (
     "receive",
     "send",
     "simulate",
+    "tunnel",
     "verify",
 )
 

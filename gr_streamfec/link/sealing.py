@@ -45,6 +45,10 @@ def looks_keyed(frame: bytes) -> bool:
     return len(frame) >= OVERHEAD and frame[0] & 0xF8 == FIRST_BYTE
 
 
+def counter_of(wire: bytes) -> int:
+    return int.from_bytes(wire[SESSION_END:HEADER], "big")
+
+
 def _first_byte(key: Key, role: Role) -> int:
     return FIRST_BYTE | role << 1 | (not key.encrypts)
 
@@ -62,7 +66,7 @@ class Sealer:
 
     def __init__(self, key: Key, role: Role) -> None:
         self._key, self._role, self._encrypts = key, role, key.encrypts
-        self.session, self._counter = b"", 0
+        self.session, self.counter = b"", 0
         self._renew()
         _SEALERS.add(self)
 
@@ -72,14 +76,14 @@ class Sealer:
     def _renew(self) -> None:
         self.session = bytes([_first_byte(self._key, self._role)]) + os.urandom(SESSION_END - 1)
         self._encrypt: Callable[[bytes, bytes, bytes], bytes] = _cipher(self._key, self.session).encrypt
-        self._counter = 0
+        self.counter = 0
 
     def seal(self, frame: bytes, context: bytes = b"") -> bytes:
         """`context` is not sent, and the frame opens only with the same: the session that it answers."""
-        if self._counter >= _COUNTERS:
+        if self.counter >= _COUNTERS:
             self._renew()
-        counter = self._counter.to_bytes(4, "big")
-        self._counter += 1
+        counter = self.counter.to_bytes(4, "big")
+        self.counter += 1
         header = self.session + counter
         if self._encrypts:
             sealed = self._encrypt(_NONCE_PAD + counter, frame, header + context)
@@ -90,7 +94,7 @@ class Sealer:
 
 def _spend_all() -> None:
     for sealer in _SEALERS:
-        sealer._counter = _COUNTERS
+        sealer.counter = _COUNTERS
 
 
 _SEALERS: weakref.WeakSet[Sealer] = weakref.WeakSet()
@@ -176,9 +180,11 @@ class Opener:
             self._turn_to(name, session)
         return frame
 
-    def close_gaps(self) -> None:
-        """Open no frame of this session that was sealed before the latest."""
-        self._sessions[self.session].edges.clear()
+    def refuse_before(self, session: bytes, counter: int) -> None:
+        """Open no frame of a known session that was sealed before this one."""
+        edges = self._sessions[session].edges
+        at = bisect_right(edges, counter)
+        edges[:at] = [counter] * (at % 2)
 
     def _turn_to(self, name: bytes, session: _Session) -> None:
         self.session = name

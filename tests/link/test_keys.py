@@ -127,7 +127,7 @@ def test_each_frame_of_each_session_opens_once_in_any_order(order):
 def test_a_frame_beyond_the_window_is_refused():
     sealer, opener = pair()
     too_old, old = sealer.seal(b"a"), sealer.seal(b"b")
-    sealer._counter = sealing.WINDOW
+    sealer.counter = sealing.WINDOW
     assert [opener.open(each) for each in (sealer.seal(b"c"), too_old, old)] == [b"c", None, b"b"]
 
 
@@ -149,7 +149,7 @@ def test_no_restart_copy_fork_or_wrap_reuses_a_nonce():
         os._exit(0)
     os.waitpid(child, 0)
     wires += [os.read(reader, 100), sealer.seal(b"")]
-    sealer._counter = 2**32 - 1
+    sealer.counter = 2**32 - 1
     wires += [sealer.seal(b""), sealer.seal(b"")]
     assert len({wire[:13] for wire in wires}) == 7
     assert {opener.open(wire) for wire in wires} == {b""}

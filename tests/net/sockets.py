@@ -48,12 +48,17 @@ class Running:
         self.process = subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True)
 
     def started(self):
+        self.preamble = ""
         self.banner = self.wait_for(" -> ")
         self.listen, self.to = self.banner.split(",")[0].split(" -> ")
         return self
 
     def wait_for(self, text):
-        return next(line for line in self.process.stderr if text in line)
+        for line in self.process.stderr:
+            if text in line:
+                return line
+            self.preamble += line
+        raise AssertionError(f"the command ended with: {self.preamble}")
 
     def stop(self, number=signal.SIGINT):
         self.process.send_signal(number)

@@ -1,0 +1,243 @@
+"""The tunnel as real processes on loopback: what it carries, and its CPU time beside another tunnel.
+
+This process is the source, the lossy link and the sink. Every packet that arrives is checked. It needs Linux.
+"""
+
+from __future__ import annotations
+
+import contextlib
+import json
+import math
+import random
+import select
+import shlex
+import socket
+import subprocess
+import sys
+import tempfile
+import time
+from collections import deque
+from collections.abc import Iterator
+from pathlib import Path
+
+import click
+from tables import table
+
+from gr_streamfec.link.keys import Key
+
+HOST = "127.0.0.1"
+STREAMFEC = f"{shlex.quote(sys.executable)} -m gr_streamfec.cli"
+SERVER = STREAMFEC + " tunnel --serve udp://:{far} --to udp://:{sink} --json --stats 0"
+CLIENT = STREAMFEC + " tunnel --listen udp://:{source} --peer udp://:{near} --json --stats 0"
+RECEIVE = STREAMFEC + " receive --listen udp://:{far} --to udp://:{sink} --json --stats 0"
+SEND = STREAMFEC + " send --listen udp://:{source} --to udp://:{near} --json --stats 0 --latency-ms 120"
+NOISE = random.Random(0).randbytes(4096)
+WARM_UP = 2.0  # seconds of traffic before any is counted
+
+
+def bound() -> socket.socket:
+    udp = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
+    udp.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 8 << 20)
+    udp.bind((HOST, 0))
+    udp.setblocking(False)
+    return udp
+
+
+def free_port() -> int:
+    with bound() as udp:
+        return udp.getsockname()[1]
+
+
+def waiting(udp: socket.socket) -> Iterator[tuple[bytes, tuple[str, int]]]:
+    with contextlib.suppress(BlockingIOError):
+        while True:
+            yield udp.recvfrom(2048)
+
+
+def cpu_seconds(process: subprocess.Popen) -> float:
+    tasks = Path(f"/proc/{process.pid}/task").glob("*/schedstat")
+    return sum(int(task.read_text().split()[0]) for task in tasks) / 1e9
+
+
+@contextlib.contextmanager
+def key_option() -> Iterator[str]:
+    with tempfile.TemporaryDirectory() as folder:
+        Key.generate().save(f"{folder}/key")
+        yield f" --key {shlex.quote(folder)}/key"
+
+
+class Lane:
+    """A tunnel's two processes, and its own copy of the link."""
+
+    def __init__(self, name: str, server: str, client: str, loss: float, delay: float) -> None:
+        self.name, self.loss, self.delay, self.rng = name, loss, delay, random.Random(1)
+        self.near, self.far, self.sink = bound(), bound(), bound()
+        ports = {"source": free_port(), "far": free_port()}
+        ports |= {"near": self.near.getsockname()[1], "sink": self.sink.getsockname()[1]}
+        self.source, self.server, self.client = (HOST, ports["source"]), (HOST, ports["far"]), None
+        self.processes = [
+            subprocess.Popen(
+                shlex.split(each.format(**ports)), stdout=subprocess.PIPE, stderr=subprocess.DEVNULL
+            )
+            for each in (client, server)
+        ]
+        self.flight: deque[tuple[float, socket.socket, bytes]] = deque()
+        self.sizes: list[int] = []
+        self.arrived: set[int] = set()
+        self.up, self.wire_bytes = False, 0
+
+    def emit(self, size: int) -> None:
+        self.sink.sendto(self.payload(len(self.sizes), size), self.source)
+        self.sizes.append(size)
+
+    def payload(self, number: int, size: int) -> bytes:
+        return number.to_bytes(4, "big") + NOISE[number % 2000 : number % 2000 + size - 4]
+
+    def read(self, udp: socket.socket, now: float) -> None:
+        for data, sender in waiting(udp):
+            if udp is not self.sink:
+                self.wire_bytes += len(data) + 28
+                self.client = sender if udp is self.near else self.client
+                if self.rng.random() >= self.loss:
+                    self.flight.append((now + self.delay, udp, data))
+            elif data == b"probe":
+                self.up = True
+            else:
+                number = int.from_bytes(data[:4], "big")
+                if number in self.arrived or data != self.payload(number, self.sizes[number]):
+                    raise click.ClickException(f"{self.name} repeated or changed packet {number}")
+                self.arrived.add(number)
+
+    def forward(self, now: float) -> None:
+        while self.flight and self.flight[0][0] <= now:
+            _, came_to, data = self.flight.popleft()
+            if came_to is self.near:
+                self.far.sendto(data, self.server)
+            else:
+                self.near.sendto(data, self.client)
+
+    def stop(self) -> list[bytes]:
+        """What each process printed."""
+        for process in self.processes:
+            process.terminate()
+        return [process.communicate()[0] for process in self.processes]
+
+
+def pass_time(lanes: list[Lane], until: float) -> None:
+    owners = {udp: lane for lane in lanes for udp in (lane.near, lane.far, lane.sink)}
+    while True:
+        due = min([until, *(lane.flight[0][0] for lane in lanes if lane.flight)])
+        for udp in select.select(owners, [], [], max(0, due - time.monotonic()))[0]:
+            owners[udp].read(udp, time.monotonic())
+        for lane in lanes:
+            lane.forward(time.monotonic())
+        if time.monotonic() >= until:
+            return
+
+
+def play(lanes: list[Lane], bunches: list[list[int]], period: float) -> list[dict]:
+    """Send each lane a bunch of packets in each period, in turn. The sizes are in `bunches`."""
+    try:
+        give_up = time.monotonic() + 30
+        while not all(lane.up for lane in lanes):
+            if time.monotonic() > give_up:
+                raise click.ClickException(f"{next(x.name for x in lanes if not x.up)} carries nothing")
+            for lane in lanes:
+                lane.sink.sendto(b"probe", lane.source)
+            pass_time(lanes, time.monotonic() + 0.05)
+        start, marks = time.monotonic(), []
+        for index, sizes in enumerate(bunches):
+            if index == math.ceil(WARM_UP / period):
+                marks = [(len(x.sizes), x.wire_bytes, [cpu_seconds(p) for p in x.processes]) for x in lanes]
+            for turn, lane in enumerate(lanes):
+                pass_time(lanes, start + (index + turn / len(lanes)) * period)
+                for size in sizes:
+                    lane.emit(size)
+        seconds = time.monotonic() - start - WARM_UP
+        pass_time(lanes, time.monotonic() + 0.5)
+        results = [score(lane, *mark, seconds) for lane, mark in zip(lanes, marks, strict=True)]
+    finally:
+        printed = [lane.stop() for lane in lanes]
+    return [result | {"printed": each} for result, each in zip(results, printed, strict=True)]
+
+
+def score(lane: Lane, first: int, wire_bytes: int, before: list[float], seconds: float) -> dict:
+    sizes = lane.sizes[first:]
+    cpu = [cpu_seconds(process) - used for process, used in zip(lane.processes, before, strict=True)]
+    return {
+        "packets": len(sizes),
+        "lost": sum(number not in lane.arrived for number in range(first, len(lane.sizes))),
+        "Mbit/s": 8 * sum(sizes) / seconds / 1e6,
+        "overhead": (lane.wire_bytes - wire_bytes) / (sum(sizes) + 28 * len(sizes)) - 1,
+        "cores": [each / seconds for each in cpu],
+        "us": [1e6 * each / len(sizes) for each in cpu],
+    }
+
+
+@click.group(help=__doc__)
+def main() -> None:
+    pass
+
+
+@main.command()
+@click.option("--mbit", multiple=True, type=float, default=[100], help="Of payload. Repeat it for more rows.")
+@click.option("--delay-ms", multiple=True, type=float, default=[5, 100], help="Each way. Repeat it too.")
+@click.option("--seconds", default=20.0)
+def throughput(mbit: list[float], delay_ms: list[float], seconds: float) -> None:
+    """1,200-byte packets through a keyed tunnel, over a link that loses 5% each way."""
+
+    def row(rate: float, delay: float, key: str) -> list[object]:
+        each = rate * 1e6 / 8 / 1200 / 1000  # packets in a millisecond
+        steps = range(int(1000 * (seconds + WARM_UP)))
+        bunches = [[1200] * (int((n + 1) * each) - int(n * each)) for n in steps]
+        (result,) = play([Lane("tunnel", SERVER + key, CLIENT + key, 0.05, delay / 1000)], bunches, 0.001)
+        counters = [json.loads(each) for each in result["printed"]]
+        own = sum(stats[name] for stats in counters for name in ("overflow", "stale", "unsent", "no_flow"))
+        cores = [f"{each:.0%}" for each in result["cores"]]
+        sent = f"{result['Mbit/s']:.0f}", f"{2 * delay:g}", f"{result['packets']:,}"
+        return [*sent, own, result["lost"], f"{result['overhead']:.0%}", *cores]
+
+    header = (
+        "Mbit/s",
+        "Round trip, ms",
+        "Packets",
+        "Own drops",
+        "Lost",
+        "Overhead",
+        "Client's core",
+        "Server's",
+    )
+    with key_option() as key:
+        table("A keyed tunnel at 5% loss", header, (row(r, d, key) for r in mbit for d in delay_ms))
+
+
+@main.command()
+@click.option(
+    "--beside",
+    type=(str, str, str),
+    multiple=True,
+    metavar="NAME SERVER CLIENT",
+    help="Another tunnel's commands. In them, {source} is the client's port and {near} where it sends; "
+    "{far} is the server's port and {sink} where it delivers.",
+)
+@click.option("--seconds", default=30.0)
+def cpu(beside: list[tuple[str, str, str]], seconds: float) -> None:
+    """2 Mbit/s of video, 30 pictures a second, over a link with 1% loss and 30 ms each way."""
+    rng, bunches = random.Random(0), []
+    for n in range(int(30 * (seconds + WARM_UP))):
+        whole, rest = divmod(round(7350 * rng.uniform(0.8, 1.2)) * (1 if n % 30 else 5), 1200)
+        bunches.append([1200] * whole + [max(rest, 16)])
+    with key_option() as key:
+        ours = [("tunnel", SERVER, CLIENT), ("tunnel --key", SERVER + key, CLIENT + key)]
+        ours.append(("send and receive", RECEIVE, SEND))
+        lanes = [Lane(*each, 0.01, 0.030) for each in (*ours, *beside)]
+        results = play(lanes, bunches, 1 / 30)
+    rows = [
+        [lane.name, *(f"{us:.0f}" for us in (*x["us"], sum(x["us"]))), f"{x['overhead']:.0%}", x["lost"]]
+        for lane, x in zip(lanes, results, strict=True)
+    ]
+    table("CPU microseconds for a packet", ["", "Sending", "Receiving", "Both", "Overhead", "Lost"], rows)
+
+
+if __name__ == "__main__":
+    main()

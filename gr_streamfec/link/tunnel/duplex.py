@@ -1,0 +1,109 @@
+"""The timed link in both directions, with each one's reports riding in the other's frames."""
+
+from __future__ import annotations
+
+import math
+from typing import Any, NamedTuple
+
+from gr_streamfec.link.envelope import Envelope
+from gr_streamfec.link.keys import Key
+from gr_streamfec.link.packet import Packet
+from gr_streamfec.link.sealing import OVERHEAD, Sealer
+from gr_streamfec.link.timed.decoder import TimedDecoder
+from gr_streamfec.link.timed.encoder import TimedEncoder
+from gr_streamfec.link.timed.framer import MIN_FRAME
+from gr_streamfec.link.timed.settings import TimedSettings
+
+Output = tuple[list[bytes], list[Packet]]  # frames to send, and packets to deliver
+
+
+class Settings(NamedTuple):
+    """Of one end of a tunnel."""
+
+    sending: TimedSettings
+    ordered: bool = True
+    key: Key | None = None
+
+    @property
+    def latency(self) -> float:
+        return self.sending.latency
+
+    def encoder(self) -> TimedEncoder:
+        """It pays for the key, the inner code and a packet's label out of its overhead."""
+        sending, sealed = self.sending, OVERHEAD if self.key else 0
+        envelope = Envelope(sending.inner)
+        if (room := envelope.room(sending.max_frame)) < MIN_FRAME + sealed:
+            raise ValueError(f"a tunnel's frames need at least {envelope.size(MIN_FRAME + sealed)} bytes")
+        # A label is in the packet, and so would earn overhead. Calling a byte of the frame's cost wrapping
+        # takes that back, and the frame's limit moves with it.
+        moved = {"frame_cost": max(0, sending.frame_cost - 1), "max_frame": envelope.size(room + 1)}
+        return TimedEncoder(**sending._asdict() | moved, wrapping=sealed + 1)
+
+
+class Duplex:
+    """With a `sealer`, frames leave sealed to `context`. Those that come in are already unwrapped."""
+
+    def __init__(self, settings: Settings, sealer: Sealer | None) -> None:
+        self.due = math.inf
+        self.context = b""
+        self._encoder, self._decoder, self._sealer = (
+            settings.encoder(),
+            TimedDecoder(settings.ordered),
+            sealer,
+        )
+        self._envelope = Envelope(settings.sending.inner) or None
+        self._packets = self._frames = self._frame_bytes = 0
+
+    @property
+    def stats(self) -> dict[str, Any]:
+        """The encoder's counters have `sent_` in front, since the decoder has some of the same names."""
+        sent = {**self._encoder.stats, "packets": self._packets, "frames": self._frames}
+        sent["frame_bytes"] = self._frame_bytes
+        return {**{f"sent_{name}": value for name, value in sent.items()}, **self._decoder.stats}
+
+    def send(self, packet: bytes, now: float) -> list[bytes]:
+        self._packets += 1
+        return self.sealed(self._encoder.encode(packet, now))
+
+    def receive(self, frame: bytes, now: float) -> Output:
+        decoder = self._decoder
+        packets = decoder.decode(frame, now)
+        while decoder.carried:
+            self._encoder.feedback(decoder.carried.popleft(), now)
+        report = decoder.report(now)
+        return self.sealed(self._encoder.carry(report, now) if report else []), packets
+
+    def tick(self, now: float) -> Output:
+        encoder, decoder = self._encoder, self._decoder
+        frames: list[bytes] = []
+        packets: list[Packet] = []
+        if now >= decoder.due:
+            packets = decoder.tick(now)
+            if report := decoder.report(now):
+                frames = encoder.carry(report, now)
+        if now >= encoder.due:
+            frames += encoder.tick(now)
+        return self.sealed(frames), packets
+
+    def finish(self, now: float, within: float) -> Output:
+        """Deliver what is held, and protect the last packets within so many seconds."""
+        self._encoder.finish(now, within)
+        packets = self.flush()
+        return self.sealed(self._encoder.tick(now)), packets
+
+    def flush(self) -> list[Packet]:
+        return self._decoder.flush()
+
+    def sealed(self, frames: list[bytes]) -> list[bytes]:
+        """Frames or greetings as they go on the wire. Every step ends here, so this sets `due` too."""
+        sending, receiving = self._encoder.due, self._decoder.due
+        self.due = sending if sending < receiving else receiving
+        sealer = self._sealer
+        for index, frame in enumerate(frames):
+            if sealer:
+                frames[index] = frame = sealer.seal(frame, self.context)
+            if self._envelope:
+                frames[index] = frame = self._envelope.wrap(frame)
+            self._frames += 1
+            self._frame_bytes += len(frame)
+        return frames

@@ -1,0 +1,156 @@
+"""What a tunnel's client and server share: packets from flows go to a peer as frames, and back.
+
+A flow is one application's socket at the client, and has a socket of its own at the server.
+"""
+
+from __future__ import annotations
+
+import abc
+import math
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Any
+
+from gr_streamfec.link.envelope import Envelope
+from gr_streamfec.link.packet import Packet
+from gr_streamfec.link.tunnel.duplex import Duplex, Settings
+from gr_streamfec.link.tunnel.messages import label_of
+from gr_streamfec.net.endpoint import Source
+from gr_streamfec.net.loop import Loop
+from gr_streamfec.net.outlet import Outlet, Staleness
+from gr_streamfec.net.stages import TAIL
+
+MAX_FLOWS = 256  # of one client
+SWEEP = 0.5  # seconds between looks for what is idle
+
+
+@dataclass(eq=False, slots=True)
+class Flow:
+    label: bytes
+    outlet: Outlet
+    used: float  # when a packet last passed, either way
+    end: Any  # the application's address at the client, and the socket at the server
+
+
+@dataclass(eq=False, slots=True)
+class Peer:
+    duplex: Duplex
+    outlet: Outlet
+    flows: dict[bytes, Flow] = field(default_factory=dict)
+
+
+class Tunnel(Loop):
+    def __init__(self, settings: Settings) -> None:
+        super().__init__()
+        self._settings = settings
+        self._staleness = Staleness(settings.latency)
+        self._envelope = Envelope(settings.sending.inner) or None
+        self._counts: Counter[str] = Counter()  # with those of all that has been closed
+        self._dues: dict[Peer, float] = {}
+        self._waiting: set[Outlet] = set()
+
+    @abc.abstractmethod
+    def _peers(self) -> Iterator[Any]: ...
+
+    @abc.abstractmethod
+    def _open_flow(self, peer: Peer, label: bytes) -> Flow | None:
+        """For a packet from the peer, whose label is not known."""
+
+    @property
+    def due(self) -> float:
+        return min(self._dues.values()) if self._dues else math.inf
+
+    @property
+    def stats(self) -> dict[str, Any]:
+        counts = Counter(dict.fromkeys(("sent_packets", "delivered", "recovered", "unrecovered"), 0))
+        counts.update(forwarded=0, unsent=0, flows=0, no_flow=0, stale=self._staleness.dropped)
+        counts.update(self._counts)
+        counts.update(self._envelope.stats if self._envelope else {})
+        for peer in self._peers():
+            _add_peer(counts, peer)
+            for flow in peer.flows.values():
+                counts.update(flows=1, forwarded=flow.outlet.forwarded, unsent=flow.outlet.unsent)
+        return dict(counts)
+
+    def tick(self, now: float) -> None:
+        for peer in [peer for peer, due in self._dues.items() if due <= now]:
+            self._pass_on(peer, *peer.duplex.tick(now))
+
+    def finish(self, now: float) -> None:
+        for peer in self._peers():
+            self._pass_on(peer, *peer.duplex.finish(now, TAIL))
+
+    def retry(self) -> None:
+        self._waiting = {outlet for outlet in self._waiting if not outlet.retry()}
+        self.backed_up = bool(self._waiting)
+
+    def _take_packet(self, peer: Peer, flow: Flow, packet: bytes, source: Source) -> None:
+        flow.used = now = self.arrival(source)
+        if source.age > self._staleness.limit:
+            self._staleness.drop(1, source.address)
+        else:
+            self._pass_on(peer, peer.duplex.send(flow.label + packet, now), [])
+
+    def _take_frame(self, peer: Peer, frame: bytes, source: Source) -> None:
+        frames, packets = peer.duplex.receive(frame, self.arrival(source))
+        if source.age > self._staleness.limit:  # the decoder must still know that the link lost nothing
+            self._staleness.drop(len(packets), source.address)
+            packets = []
+        self._pass_on(peer, frames, packets)
+
+    def _greet(self, peer: Peer, greeting: bytes) -> None:
+        self._pass_on(peer, peer.duplex.sealed([greeting]), [])
+
+    def _pass_on(self, peer: Peer, frames: list[bytes], packets: list[Packet]) -> None:
+        for packet in packets:
+            payload = packet.payload
+            flow = peer.flows.get(payload[:1]) or self._flow_of(peer, payload)
+            if flow is None:
+                self._counts["no_flow"] += 1
+                continue
+            flow.used = self.clock
+            if not flow.outlet.send([payload[len(flow.label) :]]):
+                self._wait_for(flow.outlet)
+        if frames and not peer.outlet.send(frames):
+            self._wait_for(peer.outlet)
+        if (due := peer.duplex.due) < math.inf:
+            self._dues[peer] = due
+        elif peer in self._dues:
+            del self._dues[peer]
+
+    def _flow_of(self, peer: Peer, payload: bytes) -> Flow | None:
+        label = label_of(payload)
+        return None if label is None else peer.flows.get(label) or self._open_flow(peer, label)
+
+    def _wait_for(self, outlet: Outlet) -> None:
+        self._waiting.add(outlet)
+        self.backed_up = True
+
+    def _add_flow(self, peer: Peer, flow: Flow) -> Flow:
+        if len(peer.flows) >= MAX_FLOWS:
+            self._close_flow(peer, min(peer.flows.values(), key=lambda each: each.used))
+        peer.flows[flow.label] = flow
+        return flow
+
+    def _close_flows(self, peer: Peer, unused_since: float) -> None:
+        for flow in [flow for flow in peer.flows.values() if flow.used < unused_since]:
+            self._close_flow(peer, flow)
+
+    def _close_flow(self, peer: Peer, flow: Flow) -> None:
+        del peer.flows[flow.label]
+        self._waiting.discard(flow.outlet)
+        self._counts.update(forwarded=flow.outlet.forwarded, unsent=flow.outlet.unsent)
+
+    def _close_peer(self, peer: Peer) -> None:
+        self._close_flows(peer, math.inf)
+        self._dues.pop(peer, None)
+        self._waiting.discard(peer.outlet)
+        _add_peer(self._counts, peer)
+
+
+def _add_peer(counts: Counter[str], peer: Peer) -> None:
+    """Only counts can be added up, so delays and estimates are left out."""
+    stats = peer.duplex.stats
+    counts.update({name: n for name, n in stats.items() if type(n) is int and name != "max_delay"})
+    counts.update(unsent=peer.outlet.unsent)

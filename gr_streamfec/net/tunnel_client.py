@@ -1,0 +1,105 @@
+"""A tunnel's client: applications on one side, and one server on the other."""
+
+from __future__ import annotations
+
+import itertools
+import math
+import time
+from collections.abc import Iterator
+from typing import Any
+
+from gr_streamfec.link.sealing import Opener, Role, Sealer
+from gr_streamfec.link.tunnel import messages
+from gr_streamfec.link.tunnel.duplex import Duplex, Settings
+from gr_streamfec.link.tunnel.greeter import Greeter
+from gr_streamfec.net.endpoint import Sink, Source
+from gr_streamfec.net.outlet import Outlet
+from gr_streamfec.net.tunnel import SWEEP, Flow, Peer, Tunnel
+
+
+class TunnelClient(Tunnel):
+    """Applications send to `listen`, and each gets its own replies. `link` leads to the server."""
+
+    def __init__(self, listen: Source, link: Sink, settings: Settings) -> None:
+        super().__init__(settings)
+        if (back := link.way_back()) is None:
+            raise ValueError(f"a tunnel's peer must be one host, and {link.address} is a group")
+        key = settings.key
+        self._listen, self._link, self._back = listen, link, back
+        self._sealer = Sealer(key, Role.TO_SERVER) if key else None
+        self._opener = Opener(key, Role.TO_CLIENT) if key else None
+        self._server = Peer(Duplex(settings, self._sealer), Outlet(link, self._staleness))
+        self._greeter = Greeter(settings.latency, self._sealer)
+        self._flows: dict[Any, Flow] = {}  # by the application's address
+        self._numbers = itertools.count()
+        self._started, self._next_sweep = time.monotonic(), -math.inf
+        self.watch(listen, self._on_packet)
+        self.watch(back, self._on_wire)
+
+    @property
+    def route(self) -> str:
+        return f"{self._listen.address} -> {self._link.address}"
+
+    @property
+    def stats(self) -> dict[str, Any]:
+        return {
+            "connected": int(self._greeter.connected),
+            **super().stats,
+            **(self._opener.stats if self._opener else {}),
+            "malformed": self._back.malformed,
+            "overflow": self._listen.overflow + self._back.overflow,
+        }
+
+    def upkeep(self, now: float) -> None:
+        greeter, server = self._greeter, self._server
+        if now >= self._next_sweep:
+            self._next_sweep = now + SWEEP
+            self._close_flows(server, now - greeter.forget_after)
+            self._listen.upkeep(now)
+            self._link.upkeep(now)
+        elif self._back.buffered:
+            self._link.upkeep(now)
+            self._link.keep_short()
+        active = bool(self._flows) or now < self._started + greeter.forget_after
+        if hello := greeter.poll(now, server.outlet.forwarded, active):
+            self._greet(server, hello)
+
+    def close(self) -> None:
+        if self._greeter.challenged:
+            self._greet(self._server, self._greeter.goodbye())
+        self._listen.upkeep(time.monotonic())
+        self._link.close()
+
+    def _peers(self) -> Iterator[Peer]:
+        yield self._server
+
+    def _on_packet(self, packet: bytes, source: Source) -> None:
+        flow = self._flows.get(source.peer)
+        if flow is None:
+            outlet = Outlet(source.towards(source.peer), self._staleness)
+            flow = Flow(messages.label(next(self._numbers)), outlet, time.monotonic(), source.peer)
+            if namesake := self._server.flows.get(flow.label):  # the labels have come round
+                self._close_flow(self._server, namesake)
+            self._flows[flow.end] = self._add_flow(self._server, flow)
+        self._take_packet(self._server, flow, packet, source)
+
+    def _on_wire(self, wire: bytes, source: Source) -> None:
+        if self._envelope:
+            wire = self._envelope.unwrap(wire)
+        frame = self._opener.open(wire, self._sealer.session) if self._opener and self._sealer else wire
+        if not frame:
+            return
+        greeter = self._greeter
+        if frame[0] & 0xF8 == messages.FIRST_BYTE:
+            if answer := greeter.hear(frame, self.arrival(source)):
+                self._greet(self._server, answer)
+        elif greeter.challenged:
+            self._take_frame(self._server, frame, source)
+        greeter.heard = self.clock
+
+    def _open_flow(self, peer: Peer, label: bytes) -> None:
+        """Only an application opens a flow."""
+
+    def _close_flow(self, peer: Peer, flow: Flow) -> None:
+        super()._close_flow(peer, flow)
+        del self._flows[flow.end]

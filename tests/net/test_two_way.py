@@ -1,0 +1,210 @@
+"""The two-way tunnel, on loopback sockets."""
+
+import random
+import time
+
+import pytest
+from net.sockets import eventually
+from net.tunnels import Tunnels, exchange, unread
+
+from gr_streamfec import TimedEncoder
+from gr_streamfec.link.keys import Key
+from gr_streamfec.link.tunnel import messages
+from gr_streamfec.link.tunnel.messages import Kind
+from gr_streamfec.net import tunnel, tunnel_server
+
+KEY = Key(bytes(range(32)))
+either = pytest.mark.parametrize("key", [None, KEY], ids=["open", "keyed"])
+
+
+@pytest.fixture
+def net(monkeypatch):
+    monkeypatch.setattr("gr_streamfec.net.tunnel.TAIL", 0.0)
+    monkeypatch.setattr("gr_streamfec.net.loop.Loop.patience", 0.0)
+    monkeypatch.setattr("gr_streamfec.net.outlet._SHORTEST_LIMIT", 60)  # a busy computer makes nothing stale
+    with Tunnels() as net:
+        yield net
+
+
+@either
+def test_every_application_of_every_client_gets_its_own_replies(net, udp, key):
+    server = net.server(udp.address, key)
+    clients = [net.client(server.address, key) for _ in range(3)]
+    applications = {b"%d" % n: (net.udp(), clients[n % 3]) for n in range(6)}
+    for name, (application, client) in applications.items():
+        application.put(name, client.address)
+    requests = dict(udp.recvfrom(100) for _ in applications)
+    assert len(set(requests.values())) == 6
+    for name, sender in reversed(requests.items()):
+        udp.sendto(b"for " + name, sender)
+    assert all(application.get() == b"for " + name for name, (application, _) in applications.items())
+    eventually(lambda: (server.stats["clients"], server.stats["flows"]) == (3, 6))
+
+
+@either
+def test_packets_of_any_size_cross_both_ways(net, udp, key):
+    client, application = net.client(net.server(udp.address, key).address, key), net.udp()
+    for size in (0, 1, 1459, 1472, 9000, 65507):
+        packet = random.Random(size).randbytes(size)
+        exchange(application, client.address, udp, packet, packet[::-1])
+
+
+@either
+@pytest.mark.parametrize("lost", [0, 1, 2, 3])
+def test_the_first_request_outlasts_the_loss_of_any_greeting(net, udp, key, lost):
+    tap, sizes = net.tap(net.server(udp.address, key).address), []
+    tap.drops = lambda data: len(data) < 100 and (sizes.append(data) or len(sizes) == lost + 1)
+    exchange(net.udp(), net.client(tap.address, key).address, udp, bytes(200), bytes(300))
+
+
+@either
+def test_a_restarted_server_takes_the_very_next_request(net, udp, key):
+    server = net.server(udp.address, key)
+    client, application = net.client(server.address, key), net.udp()
+    exchange(application, client.address, udp)
+    server.stop()
+    net.server(udp.address, key, at=server.address)
+    application.put(b"again", client.address)
+    while (request := udp.recvfrom(100))[0] != b"again":
+        pass
+    udp.sendto(b"still here", request[1])
+    assert application.get() == b"still here"
+
+
+@either
+def test_a_new_client_at_an_old_one_s_address_gets_nothing_of_its(net, udp, key):
+    server = net.server(udp.address, key)
+    tap = net.tap(server.address)
+    first = net.client(tap.address, key)
+    old = exchange(net.udp(), first.address, udp)
+    first.stop(goodbye=False)
+    second, application = net.client(tap.address, key), net.udp()
+    eventually(lambda: server.stats["joined"] == 2)
+    new = exchange(application, second.address, udp, b"mine", b"yours")
+    udp.sendto(b"not yours", old)
+    udp.sendto(b"yours too", new)
+    assert (application.get(), server.stats["clients"]) == (b"yours too", 1)
+
+
+@either
+def test_a_client_that_only_receives_goes_on_at_a_new_address(net, udp, key):
+    server = net.server(udp.address, key, forget_after=4)
+    tap, application = net.tap(server.address), net.udp()
+    client = net.client(tap.address, key)
+    eventually(lambda: client.stats["connected"])
+    application.put(b"subscribe", client.address)
+    sender = udp.recvfrom(100)[1]
+    tap.move()
+    eventually(lambda: udp.sendto(b"news", sender) and unread(application))
+    eventually(lambda: (server.stats["joined"], server.stats["moved"]) == (1, 1))
+
+
+def test_forged_damaged_and_replayed_frames_change_nothing_and_get_no_answer(net, udp):
+    server = net.server(udp.address, KEY)
+    tap, application, stranger = net.tap(server.address), net.udp(), net.udp()
+    client = net.client(tap.address, KEY)
+    sender = exchange(application, client.address, udp)
+    recorded = list(tap.up)
+    bad = [*(each[:-1] + bytes([each[-1] ^ 1]) for each in recorded), *tap.down, b"", b"\xa4" * 99]
+    bad += TimedEncoder(1).encode(b"\0unkeyed", 0)
+    for each in recorded + bad:
+        stranger.put(each, server.address)
+    eventually(lambda: (server.stats["replayed"], server.stats["unauthentic"]) == (len(recorded), len(bad)))
+    for each in list(tap.down):
+        tap.inside.sendto(each, tap.client)
+    assert exchange(application, client.address, udp, b"next", b"next reply") == sender
+    assert (unread(stranger), server.stats["moved"], server.stats["joined"]) == ([], 0, 1)
+
+
+def test_a_recording_is_not_delivered_after_a_restart_even_beside_its_live_client(net, udp, monkeypatch):
+    monkeypatch.setattr(messages, "fresh_for", lambda latency: latency)
+    server = net.server(udp.address, KEY)
+    tap, application = net.tap(server.address), net.udp()
+    client = net.client(tap.address, KEY, latency=0.5)
+    eventually(lambda: client.stats["connected"])
+    exchange(application, client.address, udp, b"open the valve")
+    recorded = list(tap.up)
+    server.stop()
+    tap.drops = lambda data: True
+    time.sleep(1.5)  # until the recording is older than the client will vouch for
+    server, stranger = net.server(udp.address, KEY, at=server.address), net.udp()
+    for each in recorded[::2]:
+        stranger.put(each, server.address)
+    assert len(stranger.get()) <= len(recorded[0])
+    tap.drops = lambda data: False
+    eventually(lambda: server.stats["joined"])
+    for each in recorded[1::2]:
+        tap.outside.put(each, server.address)
+    eventually(lambda: server.stats["replayed"] == len(recorded[1::2]))
+    exchange(application, client.address, udp, b"fresh")
+
+
+def test_an_unproven_address_gets_no_more_than_it_sent_and_reaches_nothing(net, udp):
+    server, stranger = net.server(udp.address), net.udp()
+    tap = net.tap(server.address)
+    exchange(net.udp(), net.client(tap.address).address, udp)
+    encoder, rng = TimedEncoder(1), random.Random(0)
+    junk = [rng.randbytes(size) for size in range(40)]
+    for each in [*encoder.encode(b"", 0), *tap.up, *encoder.encode(b"\0", 0), *junk]:
+        stranger.put(each, server.address)
+    eventually(lambda: server.stats["strangers"] == len(junk))
+    answers = unread(stranger)
+    assert {(each[0], len(each)) for each in answers} == {(Kind.CHALLENGE, messages.CHALLENGE_BYTES)}
+    assert len(answers) <= len(tap.up) + 1
+    assert min(map(len, tap.up)) >= messages.CHALLENGE_BYTES - 1
+    assert (unread(udp), server.stats["joined"], server.stats["moved"]) == ([], 1, 0)
+
+
+@pytest.mark.parametrize("goodbye", [True, False])
+def test_a_full_server_refuses_a_client_until_another_has_gone(net, udp, caplog, monkeypatch, goodbye):
+    server = net.server(udp.address, KEY, max_clients=1)
+    first = net.client(server.address, KEY)
+    exchange(net.udp(), first.address, udp)
+    second = net.client(server.address, KEY)
+    eventually(lambda: "all the clients that its --max-clients allows" in caplog.text)
+    exchange(net.udp(), first.address, udp)
+    first.stop(goodbye)
+    if not goodbye:
+        monkeypatch.setattr(tunnel_server, "_GONE", 0.3)
+    eventually(lambda: second.stats["connected"] and server.stats["forgotten"] == 1)
+
+
+@either
+def test_an_idle_client_is_forgotten_and_loses_nothing_by_it(net, udp, key):
+    server = net.server(udp.address, key, forget_after=1)
+    client, application = net.client(server.address, key), net.udp()
+    exchange(application, client.address, udp)
+    eventually(lambda: server.stats["forgotten"] and server.stats["clients"] == server.stats["flows"] == 0)
+    exchange(application, client.address, udp, b"awake", b"welcome back")
+
+
+def test_the_least_used_flow_gives_way_and_labels_grow(net, udp, monkeypatch):
+    monkeypatch.setattr(tunnel, "MAX_FLOWS", 4)
+    server = net.server(udp.address)
+    client, regular = net.client(server.address), net.udp()
+    sender = exchange(regular, client.address, udp)
+    for n in range(140):
+        exchange(net.udp(), client.address, udp, b"%d" % n, b"reply %d" % n)
+        assert exchange(regular, client.address, udp) == sender
+    assert (client.stop()["flows"], server.stats["flows"] <= 4) == (4, True)
+
+
+@pytest.mark.parametrize(
+    ("theirs", "ours", "said"), [(KEY, None, "give --key"), (None, KEY, "they have no key")], ids=[0, 1]
+)
+def test_a_key_at_one_end_only_is_named(net, udp, caplog, theirs, ours, said):
+    net.client(net.server(udp.address, ours).address, theirs, latency=0.1)
+    eventually(lambda: said in caplog.text)
+
+
+def test_a_tnc_can_be_the_link(net, udp):
+    server = net.server(udp.address, KEY, at="bind+kiss+tcp://:0")
+    exchange(net.udp(), net.client(server.address, KEY).address, udp, b"\xc0\xdb" * 50)
+
+
+@either
+def test_an_inner_code_corrects_greetings_and_frames(net, udp, key):
+    tap = net.tap(net.server(udp.address, key, inner=4).address)
+    tap.changes = lambda data: b"?" + data[1:-1] + b"?"
+    exchange(net.udp(), net.client(tap.address, key, inner=4).address, udp, bytes(3000), bytes(10))
+    assert max(map(len, tap.up)) <= 1472
