@@ -6,6 +6,7 @@ import codecs
 import gzip
 import io
 import os
+import re
 import zlib
 
 MAX_BYTES = 128 << 20  # of a file, and of what it unpacks to
@@ -14,6 +15,8 @@ MAX_RECORDS = 4_000_000  # lines or numbers, in the formats that spell out each 
 MAX_LINE = 1 << 16  # bytes, in a table or a ping log
 
 _PIECE = 1 << 20
+_COLOUR = re.compile(rb"\x1b\[[0-9;?]{0,32}[A-Za-z]")  # and the other codes that a terminal's log holds
+_MOST_COLOURS = 1_000_000
 _GZIP = b"\x1f\x8b"
 _FOREIGN = {
     _GZIP: "gzip inside gzip; unpack it once",
@@ -77,7 +80,7 @@ def plain_text(data: bytes) -> bytes:
     for odd, plain in _PLAIN.items():
         if odd[:1] in data:  # much quicker than the search for all of it
             data = data.replace(odd, plain)
-    return data
+    return _COLOUR.sub(b"", data, _MOST_COLOURS) if b"\x1b" in data else data
 
 
 def _wide_encoding(data: bytes) -> str | None:

@@ -174,3 +174,29 @@ def test_a_last_record_that_is_cut_short_is_left_out_and_a_damaged_one_is_refuse
 def test_the_interval_is_taken_where_the_times_leave_no_doubt(trace_of, name, cell, interval):
     trace = trace_of(table(f"{name};seq", (f"{cell(n)};{n}" for n in ARRIVED)))
     assert trace.interval == (interval and pytest.approx(interval, rel=1e-3))
+
+
+def test_a_status_of_ok_or_fail_is_read(read):
+    assert read(every("seq,status", "{n},OK", "{n},FAIL")) == BITS
+
+
+@pytest.mark.parametrize(("name", "arrived", "lost"), [("rx_bytes", 200, 0), ("zustand", "OK", "verloren")])
+def test_a_column_that_may_mark_losses_is_not_passed_over(read, name, arrived, lost):
+    content = every(f"seq,{name}", f"{{n}},{arrived}", f"{{n}},{lost}")
+    with pytest.raises(ValueError, match=f"where '{lost}' is lost. Give --trace-column 2"):
+        read(content)
+    assert read(content, column=2) == BITS
+
+
+def test_milliseconds_that_may_have_a_thousands_separator_give_no_interval(trace_of):
+    assert trace_of(table("time_ms,seq", (f'"{900 + 20 * n:,}",{n}' for n in ARRIVED))).interval is None
+    assert trace_of(table("time_ms,seq", (f"{900 + 20 * n:.3f},{n}" for n in ARRIVED))).interval == 0.02
+
+
+def test_a_terminal_s_colours_are_passed_over(read):
+    assert read(every("seq,rtt", "\x1b[32m{n},3.5\x1b[0m", "\x1b[1;31m{n},timeout\x1b[m")) == BITS
+
+
+def test_a_restart_is_shown_where_it_begins(read):
+    with pytest.raises(ValueError, match="go from 39 to 0 "):
+        read(table("seq", map(str, [*ARRIVED, *SENT])))

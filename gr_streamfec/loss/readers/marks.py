@@ -17,6 +17,9 @@ _LOSS_WORD = re.compile(
     re.I,
 )
 _DOUBTFUL_WORD = re.compile(r"(crc[ _]?)?(fail(ed|ure)?|err(or)?|bad)|nok|ko|down|nack|x|n", re.I)
+_GOOD_WORD = re.compile(r"(crc[ _]?)?(ok|good|pass(ed)?)|success|received|delivered|ack(ed)?", re.I)
+_OUTCOME = re.compile(r"status|result|outcome", re.I)
+_ZERO_IF_LOST = re.compile(r"rssi|bytes|size|len(gth)?\b", re.I)
 _NO_VALUE = re.compile(r"|nan|nat|#?n/?a|null|none|inf|[-*?x]+|(-1|-9{3,9}|9{4,9})([.,]0*)?", re.I)
 _MEASUREMENT = re.compile(r"[-+]?\.?\d.*(?<!-)")
 _ZERO = re.compile(r"0([.,]0*)?")
@@ -52,7 +55,11 @@ def in_column(table: Table, column: int) -> Marks | None:
     numbers = {cell for cell in kinds if _MEASUREMENT.fullmatch(cell) and not _NO_VALUE.fullmatch(cell)}
     if len(words := kinds - numbers) > _MOST_WORDS:
         return None
-    signs, sure = _among_numbers(table.names[column], numbers, words) if numbers else _among_words(words)
+    signs, sure = (
+        _among_numbers(table.names[column], numbers, words)
+        if numbers
+        else _among_words(table.names[column], words)
+    )
     if not signs or (signs == kinds and not sure):
         return None
     shown = " or ".join(repr(sign[:40]) if sign else "an empty cell" for sign in sorted(signs)[:4])
@@ -60,10 +67,14 @@ def in_column(table: Table, column: int) -> Marks | None:
     return Marks(column, lost, f"{table.label(column)}, where {shown} is lost", sure)
 
 
-def _among_words(words: set[str]) -> tuple[set[str], bool]:
+def _among_words(name: str, words: set[str]) -> tuple[set[str], bool]:
     """The cells that mark a loss, and whether that is sure."""
     sure = set(filter(_LOSS_WORD.fullmatch, words))
-    return sure | set(filter(_DOUBTFUL_WORD.fullmatch, words)), bool(sure)
+    signs = sure | set(filter(_DOUBTFUL_WORD.fullmatch, words))
+    good = set(filter(_GOOD_WORD.fullmatch, words))
+    if good and not signs:
+        return words - good, False
+    return signs, bool(sure or (good and good | signs == words and _OUTCOME.fullmatch(name)))
 
 
 def _among_numbers(name: str, numbers: set[str], words: set[str]) -> tuple[set[str], bool]:
@@ -77,7 +88,7 @@ def _among_numbers(name: str, numbers: set[str], words: set[str]) -> tuple[set[s
         return words or negative, False
     small = set(filter(_NEAR_ZERO.fullmatch, numbers))
     stands_apart = all(map(_ZERO.fullmatch, small))
-    return small if stands_apart and (delay or "rssi" in name.lower()) else set(), False
+    return small if stands_apart and (delay or _ZERO_IF_LOST.search(name)) else set(), False
 
 
 def _flags(table: Table, column: int) -> Marks | None:

@@ -100,6 +100,8 @@ def refuse_a_fall(numbers: Numbers, places: Numbers, modulus: int) -> None:
         falls[1:] |= np.diff(places) > modulus // 2
     if falls.any():
         at = int(falls.argmax())
+        while behind[at - 1] and behind[at] and at > 1:  # back to where the fall began
+            at -= 1
         raise ValueError(
             f"it is ambiguous: the sequence numbers go from {numbers[at - 1]} to {numbers[at]} at entry "
             f"{at + 1:,}. If the counter returns to 0 on reaching N, give --trace-wrap N; if it never wraps "

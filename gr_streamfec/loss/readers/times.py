@@ -21,6 +21,7 @@ _POINTS = 200  # times that are looked at
 _STRETCHES = 9
 _DAY = 86_400
 _NUMBER = re.compile(r"[-+]?\d{1,20}([.,]\d{1,20})?(e[-+]?\d{1,2})?", re.I)
+_THOUSANDS = re.compile(r"\d{1,3}[.,]\d{3}")
 _CLOCK = re.compile(r"\d:\d\d")
 _NO_DATE = datetime(1971, 1, 1)
 
@@ -53,7 +54,10 @@ def interval_in_cells(places: ArrayLike, cells: Sequence[str], name: str) -> flo
     rows = _spread(len(cells), _POINTS)
     sample, at = [cells[row] for row in rows], np.asarray(places)[rows]
     if numbers := _numbers(sample):
-        return _interval_in_numbers(at, np.array(numbers), seconds_per_unit(name))
+        unit = seconds_per_unit(name)
+        if unit and unit < 1 and np.nanmax(numbers) < 1000 and any(map(_THOUSANDS.fullmatch, sample)):
+            return None  # 1,002 ms may be a second, and few traces are over within one
+        return _interval_in_numbers(at, np.array(numbers), unit)
     readings = sorted(
         ((_steps_back(each), interval_of(at, each)) for each in _dates(sample)), key=lambda r: r[0]
     )
