@@ -6,19 +6,33 @@ from typing import NamedTuple
 
 from gr_streamfec.kernel import crc32c
 from gr_streamfec.kernel.records import SEQ_BITS, SEQ_MASK
-from gr_streamfec.link import probe
+from gr_streamfec.link import probe, sealing
+from gr_streamfec.link.pieces import CRC_BYTES
 from gr_streamfec.link.slots.wire import slots_between
+from gr_streamfec.link.timed import wire as timed
 
-SLOT_FRAME, SLOT_REPORT = "slot frame", "slot report"
-PROBE_PACKET, PROBE_CONTROL = "probe packet", "probe echo or end"
+SLOT_FRAME, CHECKED_FRAME, SLOT_REPORT = "slot frame", "slot frame with checked symbols", "slot report"
+TIMED_FRAME, TIMED_REPAIR, TIMED_REPORT = "timed frame", "timed repair frame", "timed report"
+KEYED_FRAME, KEYED_REPORT, GREETING = "keyed frame", "keyed report", "tunnel greeting"
+PROBE_PACKET, PROBE_CONTROL = "probe packet", "probe control packet"
+
+_FIRST_BYTES = {
+    range(0x40, 0x80): SLOT_FRAME,
+    range(0xC0, 0x100): TIMED_FRAME,
+    range(0x81, 0x82): SLOT_REPORT,
+    range(0x82, 0x83): TIMED_REPORT,
+    range(0x90, 0xA0): CHECKED_FRAME,
+    range(0xB0, 0xB8): GREETING,
+}
 
 
 class Heading(NamedTuple):
     kind: str
     run: int  # changes when the sender restarts
-    seq: int  # -1 in a report, which is not numbered
+    seq: int  # -1 if it takes no number, as in a report
     checked: bool | None  # whether its check passed; None if that cannot be told
     wrap: int = 0  # where `seq` returns to 0; slot frames have a rule of their own
+    numbers: int = 1  # that it takes
 
     def after(self, other: Heading) -> int | None:
         """Frames from the other to this one, or None if they are of different runs."""
@@ -30,19 +44,44 @@ class Heading(NamedTuple):
         return (self.seq - other.seq + behind) % self.wrap - behind
 
 
+def is_intact(frame: bytes) -> bool:
+    return len(frame) > CRC_BYTES and crc32c(frame[:-CRC_BYTES]) == _number(frame[-CRC_BYTES:])
+
+
+def kind_of(frame: bytes) -> str | None:
+    """By its first bytes alone, which any datagram may happen to have."""
+    first = frame[0] if frame else 0
+    if first == probe.FIRST_BYTE:
+        return PROBE_PACKET if frame[1:2] == bytes([probe.PROBE]) else PROBE_CONTROL
+    if first & 0xF8 == sealing.FIRST_BYTE:
+        return KEYED_REPORT if first >> 1 & 3 == sealing.Role.REPORT else KEYED_FRAME
+    return next((kind for firsts, kind in _FIRST_BYTES.items() if first in firsts), None)
+
+
 def heading_of(frame: bytes, whole: bool = True) -> Heading | None:
     """None if it does not start as ours do. Without `whole`, these are only its first bytes."""
-    if len(frame) < 8:
+    if (kind := kind_of(frame)) is None:
         return None
-    checked = crc32c(frame[:-4]) == int.from_bytes(frame[-4:], "big") if whole else None
-    if frame[0] >> 6 == 1:
-        label = int.from_bytes(frame[2:6], "big") & 0x7FFFFFFF
+    if kind in (KEYED_FRAME, KEYED_REPORT):
+        if len(frame) < (sealing.OVERHEAD if whole else sealing.HEADER):
+            return None
+        counter = _number(frame[sealing.SESSION_END : sealing.HEADER]) if kind == KEYED_FRAME else -1
+        return Heading(kind, _number(frame[: sealing.SESSION_END]), counter, None, 1 << 32)
+    checked = is_intact(frame) if whole else None
+    if len(frame) < timed.HEADER:
+        return Heading(kind, 0, -1, True) if checked else None
+    if kind in (SLOT_FRAME, CHECKED_FRAME):  # one sender's stream may have both
+        label = _number(frame[2:6]) & 0x7FFFFFFF
         return Heading(SLOT_FRAME, label >> SEQ_BITS, label & SEQ_MASK, checked)
-    if frame[0] == 0x81:
-        return Heading(SLOT_REPORT, int.from_bytes(frame[1:5], "big") >> SEQ_BITS, -1, checked)
-    if frame[0] == probe.FIRST_BYTE and frame[1] <= probe.END_ECHO:
-        run, seq = int.from_bytes(frame[2:4], "big"), int.from_bytes(frame[4:8], "big")
-        if frame[1] == probe.PROBE:
-            return Heading(PROBE_PACKET, run, seq, checked, 1 << 32)
-        return Heading(PROBE_CONTROL, run, -1, checked)
-    return None
+    if kind == TIMED_FRAME:
+        sender, seq = divmod(_number(frame[1:6]), timed.CYCLE)
+        if frame[0] >> 3 & 7 >= timed.NO_PACKET:
+            return Heading(TIMED_REPAIR, sender, -1, checked)
+        return Heading(kind, sender, seq, checked, timed.CYCLE, 1 + (frame[0] >> 3 & 7 == timed.PAIR))
+    if kind == PROBE_PACKET:
+        return Heading(kind, _number(frame[2:4]), _number(frame[4:8]), checked, 1 << 32)
+    return Heading(kind, 0, -1, checked)
+
+
+def _number(data: bytes) -> int:
+    return int.from_bytes(data, "big")

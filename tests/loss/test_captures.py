@@ -3,9 +3,11 @@ from functools import partial
 from pathlib import Path
 
 import pytest
-from loss.pcaps import pcap, pcapng, rtp, timed
+from loss.pcaps import ip_packets, pcap, pcapng, rtp, timed
 
-from gr_streamfec import Encoder, design
+from gr_streamfec import Encoder, TimedEncoder, design
+from gr_streamfec.link.keys import Key
+from gr_streamfec.link.sealing import Role, Sealer
 from gr_streamfec.loss import read_trace
 from gr_streamfec.loss.readers import pcap as reader
 
@@ -84,3 +86,43 @@ def test_what_cannot_be_read_is_refused(read, monkeypatch):
     for write in pcap, pcapng:
         with pytest.raises(ValueError, match="more than 20 packets"):
             read(write(timed(RTP)))
+
+
+def timed_link(sizes, lost, **settings):
+    """A capture of a timed link that loses these packets' frames. Repair frames go between them."""
+    encoder, captured = TimedEncoder(0.1, 1.0, **settings), []
+    for number, (size, mark) in enumerate(zip(sizes, lost, strict=True)):
+        while (due := encoder.due) < number / 50:
+            captured += [(due, frame) for frame in encoder.tick(due)]
+        captured += [(number / 50, frame) for frame in encoder.encode(bytes(size), number / 50)[int(mark) :]]
+    assert len(captured) > lost.count("0")
+    return [(100 + time, packet) for time, frame in captured for packet in ip_packets(frame)]
+
+
+@pytest.mark.parametrize(("size", "inner", "snap"), [(1200, 0, 65535), (1460, 0, 100), (1200, 8, 65535)])
+def test_a_timed_link_gives_the_fate_of_the_frames_with_packets(read, size, inner, snap, tmp_path, caplog):
+    capture = pcap(timed_link([size] * len(BITS), BITS, inner=inner), snap=snap)
+    assert read(capture) == BITS
+    (tmp_path / "timed.pcap").write_bytes(capture)
+    assert (read_trace(tmp_path / "timed.pcap").interval, caplog.text) == (0.02, "")
+
+
+def test_gaps_among_timed_packets_of_one_number_and_of_two_are_said_to_be_estimated(read, caplog):
+    assert read(pcap(timed_link([1460] * 4 + [1200] * 4, "01000110"))) == "01000110"
+    assert "estimated" in caplog.text
+
+
+def test_keyed_frames_are_counted_without_the_key(read):
+    sealer = Sealer(Key.generate(), Role.FRAME)
+    assert read(pcap(timed([sealer.seal(frame) for frame in frames()], BITS))) == BITS
+
+
+@pytest.mark.parametrize("snap", [60, 65535])
+def test_frames_with_checked_symbols_are_read(read, snap):
+    encoder = Encoder(design(12, 5, 2).protected(inner=4, checked=True))
+    assert read(pcap(timed([encoder.encode(b"packet") for _ in BITS], BITS), snap=snap)) == BITS
+
+
+@pytest.mark.parametrize("first", [0x81, 0x83, 0x90, 0xA0, 0xB0])
+def test_rtp_that_starts_as_our_frames_do_is_still_rtp(read, first):
+    assert read(pcap(timed([bytes([first]) + packet[1:] for packet in RTP], BITS))) == BITS

@@ -25,6 +25,10 @@ class Stream:
 
     packets: list[tuple[Heading, Datagram]] = field(default_factory=list)
 
+    @property
+    def is_ours(self) -> bool:
+        return self.packets[0][0].kind != _RTP
+
     def is_real(self) -> bool:
         """Any datagram may start like a header. A real stream passes its checks, or counts up."""
         if any(heading.checked for heading, _ in self.packets):
@@ -41,7 +45,7 @@ class Stream:
             runs[heading.run].append((heading, datagram.time))
         if len(runs) > _MAX_RUNS:
             raise ValueError(f"its sender restarts more than {_MAX_RUNS:,} times, the limit")
-        lost, intervals = bytearray(), []
+        lost, intervals, warnings = bytearray(), [], []
         for run in runs.values():
             headings = [heading for heading, _ in run]
             if headings[0].kind == _RTP:
@@ -50,12 +54,27 @@ class Stream:
                 places = np.cumsum(
                     [b.after(a) for a, b in zip(headings[:1] + headings, headings, strict=False)]
                 )
+            numbers = np.array([each.numbers for each in headings])
+            if numbers.max() > 1:
+                places = _frame_places(places, numbers)
             part = sequence.missing(places)
+            if numbers.min() < numbers.max() and part.any():
+                warnings = ["Its longest packets take two numbers, so the frames in a gap are estimated."]
             check_packets(len(lost) + len(part))
             lost += part.data
             intervals.append((times.interval_of(places, [time for _, time in run]), len(part)))
         source = f"the sequence numbers of {name}" + f", in {len(runs):,} runs" * (len(runs) > 1)
-        return Reading(np.frombuffer(lost, dtype=np.bool_), source, times.mean_interval(intervals))
+        interval = times.mean_interval(intervals)
+        return Reading(np.frombuffer(lost, dtype=np.bool_), source, interval, warnings=warnings)
+
+
+def _frame_places(places: sequence.Numbers, numbers: sequence.Numbers) -> sequence.Numbers:
+    """Count in frames, where a frame may take two numbers. Those in a gap are taken to be like its edges."""
+    starts, first, order = np.unique(places, return_index=True, return_inverse=True)
+    taken = numbers[first]
+    gaps = np.maximum(0, np.diff(starts) - taken[:-1])
+    missing = np.ceil(2 * gaps / (taken[:-1] + taken[1:]) - 0.49).astype(np.int64)
+    return np.concatenate([[0], np.cumsum(missing + 1)])[order]
 
 
 def streams_in(capture: Capture) -> dict[str, Stream]:
@@ -64,7 +83,7 @@ def streams_in(capture: Capture) -> dict[str, Stream]:
         heading = heading_of(datagram.payload, whole=len(datagram.payload) == datagram.size)
         if heading and heading.seq >= 0:
             streams[f"{heading.kind}s {datagram.flow}"].packets.append((heading, datagram))
-        elif not (heading and heading.checked) and (heading := _rtp(datagram.payload)):
+        if not (heading and heading.checked) and (heading := _rtp(datagram.payload)):
             streams[f"RTP SSRC 0x{heading.run:08X} {datagram.flow}"].packets.append((heading, datagram))
     return {name: stream for name, stream in streams.items() if stream.is_real()}
 
