@@ -36,8 +36,8 @@ class Settings(NamedTuple):
             raise ValueError(f"a tunnel's frames need at least {envelope.size(MIN_FRAME + sealed)} bytes")
         # A label is in the packet, and so would earn overhead. Calling a byte of the frame's cost wrapping
         # takes that back, and the frame's limit moves with it.
-        moved = {"frame_cost": max(0, sending.frame_cost - 1), "max_frame": envelope.size(room + 1)}
-        return TimedEncoder(**sending._asdict() | moved, wrapping=sealed + 1)
+        moved = sending._replace(frame_cost=max(0, sending.frame_cost - 1), max_frame=envelope.size(room + 1))
+        return TimedEncoder(**moved._asdict(), wrapping=sealed + 1)
 
 
 class Duplex:
