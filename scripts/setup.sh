@@ -42,3 +42,14 @@ need_venv() {
         --constraint .venv/constraints.txt --editable ".$1" >&2)
     echo "$state$1" >"$venv/installed"
 }
+
+# Prints a folder with the NumPy that mypy is to read, or nothing if the venv's is that one. Each release's
+# stubs find fault with other lines, so all systems check against the same. It is never imported.
+numpy_stubs() {
+    version=1.24.2
+    [ "$("$venv/bin/python" -c 'import numpy; print(numpy.__version__)')" != $version ] || return 0
+    [ -d "$venv/stubs/numpy" ] || "$venv/bin/python" -m pip install --quiet --disable-pip-version-check \
+        --no-compile --only-binary :all: --python-version 3.11 --platform manylinux2014_x86_64 \
+        --target "$venv/stubs" numpy==$version >&2
+    echo "$venv/stubs"
+}
