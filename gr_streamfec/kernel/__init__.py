@@ -30,7 +30,9 @@ try:
 except ImportError:
     AVAILABLE = ("numpy",)
 else:
-    AVAILABLE = (*_native.paths(), "numpy")
+    # A checkout that was pulled and not reinstalled has the extension of an earlier version.
+    _current = all(hasattr(_native, name) for name in __all__ if not name.isupper())
+    AVAILABLE = (*(_native.paths() if _current else ()), "numpy")
 
 _forced = os.environ.get("STREAMFEC_KERNEL", "").strip().lower()
 NAME = _forced or AVAILABLE[0]
@@ -48,8 +50,8 @@ if NAME == "numpy":
 
     if not _forced:
         warnings.warn(
-            "gr-streamfec was installed without its C kernel and is using the much slower NumPy one. "
-            "Install a C compiler and the Python headers (gcc, python3-dev), then reinstall.",
+            "gr-streamfec was installed without its C kernel, or with an older one, and is using the much "
+            "slower NumPy one. Reinstall it, with a C compiler and the Python headers at hand.",
             RuntimeWarning,
             stacklevel=2,
         )

@@ -104,9 +104,12 @@ def test_an_unknown_path_is_refused_with_the_known_ones():
     assert f"STREAMFEC_KERNEL must be one of {', '.join(kernel.AVAILABLE)} on this machine" in done.stderr
 
 
-def test_without_the_extension_the_reference_runs_after_one_warning(tmp_path):
+@pytest.mark.parametrize("outdated", [False, True])
+def test_without_the_extension_the_reference_runs_after_one_warning(tmp_path, outdated):
     package = Path(gr_streamfec.__file__).parent
     shutil.copytree(package, tmp_path / package.name, ignore=shutil.ignore_patterns("*.so", "__pycache__"))
+    if outdated:  # as after a pull that adds to the kernel
+        (tmp_path / package.name / "kernel" / "_native.py").write_text("def paths(): return ('portable',)")
     program = """
 from gr_streamfec import Code, Decoder, Encoder, kernel
 code = Code([[[[0]], [[7]]]], deadline=1)
