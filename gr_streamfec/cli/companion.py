@@ -7,10 +7,10 @@ It runs flowgraphs with the system's Python, which finds this package by a hook 
 from __future__ import annotations
 
 import importlib.util
+import inspect
 import json
 import os
 import re
-import shutil
 import site
 import subprocess
 import sys
@@ -18,6 +18,7 @@ from pathlib import Path
 
 from gr_streamfec._files import write_atomically
 
+from .environment import companion_python
 from .radio import data_folder
 
 _HOOK = "gr_streamfec_hook"
@@ -70,18 +71,27 @@ def uninstall() -> list[Path]:
     return touched
 
 
+def platform_settings() -> dict[str, object]:
+    """What Companion's `Platform` and `Config` take, apart from `prefs`."""
+    from gnuradio import gr
+    from gnuradio.grc.core.Config import Config
+
+    parts = gr.major_version(), gr.api_version(), gr.minor_version()
+    known = {"version": gr.version(), "version_parts": parts, "install_prefix": gr.prefix()}  # the last: 3.11
+    return {name: value for name, value in known.items() if name in inspect.signature(Config).parameters}
+
+
 def problem() -> str | None:
     """Why `gnuradio-companion` cannot use the blocks; None if it can. Asks the Python that it runs on."""
-    program = shutil.which("gnuradio-companion")
-    if program is None:
+    python = companion_python()
+    if python is None:
         return "gnuradio-companion is not on PATH"
-    with open(program, "rb") as script:
-        first_line = os.fsdecode(script.readline(200))
-    python = first_line[2:].split() if re.match(r"#!.*python", first_line) else [sys.executable]
+    if importlib.util.find_spec("gnuradio.grc") is None:
+        return "it belongs to another GNU Radio than this Python's"
     probe = (
         "import os, sys; del sys.path[0]\n"
         "from gnuradio import gr; from gnuradio.grc.core.Config import Config\n"
-        "paths = Config(gr.version(), (3,), prefs=gr.prefs()).block_paths\n"
+        f"paths = Config(**{platform_settings()!r}, prefs=gr.prefs()).block_paths\n"
         "if not any(os.path.exists(os.path.join(path, 'streamfec_code.block.yml')) for path in paths):\n"
         "    sys.exit('it does not list the blocks')\n"
         "try: from gnuradio import streamfec\n"

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-import importlib
+import importlib.metadata
+import importlib.util
 import platform
 import sys
 from collections.abc import Iterator
@@ -12,6 +13,7 @@ import click
 
 from gr_streamfec import kernel
 
+from . import environment
 from .options import json_option, print_json
 from .radio import data_folder, gnuradio_problem, window_problem
 
@@ -44,9 +46,12 @@ def command(as_json: bool) -> None:
 def _examine() -> Iterator[_Finding]:
     import numpy
 
-    yield _Finding("python", "ok", f"{platform.python_version()}, {sys.executable}")
+    yield _Finding(
+        "python", "ok", f"{platform.python_version()}, {sys.executable}, with {environment.tool()}"
+    )
     yield _Finding("numpy", "ok", f"{numpy.__version__}, {numpy.__path__[0]}")
     yield _kernel()
+    yield _galois()
     problem = gnuradio_problem()
     if problem:
         yield _Finding("gnuradio", "broken", f"{problem} Only the blocks, loopback and grc need it.")
@@ -72,8 +77,15 @@ def _kernel() -> _Finding:
         return _Finding("kernel", "ok", kernel.NAME)
     advice = "Unset STREAMFEC_KERNEL."
     if kernel.AVAILABLE == ("numpy",):
-        advice = "Install a compiler (apt-get install gcc python3-dev), and then gr-streamfec again."
+        advice = f"Get a compiler ({environment.compiler_advice()}), and install gr-streamfec again."
     return _Finding("kernel", "note", f"numpy, which is correct but slow. {advice}")
+
+
+def _galois() -> _Finding:
+    if importlib.util.find_spec("galois"):  # importing it takes seconds
+        return _Finding("galois", "ok", importlib.metadata.version("galois"))
+    without = "Code files, the default code and the timed link work, but most block codes cannot be designed."
+    return _Finding("galois", "note", f"not installed. {without}")
 
 
 def _blocks() -> _Finding:

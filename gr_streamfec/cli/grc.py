@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
+import importlib.util
 import os
-import shlex
 import shutil
 import sys
 from pathlib import Path
@@ -11,7 +11,9 @@ from typing import Any
 
 import click
 
-from .radio import data_folder, require_gnuradio, window_problem
+from . import companion
+from .environment import command_line, system_install
+from .radio import data_folder, has_qt_companion, require_gnuradio, window_problem
 
 
 @click.command()
@@ -26,8 +28,16 @@ from .radio import data_folder, require_gnuradio, window_problem
 @click.option("--examples", is_flag=True, help="List the example flowgraphs.")
 @click.option("--install", is_flag=True, help="Make the blocks work in a Companion started the usual way.")
 @click.option("--uninstall", is_flag=True, help="Undo --install.")
+@click.option(
+    "--qt/--gtk", default=None, help="Which Companion to open. Qt needs GNU Radio 3.10.10 or later."
+)
 def command(
-    flowgraphs: tuple[str, ...], output: Path | None, examples: bool, install: bool, uninstall: bool
+    flowgraphs: tuple[str, ...],
+    output: Path | None,
+    examples: bool,
+    install: bool,
+    uninstall: bool,
+    qt: bool | None,
 ) -> None:
     """Open GNU Radio Companion with the StreamFEC blocks.
 
@@ -35,19 +45,24 @@ def command(
     """
     if sum([bool(flowgraphs or output), examples, install, uninstall]) > 1:
         raise click.UsageError("--examples, --install and --uninstall each go alone")
+    if qt is not None and (output or examples or install or uninstall):
+        raise click.UsageError("--qt and --gtk are for opening Companion's window")
     if examples:
         for name, path in _examples().items():
             click.echo(f"{name:<20} {path}")
         return
     paths = [_locate(name) for name in flowgraphs]
     require_gnuradio()
+    if importlib.util.find_spec("gnuradio.grc") is None:
+        advice = system_install("gnuradio", "gnuradio-grc", "gnuradio")
+        raise click.ClickException(f"This GNU Radio came without Companion: {advice}")
     if install or uninstall:
         _set_installed(install)
         return
     known = os.environ.get("GRC_BLOCKS_PATH")
     os.environ["GRC_BLOCKS_PATH"] = os.pathsep.join(filter(None, [known, str(data_folder("grc"))]))
     if output is None:
-        _open(flowgraphs, paths)
+        _open(flowgraphs, paths, qt)
     else:
         _compile(paths or list(_examples().values()), output)
 
@@ -63,19 +78,24 @@ def _locate(name: str) -> Path:
     raise click.ClickException(f"{name}: no such file or example. The examples are {', '.join(_examples())}")
 
 
-def _open(names: tuple[str, ...], paths: list[Path]) -> None:
-    problem = window_problem()
+def _open(names: tuple[str, ...], paths: list[Path], qt: bool | None) -> None:
+    problem = window_problem(bool(qt))
     if problem:
         raise click.ClickException(problem)
     from gnuradio.grc.main import main
 
     sys.argv = ["gnuradio-companion"]
+    if qt is not None and has_qt_companion():
+        sys.argv.append("--qt" if qt else "--gtk")
     for name, path in zip(names, paths, strict=True):
         if not Path(name).is_file() and path.parent != Path.cwd() and path in _examples().values():
             path = Path(shutil.copyfile(path, Path.cwd() / path.name))
             click.echo(f"Copied the example to {path}")
         sys.argv.append(str(path))
-    main()
+    try:
+        main()
+    except ModuleNotFoundError as error:
+        raise click.ClickException(f"Companion needs the Python package {error.name}") from error
 
 
 def _compile(paths: list[Path], output: Path) -> None:
@@ -83,8 +103,7 @@ def _compile(paths: list[Path], output: Path) -> None:
     from gnuradio import gr
     from gnuradio.grc.core.platform import Platform
 
-    parts = (gr.major_version(), gr.api_version(), gr.minor_version())
-    platform = Platform(name="streamfec grc", prefs=gr.prefs(), version=gr.version(), version_parts=parts)
+    platform = Platform(name="streamfec grc", prefs=gr.prefs(), **companion.platform_settings())
     platform.build_library()
     output.mkdir(parents=True, exist_ok=True)
     if not os.access(output, os.W_OK):
@@ -93,7 +112,7 @@ def _compile(paths: list[Path], output: Path) -> None:
     for path in paths:
         generator = platform.Generator(_load(platform, path), str(output.absolute()))
         generator.write()
-        click.echo(f"Compiled {path.name}. Run it with: {shlex.join([sys.executable, generator.file_path])}")
+        click.echo(f"Compiled {path.name}. Run it with: {command_line(sys.executable, generator.file_path)}")
 
 
 def _load(platform: Any, path: Path) -> Any:
@@ -122,8 +141,6 @@ def _load(platform: Any, path: Path) -> Any:
 
 
 def _set_installed(wanted: bool) -> None:
-    from . import companion
-
     if not wanted:
         lines = [f"Removed gr-streamfec from {path}" for path in companion.uninstall()]
         click.echo("\n".join(lines) or "Nothing was installed.")

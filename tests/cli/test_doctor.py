@@ -7,6 +7,7 @@ from blocks.programs import run, streamfec
 from gnuradio import gr
 
 from gr_streamfec import kernel
+from gr_streamfec.cli import environment
 
 
 def test_it_names_what_is_in_use_and_follows_install(tmp_path):
@@ -29,7 +30,7 @@ def test_it_explains_a_slow_kernel(tmp_path):
 
 
 @pytest.mark.parametrize("command", ["doctor", "loopback", "grc"])
-def test_without_gnu_radio_each_command_says_how_to_get_it(tmp_path, command):
+def test_where_gnu_radio_is_out_of_sight_each_command_says_how_to_reach_it(tmp_path, command):
     """The folder that holds GNU Radio is taken off the path, once what else it holds has been imported."""
     script = (
         "import sys, click, numpy; from gr_streamfec.cli import main;"
@@ -37,5 +38,46 @@ def test_without_gnu_radio_each_command_says_how_to_get_it(tmp_path, command):
     )
     done = run([sys.executable, "-c", script, command], tmp_path)
     assert done.returncode == 1
-    assert "apt-get install gnuradio" in done.stdout + done.stderr
+    assert "-m venv --system-site-packages" in done.stdout + done.stderr
+    assert f"-m pip install . numpy=={numpy.__version__}`" in done.stdout + done.stderr
     assert "Traceback" not in done.stderr
+
+
+@pytest.mark.parametrize(
+    ("marker", "sees_radio", "expected"),
+    [
+        (
+            "pipx_metadata.json",
+            True,
+            "pipx uninstall gr-streamfec && pipx install {V} --python /py --pip-args {N} .",
+        ),
+        ("pyvenv.cfg", True, "uv pip install --python '/my venv/python' . {N}"),
+        ("pyvenv.cfg", False, "uv venv --python /py {V} /h/streamfec && uv pip install --python {H} . {N}"),
+        ("nothing", True, "'/my venv/python' -m pip install . {N}"),
+        ("nothing", False, "/py -m venv {V} /h/streamfec && {H} -m pip install . {N}"),
+    ],
+)
+def test_the_advice_is_for_the_tool_that_made_the_environment(
+    marker, sees_radio, expected, tmp_path, monkeypatch
+):
+    (tmp_path / marker).write_text("home = /usr/bin\nuv = 0.9.0\n")
+    monkeypatch.setenv("HOME", "/h")
+    monkeypatch.setattr(sys, "prefix", str(tmp_path))
+    monkeypatch.setattr(sys, "executable", "/my venv/python")
+    words = {"V": "--system-site-packages", "N": "numpy==1.21.5", "H": "/h/streamfec/bin/python"}
+    assert environment.reinstall(environment.RadioPython("/py", "1.21.5"), sees_radio) == expected.format(
+        **words
+    )
+
+
+def test_under_conda_it_names_conda_s_packages(tmp_path, monkeypatch):
+    (tmp_path / "conda-meta").mkdir()
+    monkeypatch.setattr(sys, "base_prefix", str(tmp_path))
+    assert environment.compiler_advice() == "conda install -c conda-forge c-compiler"
+
+
+def test_it_says_what_works_without_galois(tmp_path):
+    script = "import sys; sys.modules['galois'] = None; from gr_streamfec.cli import main; main()"
+    done = run([sys.executable, "-c", script, "doctor"], tmp_path)
+    assert done.returncode == 0
+    assert "note   galois     not installed. Code files" in done.stdout

@@ -1,4 +1,5 @@
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -7,10 +8,17 @@ from pathlib import Path
 import pytest
 from blocks.bench import until
 from blocks.programs import ROOT, STREAMFEC, run, started, streamfec, warm
+from gnuradio import gr
 
 LOOPBACK = (ROOT / "examples" / "loopback.grc").read_text()
 ADAPTIVE = (ROOT / "examples" / "adaptive_link.grc").read_text()  # has no code to design, so loads fast
 BLOCKS = ROOT / "grc"
+
+
+def config_file(home):
+    return (
+        home / (".config/gnuradio" if hasattr(gr, "paths") else ".gnuradio") / "config.conf"
+    )  # since 3.10.11
 
 
 def test_the_examples_are_listed_with_their_files(tmp_path):
@@ -49,6 +57,14 @@ def test_with_no_display_it_says_so_and_copies_nothing(tmp_path):
     assert "DISPLAY" in done.stderr
 
 
+def test_the_qt_companion_is_asked_for_by_a_flag_and_says_what_it_lacks(tmp_path):
+    done = streamfec(tmp_path, "grc", "--qt", QT_QPA_PLATFORM="")
+    has_one = (int(gr.api_version()), int(gr.minor_version())) >= (10, 10)
+    assert done.returncode == 1
+    assert re.search("QtPy|DISPLAY" if has_one else "came with 3.10.10", done.stderr)
+    assert streamfec(tmp_path, "grc", "--qt", "--examples").returncode == 2
+
+
 def test_after_install_the_stock_compiler_and_python_use_the_blocks(tmp_path):
     (warm(tmp_path) / "mine.grc").write_text(LOOPBACK.replace("count: '2000'", "count: '50'"))
     system_python = Path(shutil.which("grcc")).read_text().splitlines()[0][2:].split()
@@ -63,7 +79,7 @@ def test_after_install_the_stock_compiler_and_python_use_the_blocks(tmp_path):
 
     assert streamfec(tmp_path, "grc", "--uninstall").returncode == 0
     assert run([*system_python, "-c", "from gnuradio import streamfec"], tmp_path).returncode == 1
-    assert (tmp_path / ".gnuradio" / "config.conf").read_text() == ""
+    assert config_file(tmp_path).read_text() == ""
     assert streamfec(tmp_path, "grc", "--uninstall").stdout == "Nothing was installed.\n"
 
 
@@ -82,10 +98,10 @@ def test_after_install_the_stock_compiler_and_python_use_the_blocks(tmp_path):
     ids=["with the setting", "without it"],
 )
 def test_install_changes_one_line_of_the_configuration_and_uninstall_restores_it(tmp_path, before, after):
-    real, config = tmp_path / "dotfile", tmp_path / ".gnuradio" / "config.conf"
+    real, config = tmp_path / "dotfile", config_file(tmp_path)
     real.write_bytes(before.encode("latin-1"))
     real.chmod(0o640)
-    config.parent.mkdir()
+    config.parent.mkdir(parents=True, exist_ok=True)
     config.symlink_to(real)
     for _ in range(2):
         done = streamfec(tmp_path, "grc", "--install")

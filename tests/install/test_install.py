@@ -1,7 +1,9 @@
 """Installing into fresh virtual environments outside the checkout. pip must be able to reach an index."""
 
+import importlib.util
 import json
 import os
+import re
 import shutil
 import signal
 import socket
@@ -11,8 +13,10 @@ import sysconfig
 import tarfile
 import zipfile
 from contextlib import contextmanager
+from importlib.metadata import requires
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from gr_streamfec import Code
@@ -89,7 +93,7 @@ def sources(tmp_path_factory):
         run(*git, *arguments, cwd=copy)
     run(sys.executable, "-m", "build", "--outdir", folder, copy, cwd=folder)
     (wheel,), (sdist,) = folder.glob("*.whl"), folder.glob("*.tar.gz")
-    return {"wheel": wheel, "sdist": sdist, "git": f"git+{copy.as_uri()}"}
+    return {"wheel": wheel, "sdist": sdist, "git": f"git+{copy.as_uri()}", "checkout": copy}
 
 
 @pytest.fixture(scope="module")
@@ -112,15 +116,11 @@ def test_the_distributions_hold_what_they_should(sources):
         return {path.relative_to(ROOT).as_posix() for pattern in patterns for path in ROOT.glob(pattern)}
 
     assert in_sdist >= files(
-        "gr_streamfec/kernel/c/*", "docs/*.md", "tests/samples/*", "scripts/*", "LICENSE"
+        "gr_streamfec/kernel/c/*", "docs/*.md", "tests/samples/*", "scripts/*", "LICENSE", "MANIFEST.yml"
     )
     assert in_wheel >= files("gr_streamfec/**/*.py", "gr_streamfec/**/*.pyi")
     assert in_wheel >= {f"gr_streamfec/{name}" for name in files("grc/*.yml", "examples/*.grc")}
-    assert in_wheel >= {
-        "gr_streamfec/py.typed",
-        "gnuradio/streamfec/py.typed",
-        "gnuradio/streamfec/MANIFEST.md",
-    }
+    assert in_wheel >= {"gr_streamfec/py.typed", "gnuradio/streamfec/py.typed"}
     assert "gr_streamfec/kernel/_native" + sysconfig.get_config_var("EXT_SUFFIX") in in_wheel
     assert "gnuradio/__init__.py" not in in_wheel  # it would hide GNU Radio's own
 
@@ -199,3 +199,60 @@ print(code.fingerprint, *[p.payload.decode() for frame in encoder.flush() for p 
         assert "GNU Radio is not installed" in done.stdout + done.stderr and "Traceback" not in done.stderr
     done = venv.run("python", "-c", "import gnuradio.streamfec", status=1)
     assert "need GNU Radio" in done.stderr.splitlines()[-1]
+
+
+def follow_advice(doctor, home, checkout, **variables):
+    """Run `doctor`, which must fail, and then the command that it gives."""
+    advice = re.search("run `(.*)`", run(doctor, "doctor", cwd=home, status=1, **variables).stdout)[1]
+    run("sh", "-c", advice, cwd=checkout, **variables)
+
+
+def tools(home, cache):
+    return {
+        "HOME": str(home),
+        "PATH": os.pathsep.join([sysconfig.get_path("scripts"), os.environ["PATH"]]),
+        "PIPX_HOME": str(home / "venv"),
+        "PIPX_BIN_DIR": str(home / "bin"),
+        "UV_CACHE_DIR": str(cache / "uv"),
+    }
+
+
+def needs(name):
+    return pytest.mark.skipif(not importlib.util.find_spec(name), reason=f"{name} is not installed")
+
+
+@needs("uv")
+@pytest.mark.skipif(not np.__version__.startswith("1."), reason="this GNU Radio takes NumPy 2")
+def test_doctor_mends_a_uv_install_that_brought_numpy_2(sources, home, cache):
+    variables, program = tools(home, cache), home / "venv" / "bin" / "streamfec"
+    run(
+        "uv",
+        "venv",
+        "--system-site-packages",
+        "--python",
+        sys._base_executable,
+        "venv",
+        cwd=home,
+        **variables,
+    )
+    run("uv", "pip", "install", "--python", "venv", sources["wheel"], "numpy>=2", cwd=home, **variables)
+    follow_advice(program, home, sources["checkout"], **variables)
+    assert "with uv" in run(program, "doctor", cwd=home, **variables).stdout
+
+
+@needs("pipx")
+def test_doctor_mends_a_pipx_install_that_cannot_see_gnu_radio(sources, home, cache):
+    variables, program = tools(home, cache), home / "bin" / "streamfec"
+    run("pipx", "install", sources["wheel"], cwd=home, **variables)
+    follow_advice(program, home, sources["checkout"], **variables)
+    assert "with pipx" in run(program, "doctor", cwd=home, **variables).stdout
+
+
+@needs("uv")
+def test_the_requirements_can_be_met_beside_the_numpy_of_ubuntu_22_04(home, cache):
+    wanted = [
+        each.partition("; extra")[0] for each in requires("gr-streamfec") if not re.search("dev|full", each)
+    ]
+    (home / "wanted").write_text("\n".join([*wanted, "numpy==1.21.5"]))
+    options = "--python-version", "3.10", "--only-binary", ":all:"
+    assert "numba==" in run("uv", "pip", "compile", *options, "wanted", cwd=home, **tools(home, cache)).stdout
