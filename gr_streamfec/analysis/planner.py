@@ -93,19 +93,8 @@ def plan(
     With packets of up to `payload` bytes, no frame may exceed `max_frame`; `equal_frames` asks for the same
     parity in each. `burst` and `isolated` are a promise that the code must keep as well.
     """
-    constraints = _constraints(deadline, payload, max_frame, equal_frames, burst, isolated)
-    if (rate is None) == (target_loss is None):
-        raise ValueError("give either a rate or a target loss")
-    budget = None if rate is None else code_rate("rate", rate)
-    if target_loss is not None and not (isinstance(target_loss, Real) and 0 < target_loss < 1):
-        raise ValueError(f"target loss must be a number above 0 and below 1, not {target_loss!r:.60}")
-    highest = Fraction(1)
-    if asked := constraints.promise:
-        highest = capacity(asked.isolated, asked.burst, deadline)
-        if budget and budget > highest:
-            raise ValueError(
-                f"no code that keeps this promise has a rate above {highest}; the rate is {budget}"
-            )
+    constraints = checked_constraints(deadline, payload, max_frame, equal_frames, burst, isolated)
+    budget, highest = checked_budget(rate, target_loss, constraints)
     seed = whole("seed", seed, 0)
     steps = count(1)
 
@@ -170,7 +159,7 @@ def loss_by_rate(
     seed: int = 0,
 ) -> tuple[list[Candidate], list[Candidate]]:
     """For each rate, a brief search's winner and the best block Reed-Solomon code, on held-out packets."""
-    constraints = _constraints(deadline, payload, max_frame, equal_frames, None, None)
+    constraints = checked_constraints(deadline, payload, max_frame, equal_frames, None, None)
     split = HoldOut(*lost_slots(model, KERNEL_SLOWDOWN), deadline, _MOST_HELD // KERNEL_SLOWDOWN)
     winners, blocks = [], []
     for rate in rates:
@@ -181,7 +170,7 @@ def loss_by_rate(
     return winners, blocks
 
 
-def _constraints(
+def checked_constraints(
     deadline: int, payload: int, max_frame: int | None, equal: bool, burst: int | None, isolated: int | None
 ) -> Constraints:
     deadline = whole("deadline", deadline, 1, MAX_DEADLINE)
@@ -195,6 +184,25 @@ def _constraints(
         isolated = 1 if isolated is None else isolated
         promise = Promise(isolated if burst is None else burst, isolated, deadline, deadline + 1)
     return Constraints(deadline, payload, max_frame, bool(equal), promise, _PROOF_WORK // KERNEL_SLOWDOWN)
+
+
+def checked_budget(
+    rate: float | Fraction | str | None, target_loss: float | None, constraints: Constraints
+) -> tuple[Fraction | None, Fraction]:
+    """The rate, unless a target is given instead; and the highest rate that keeps the promise."""
+    if (rate is None) == (target_loss is None):
+        raise ValueError("give either a rate or a target loss")
+    budget = None if rate is None else code_rate("rate", rate)
+    if target_loss is not None and not (isinstance(target_loss, Real) and 0 < target_loss < 1):
+        raise ValueError(f"target loss must be a number above 0 and below 1, not {target_loss!r:.60}")
+    highest = Fraction(1)
+    if asked := constraints.promise:
+        highest = capacity(asked.isolated, asked.burst, constraints.deadline)
+        if budget and budget > highest:
+            raise ValueError(
+                f"no code that keeps this promise has a rate above {highest}; the rate is {budget}"
+            )
+    return budget, highest
 
 
 def _least_parity(

@@ -34,10 +34,10 @@ def command(
     """
     from gr_streamfec.net.opening import open_ends
     from gr_streamfec.net.pump import Pump
-    from gr_streamfec.net.relay import Channel, relay_addresses, two_way
+    from gr_streamfec.net.relay import channel_between, relay_addresses
 
     ends = relay_addresses(listen, to)
     with contextlib.ExitStack() as opened:
         sources, sinks = open_ends(opened, *ends)
-        pump = Pump(sources, Channel(link, replies and two_way(*ends)), sinks)
+        pump = Pump(sources, channel_between(*ends, link, replies), sinks)
         serve(pump, str(link), ("received", "dropped", "forwarded"), reporting)

@@ -77,6 +77,7 @@ def command(
         "Link": loss,
         "Sent": f"{result['sent']:,} packets",
         "Lost": f"{result['lost']:,}",
+        **({"Damaged": f"{result['damaged']:,}"} if "damaged" in result else {}),
         "Recovered": f"{result['recovered']:,}",
         "Unrecovered": f"{result['unrecovered']:,}",
         "Worst delay": f"{result['max_delay']} slots",

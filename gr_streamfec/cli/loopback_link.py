@@ -127,7 +127,7 @@ def run(
             if not sent % (_IN_FLIGHT // 2):
                 link.wait_for(lambda: link.in_flight(sent) <= _IN_FLIGHT // 2)  # noqa: B023 - called at once
         link.wait_for(lambda: link.in_flight(sent) == 0)
-        lost = link.channel.stats()["dropped"]  # so far no filler has gone out
+        carried = link.channel.stats()  # so far no filler has gone out
         _finish(link.encoder)
         link.flowgraphs[0].wait()
         encoded = link.encoder.stats()
@@ -137,7 +137,8 @@ def run(
     return {
         "bytes": encoded["payload_bytes"],
         "sent": sent,
-        "lost": lost,
+        "lost": carried["dropped"],
+        **({"damaged": carried["damaged"]} if "damaged" in carried else {}),
         "recovered": link.sink.recovered,
         "unrecovered": sent - link.sink.packets,
         "max_delay": link.sink.max_delay,

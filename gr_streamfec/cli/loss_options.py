@@ -16,7 +16,8 @@ if TYPE_CHECKING:
 
 _MODELS = """Loss model: none, independent:P, periodic:burst=B,period=P,
     gilbert-elliott:alpha=A,beta=B,eps=E, fritchman:states=S,alpha=A,beta=B,eps=E,
-    fades:shortest=S,longest=L,every=E, or sliding-window:isolated=N,burst=B,window=W."""
+    fades:shortest=S,longest=L,every=E, or sliding-window:isolated=N,burst=B,window=W.
+    These damage bytes: ber:P, or fading:snr=DB,doppler=HZ."""
 
 loss_flags = together(
     click.option("--loss", metavar="MODEL", help=" ".join(_MODELS.split())),
@@ -27,7 +28,7 @@ loss_flags = together(
         "--trace",
         type=click.Path(exists=True, dir_okay=False),
         help="Loss trace: a recording, a capture, the log of ping, fping, mtr or irtt, CSV, JSON, sequence "
-        "numbers or 0/1; gzip is fine.",
+        "numbers or 0/1. Or a damage trace. gzip is fine.",
     ),
     click.option(
         "--trace-format",
@@ -60,7 +61,7 @@ def loss_options(command: Command) -> Command:
 
 def chosen_loss(given: dict[str, Any]) -> LossModel | None:
     """Take the values of `loss_flags` out of a command's arguments, and return what they name."""
-    from gr_streamfec.loss import parse_model, read_trace
+    from gr_streamfec.loss import DamageTrace, parse_model, read_trace
 
     spec: str | None = given.pop("loss")
     seed, trace = given.pop("seed"), given.pop("trace")
@@ -75,8 +76,11 @@ def chosen_loss(given: dict[str, Any]) -> LossModel | None:
     if spec is not None:
         raise click.UsageError("give --loss or --trace, not both")
     replay = read_trace(trace, **hints)
-    packets, lost = len(replay.lost), int(replay.lost.sum())
     name = click.format_filename(trace)
+    if isinstance(replay, DamageTrace):
+        click.echo(f"Read {name}: a damage {replay}.", err=True)
+        return replay
+    packets, lost = len(replay.lost), int(replay.lost.sum())
     pace = f"; a packet every {duration(replay.interval)}" if replay.interval else ""
     counts = f"Read {packets:,} packets from {name}: {lost:,} lost ({lost / packets:.2%})"
     click.echo(f"{counts}. Taken from {replay.source}{pace}.", err=True)

@@ -12,11 +12,11 @@ import click
 from gr_streamfec._checks import code_rate
 from gr_streamfec.analysis import Plan, plan, plots
 from gr_streamfec.analysis.planner import Candidate, loss_by_rate
-from gr_streamfec.cli import verdict
+from gr_streamfec.cli import plan_damage, verdict
 from gr_streamfec.cli.options import print_json
 from gr_streamfec.cli.progress import progress
 from gr_streamfec.codes.promise import MAX_DEADLINE
-from gr_streamfec.loss import LossModel, Replay
+from gr_streamfec.loss import Damage, Fading, LossModel, Replay
 
 # A repair in the deadline's last slot has this much time to spare, for the jitter of timers and of the path.
 _MARGIN_SHARE, _LEAST_MARGIN_MS, _MOST_MARGIN_MS = 0.05, 2.0, 10.0
@@ -38,13 +38,21 @@ def run(
     **wishes: Any,
 ) -> None:
     """`wishes` are the keyword arguments of `analysis.plan`."""
-    if (wishes["rate"] is None) == (wishes["target_loss"] is None):
+    goals = sum(wishes[name] is not None for name in ("rate", "target_loss"))
+    if goals > 1 or not (goals or (isinstance(loss, Damage) and wishes["max_frame"] is not None)):
         raise click.UsageError("give either --rate R or --target-loss P")
     jitter = 0.0
     if isinstance(loss, Replay):
         jitter = 1000 * (loss.jitter or 0)
         loss, packet_rate = _at_packet_rate(loss, packet_rate)
+    elif isinstance(loss, Fading):
+        packet_rate = packet_rate or loss.frame_rate
+        loss = dataclasses.replace(loss, frame_rate=packet_rate)
     deadline = _slots(deadline, deadline_ms, margin_ms, packet_rate, jitter)
+    if isinstance(loss, Damage):
+        del wishes["equal_frames"]  # they always are
+        plan_damage.run(loss, deadline, output, plot_file, as_json, **wishes)
+        return
     with progress("Planning") as report:
         result = plan(loss, deadline, progress=report, **wishes)
     request = verdict.Request(
@@ -54,12 +62,7 @@ def run(
         packet_rate=packet_rate,
         deadline_ms=deadline_ms,
     )
-    saved = None
-    try:
-        if output:
-            result.code.save(output)
-            saved = output
-    finally:  # the result is worth seeing even if it cannot be saved
+    with verdict.saving(result.code, output) as saved:
         if as_json:
             print_json(_record(result, verdict.advice(result, request), saved))
         else:

@@ -61,7 +61,10 @@ def _sweep(ctx: click.Context, param: click.Parameter, text: str | None) -> tupl
 )
 @loss_options
 @click.option(
-    "--packets", callback=_count, metavar="N", help="Packets to send.  [default: 1e6, or the whole trace]"
+    "--packets",
+    callback=_count,
+    metavar="N",
+    help="Packets to send.  [default: 1e6, 1e5 with damage, or the whole trace]",
 )
 @click.option(
     "--sweep", callback=_sweep, metavar="NAME=VALUES", help="Vary the model: eps=0.001,0.01 or p=0.01:0.1:10."
@@ -70,7 +73,12 @@ def _sweep(ctx: click.Context, param: click.Parameter, text: str | None) -> tupl
 @click.option("--rate", metavar="R", help="With --adaptive: the long-run rate, as 0.8 or 2/3.")
 @click.option("--min-rate", metavar="R", help="With --adaptive: the lowest rate at any moment.")
 @click.option("--mtu", "max_frame", type=int, metavar="BYTES", help="With --adaptive: the largest frame.")
-@click.option("--payload", type=int, metavar="BYTES", help="With --adaptive: packet size.  [default: 300]")
+@click.option(
+    "--payload",
+    type=int,
+    metavar="BYTES",
+    help="Packet size, with --adaptive or a link that damages bytes.  [default: 300; with damage, 200]",
+)
 @click.option(
     "--feedback-delay",
     type=int,

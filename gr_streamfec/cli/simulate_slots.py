@@ -5,23 +5,25 @@ from __future__ import annotations
 import contextlib
 import os
 import signal
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor, ProcessPoolExecutor
-from typing import Any
+from functools import partial
+from typing import Any, cast
 
 import click
 
 from gr_streamfec import analysis
-from gr_streamfec.analysis import Outcome, plots, simulate_adaptive
+from gr_streamfec.analysis import Outcome, plots, simulate_adaptive, simulate_damage
 from gr_streamfec.cli import outcomes
 from gr_streamfec.cli.options import chosen_code, print_json
 from gr_streamfec.cli.progress import progress
 from gr_streamfec.codes import Code
 from gr_streamfec.codes.code import sparse
 from gr_streamfec.codes.families import FAMILIES
-from gr_streamfec.loss import LossModel
+from gr_streamfec.loss import Damage, LossModel
 
 _ADAPTIVE = ("rate", "min_rate", "max_frame", "payload", "feedback_delay")
+_DAMAGE_PAYLOAD = 200  # bytes, as the link tester sends
 
 
 def run(
@@ -38,6 +40,16 @@ def run(
     **naming: Any,
 ) -> None:
     settings = {name: value for name in _ADAPTIVE if (value := naming.pop(name)) is not None}
+    payload = None
+    if isinstance(loss, Damage):
+        if adaptive:
+            raise click.UsageError(
+                "--adaptive has no use for damaged frames; give it a loss model or a loss trace"
+            )
+        payload = settings.pop("payload", _DAMAGE_PAYLOAD)
+        click.echo(
+            f"Packets have {payload:,} bytes (--payload). A frame counts as lost if it is damaged.", err=True
+        )
     if adaptive and (naming["deadline"] is None or "rate" not in settings):
         raise click.UsageError("--adaptive needs --deadline T and --rate R")
     if settings and not adaptive:
@@ -47,10 +59,24 @@ def run(
 
     jobs = jobs or _cores()
     with _pool(jobs) as pool, progress("Simulating") as report:
-        fixed = analysis.sweep(codes, models, packets, executor=pool, parts=max(8, 2 * jobs), progress=report)
+        if payload is None:
+            fixed = analysis.sweep(
+                codes, models, packets, executor=pool, parts=max(8, 2 * jobs), progress=report
+            )
+        else:
+            calls = [
+                partial(simulate_damage, code, cast(Damage, model), payload, packets)
+                for model in models
+                for code in codes
+            ]
+            fixed = list(_each(calls, pool, report))
         runs = [fixed[index * len(codes) : (index + 1) * len(codes)] for index in range(len(models))]
         if adaptive:
-            each = _adaptive_runs(naming["deadline"], models, packets, settings, pool, report)
+            deadline, rate = naming["deadline"], settings.pop("rate")
+            calls = [
+                partial(simulate_adaptive, deadline, rate, model, packets, **settings) for model in models
+            ]
+            each = _each(calls, pool, report)
             runs = [[outcome, *others] for outcome, others in zip(each, runs, strict=True)]
     results = [outcome for run in runs for outcome in run]
     swept = (sweep[0], [value for value in sweep[1] for _ in runs[0]]) if sweep else None
@@ -73,7 +99,7 @@ def _codes(
     for index, (path, code) in enumerate(zip(code_files, codes, strict=True)):
         if any(other.name == code.name for other in codes[index + 1 :]):  # so that rows can be told apart
             name = "".join(filter(str.isprintable, click.format_filename(path)))[-200:]
-            codes[index] = Code(sparse(code), code.deadline, name=name)
+            codes[index] = Code(sparse(code), code.deadline, name=name).protected(code.inner, code.checked)
     given = {name for name, value in promise.items() if value is not None} - (
         {"deadline"} if adaptive else set()
     )
@@ -97,22 +123,15 @@ def _codes(
     return codes
 
 
-def _adaptive_runs(
-    deadline: int,
-    models: list[LossModel],
-    packets: int | None,
-    settings: dict[str, Any],
-    pool: Executor | None,
-    report: Callable[[int, int], None],
+def _each(
+    calls: Sequence[Callable[..., Outcome]], pool: Executor | None, report: Callable[[int, int], None]
 ) -> Iterator[Outcome]:
-    rate = settings.pop("rate")
-    if pool is None or len(models) == 1:
-        for model in models:
-            yield simulate_adaptive(deadline, rate, model, packets, progress=report, **settings)
+    """Runs that cannot be cut in parts go side by side."""
+    if pool is None or len(calls) == 1:
+        yield from (call(progress=report) for call in calls)
         return
-    futures = [pool.submit(simulate_adaptive, deadline, rate, model, packets, **settings) for model in models]
-    for number, future in enumerate(futures):
-        report(number, len(futures))
+    for number, future in enumerate([pool.submit(call) for call in calls]):
+        report(number, len(calls))
         yield future.result()
 
 

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import contextlib
 import shlex
 import textwrap
+from collections.abc import Iterator
 from dataclasses import dataclass
 from fractions import Fraction
 
@@ -14,6 +16,7 @@ from gr_streamfec.analysis.planner import Candidate
 from gr_streamfec.analysis.selection import BLOCK_RS, NO_PARITY
 from gr_streamfec.cli.options import print_table
 from gr_streamfec.cli.outcomes import percent, span
+from gr_streamfec.codes import Code
 from gr_streamfec.link.slots.timers import IDLE
 from gr_streamfec.link.slots.wire import TRAILER, bare_size
 
@@ -33,11 +36,24 @@ class Request:
     deadline_ms: float | None
 
 
+@contextlib.contextmanager
+def saving(code: Code, output: str | None) -> Iterator[str | None]:
+    """Gives the file that now holds the code, if one does. The result is worth seeing even if it cannot be
+    saved, so that error is raised afterwards."""
+    try:
+        if output:
+            code.save(output)
+    except OSError:
+        yield None
+        raise
+    yield output
+
+
 def show(result: Plan, request: Request, saved: str | None, show_all: bool) -> None:
     """`saved` is the file that holds the winner, if one does."""
     click.echo(_verdict(result))
     for paragraph in [*advice(result, request), *result.notes]:
-        click.echo(paragraph if "\n" in paragraph else _wrapped(paragraph))
+        click.echo(paragraph if "\n" in paragraph else wrapped(paragraph))
     if result.ranking[0].kind != NO_PARITY:
         click.echo(f"\n{_next_step(request, saved)}")
     click.echo()
@@ -65,7 +81,7 @@ def advice(result: Plan, request: Request) -> list[str]:
         "repair in frames of its own, so it can use the whole budget:"
     )
     timed = f"--latency-ms {f'{latency:g}' if latency else 'MS'} --overhead {float(1 / request.rate - 1):.0%}"
-    return [f"{_wrapped(explanation)}\n  {_send(f'{timed} --mtu {limit}')}"]
+    return [f"{wrapped(explanation)}\n  {_send(f'{timed} --mtu {limit}')}"]
 
 
 def _verdict(result: Plan) -> str:
@@ -129,7 +145,7 @@ def _print_codes(result: Plan, request: Request, show_all: bool) -> None:
         legend += " The choice never saw the held-out packets that these losses are of, so it need not lead."
     if not show_all and len(rest) > _RUNNERS_UP:
         legend += f" --all lists {len(rest) - _RUNNERS_UP} more."
-    click.echo(_wrapped(legend))
+    click.echo(wrapped(legend))
 
 
 def _link(result: Plan, request: Request) -> str:
@@ -163,5 +179,5 @@ def _promise(candidate: Candidate) -> str:
     return f"burst {promise.burst} or {promise.isolated} isolated{'' if promise.proven else ' (statistical)'}"
 
 
-def _wrapped(text: str) -> str:
+def wrapped(text: str) -> str:
     return textwrap.fill(text, _WIDTH, break_on_hyphens=False)

@@ -50,6 +50,26 @@ def even_sliding(deadline: int, parities: int, symbols: int, seed: int = 0) -> T
     return _with_factors(1, parities, symbols, places, seed)
 
 
+def dense(deadline: int, parities: int, symbols: int) -> Taps:
+    """As `even_sliding`, over the frame's own packet too, since checked symbols are lost one by one."""
+    places = [(0, j, lag, i) for j in range(parities) for lag in range(deadline + 1) for i in range(symbols)]
+    return _with_factors(1, parities, symbols, places, 0)
+
+
+def finer(taps: Taps, times: int) -> Taps:
+    """The same code with each symbol cut in so many. Each part of a row covers all parts of its symbols."""
+    if times == 1:
+        return taps
+    period, _, rows, symbols = taps.shape
+    places = [
+        (phase, row * times + j, lag, source * times + i)
+        for phase, row, lag, source, _ in taps.table.tolist()
+        for j in range(times)
+        for i in range(times)
+    ]
+    return _with_factors(period, rows * times, symbols * times, places, 0)
+
+
 def grouped(deadline: int, parities: int, packets: int, seed: int = 0) -> Taps:
     """Parities in slots that follow each other, over all packets before the first that are still in time.
 

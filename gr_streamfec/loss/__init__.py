@@ -1,6 +1,8 @@
 """Loss models, loss traces and a link in time. Needs only NumPy."""
 
 from gr_streamfec.loss.base import LossModel, Replay
+from gr_streamfec.loss.damage import BitErrors, Damage, Fading
+from gr_streamfec.loss.damage_trace import DamageTrace, DamageWriter
 from gr_streamfec.loss.emulator import Emulator, Link
 from gr_streamfec.loss.models import (
     Fades,
@@ -15,8 +17,13 @@ from gr_streamfec.loss.traces import read_trace
 from gr_streamfec.loss.writer import TraceWriter
 
 __all__ = [
+    "BitErrors",
+    "Damage",
+    "DamageTrace",
+    "DamageWriter",
     "Emulator",
     "Fades",
+    "Fading",
     "Fritchman",
     "GilbertElliott",
     "Independent",

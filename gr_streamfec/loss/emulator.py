@@ -13,7 +13,10 @@ from typing import Any
 import numpy as np
 
 from gr_streamfec._checks import real, whole
+from gr_streamfec.link.packet import annotate, metadata_of
 from gr_streamfec.loss.base import LossModel, Mask, Replay
+from gr_streamfec.loss.damage import Damage
+from gr_streamfec.loss.damage_trace import DamageTrace
 
 MAX_SECONDS = 3600  # of a delay, a jitter, a queue or an interval
 MIN_INTERVAL = 1e-5  # seconds; following shorter slots would take more than the time that they stand for
@@ -30,6 +33,7 @@ class Link:
     """An immutable description of a link, the same in both directions. Times are in seconds.
 
     loss: takes one slot for each frame, whenever it is sent. A probe's recording is played in time instead.
+        A `Damage` also lets frames through with wrong bytes.
     outages: takes one slot for each `interval`. While its slot is lost, the link is down both ways.
         By default the interval is a trace's own, or else 1 ms.
     delay, jitter: a frame takes `delay` and an even share of `jitter`, so frames may overtake each other.
@@ -54,6 +58,8 @@ class Link:
         for name in ("loss", "outages"):
             if not isinstance(model := getattr(self, name), LossModel | None):
                 raise TypeError(f"{name} must be a LossModel, as parse_model returns, or None, not {model!r}")
+        if isinstance(self.outages, Damage):
+            raise ValueError(f"{self.outages} damages bytes, so it can be a link's loss but not its outages")
         if self.interval is math.nan:
             own = self.outages.interval if isinstance(self.outages, Replay) else None
             object.__setattr__(self, "interval", own or _INTERVAL)
@@ -141,14 +147,15 @@ class _Direction:
         self.random = random.Random(2 * link.seed + reply)
         self.outages = _Spells(link.outages) if link.outages else None
         self.free_at = -math.inf  # when all that is queued has been sent
-        self.frames = 0
+        self.frames = self.damaged = 0
         self.drops = dict.fromkeys(REASONS, 0)
         self.set_loss(link.loss)
 
     def set_loss(self, loss: LossModel | None) -> None:
-        if loss is not None and self.reply and not isinstance(loss, Replay):
+        if loss is not None and self.reply and not isinstance(loss, Replay | DamageTrace):
             loss = replace(loss, seed=loss.seed ^ (1 << 127))  # so that the two ways do not lose in step
-        self.loss, self.slot = _Spells(loss) if loss else None, 0
+        self.damage = loss if isinstance(loss, Damage) else None
+        self.loss, self.slot = _Spells(loss) if loss and not self.damage else None, 0
         self.loss_interval = loss.interval if isinstance(loss, Replay) and loss.in_time else None
         self.loss_start: float | None = None
 
@@ -164,8 +171,8 @@ class _Direction:
 class Emulator:
     """A `Link` at work. Its outages count from `start`, or else from the first time that it is given.
 
-    `transit` says what becomes of a frame, for a caller with its own queue of events. `send`, `due` and
-    `arrivals` keep that queue here. In each direction, the time must not go back.
+    `carry` and `transit` say what becomes of a frame, for a caller with its own queue of events. `send`,
+    `due` and `arrivals` keep that queue here. In each direction, the time must not go back.
     """
 
     def __init__(self, link: Link, start: float | None = None) -> None:
@@ -179,12 +186,15 @@ class Emulator:
     def stats(self) -> dict[str, int]:
         """Frames `received` and `dropped`, the drops by reason, and the same for replies once there are any.
 
-        A link that has only a loss model has only one reason, which is then left out.
+        A link that has only a loss model has only one reason, which is then left out. One that
+        damages bytes also counts the frames that it passed on `damaged`.
         """
         stats: dict[str, int] = {}
         for prefix, way in zip(("", "replies_"), self._ways, strict=True):
             if way.frames or not way.reply:
                 stats |= {f"{prefix}received": way.frames, f"{prefix}dropped": sum(way.drops.values())}
+                if way.damage or way.damaged:
+                    stats[f"{prefix}damaged"] = way.damaged
                 if self.link.in_time or self.link.mtu:
                     stats |= {f"{prefix}dropped_{reason}": count for reason, count in way.drops.items()}
         return stats
@@ -214,7 +224,34 @@ class Emulator:
         return self._outages.first(False, slot, slot if until is None else self._slot(until)) is None
 
     def transit(self, size: int, now: float, reply: bool = False) -> float | None:
-        """When a frame of `size` bytes that is sent now arrives, or None if it never does."""
+        """When a frame of `size` bytes that is sent now arrives intact, or None if it never does."""
+        arrival, way = self._arrival(size, now, reply), self._ways[reply]
+        if arrival is not None and way.damage and way.damage.errors(way.slot - 1, size) != b"":
+            way.drops["loss"] += 1
+            return None
+        return arrival
+
+    def carry(
+        self, frame: bytes, now: float, reply: bool = False, skip: int = 0
+    ) -> tuple[float, bytes] | None:
+        """When a frame that is sent now arrives, and as what. Its first `skip` bytes are never damaged."""
+        arrival, way = self._arrival(len(frame), now, reply), self._ways[reply]
+        if arrival is None or not way.damage:
+            return None if arrival is None else (arrival, frame)
+        sent = frame[skip:]
+        arrived = way.damage.apply(way.slot - 1, sent)
+        if arrived is None:
+            way.drops["loss"] += 1
+            return None
+        if arrived is sent:
+            return arrival, frame
+        way.damaged += 1
+        metadata = metadata_of(frame)
+        return arrival, frame[:skip] + arrived if metadata is None else annotate(
+            frame[:skip] + arrived, metadata
+        )
+
+    def _arrival(self, size: int, now: float, reply: bool) -> float | None:
         link, way = self.link, self._ways[reply]
         way.frames += 1
         if self._start is None:
@@ -243,11 +280,11 @@ class Emulator:
         """When the next frame in flight arrives."""
         return self._flying[0][0] if self._flying else math.inf
 
-    def send(self, frame: bytes, now: float, reply: bool = False) -> None:
+    def send(self, frame: bytes, now: float, reply: bool = False, skip: int = 0) -> None:
         """Put a frame on the link."""
-        arrival, held = self.transit(len(frame), now, reply), len(frame) + _BOOKKEEPING
-        if arrival is None:
+        if (carried := self.carry(frame, now, reply, skip)) is None:
             return
+        (arrival, frame), held = carried, len(frame) + _BOOKKEEPING
         if self._flying_bytes + held > MAX_IN_FLIGHT:
             self._ways[reply].drops["queue_full"] += 1
             return

@@ -18,6 +18,7 @@ from numpy.typing import NDArray
 
 from gr_streamfec._checks import number_or_percent
 from gr_streamfec.loss.base import BLOCK, LossModel, Mask
+from gr_streamfec.loss.damage import BitErrors, Fading
 
 Integers = NDArray[np.int64]
 
@@ -238,7 +239,8 @@ def _distinct(rng: np.random.Generator, shape: tuple[int, ...], below: int) -> I
 
 
 _MODELS: dict[str, type[LossModel]] = {
-    model._name: model for model in (Independent, Periodic, GilbertElliott, Fritchman, Fades, SlidingWindow)
+    model._name: model
+    for model in (Independent, Periodic, GilbertElliott, Fritchman, Fades, SlidingWindow, BitErrors, Fading)
 }
 
 

@@ -7,6 +7,7 @@ import logging
 import os
 from itertools import count
 
+from gr_streamfec.loss.damage_trace import DamageWriter
 from gr_streamfec.loss.writer import HEADER, TIMED_HEADER, TraceWriter
 
 _log = logging.getLogger("gr_streamfec")
@@ -15,18 +16,20 @@ _log = logging.getLogger("gr_streamfec")
 class Recorder:
     """A trace file that may be absent. A full disk ends the recording, and not the link."""
 
-    _writer: TraceWriter | None = None
+    _writer: TraceWriter | DamageWriter | None = None
     _own_drops = _drops_noted = 0
 
-    def open(self, path: str | os.PathLike[str], writer: type[TraceWriter] = TraceWriter) -> None:
+    def open(
+        self, path: str | os.PathLike[str], writer: type[TraceWriter | DamageWriter] = TraceWriter
+    ) -> None:
         """Start the file anew, and keep any earlier one under another name. An empty path records nothing."""
         if path:
             self._path = path
             _set_aside(os.path.realpath(path))
             self._writer = writer(path)
 
-    def write(self, lost: bool, count: int = 1) -> None:
-        self._try("write", lost, count)
+    def write(self, outcome: bool | bytes | None, count: int = 1) -> None:
+        self._try("write", outcome, count)
 
     def write_delay(self, seconds: float) -> None:
         self._try("write_delay", seconds)

@@ -8,6 +8,7 @@ import os
 from gr_streamfec._checks import whole
 from gr_streamfec.loss import files
 from gr_streamfec.loss.base import Replay
+from gr_streamfec.loss.damage_trace import DamageTrace
 
 FORMATS = (
     "bits",
@@ -34,7 +35,7 @@ def read_trace(
     lost: int | None = None,
     wrap: int | None = None,
     stream: str | None = None,
-) -> Replay:
+) -> Replay | DamageTrace:
     """Read a trace file, plain or gzipped. The other arguments are needed only where the file is ambiguous.
 
     format: one of `FORMATS`, such as "bits" (0/1 text) or "sequence" (the sequence numbers that arrived).
@@ -43,7 +44,8 @@ def read_trace(
     wrap: the count at which sequence numbers return to 0, or 0 if they never do.
     stream: which of several to read, by a device, an SSRC, a host or a port.
 
-    The result's `source` says what was read, and its `interval` is set if the file has times.
+    The result's `source` says what was read, and its `interval` is set if the file has times. A damage
+    trace, which its first line names, gives a `DamageTrace`.
     """
     # Imported here, so that a program that reads no trace starts sooner.
     from gr_streamfec.loss.readers.detect import read_content
@@ -66,6 +68,8 @@ def read_trace(
         reading = read_content(files.load(path), format, hints)
     except ValueError as error:
         raise ValueError(f"cannot read the trace {os.fspath(path)}: {error}") from None
+    if isinstance(reading, DamageTrace):
+        return reading
     for warning in reading.warnings:
         _log.warning("%s: %s", os.fspath(path), warning)
     return Replay(

@@ -10,7 +10,8 @@ from collections import deque
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from gr_streamfec.loss import Emulator, Link, LossModel
+from gr_streamfec.loss import Damage, Emulator, Link, LossModel
+from gr_streamfec.net import pdu
 from gr_streamfec.net.address import Address, parse_ends
 from gr_streamfec.net.opening import open_ends
 from gr_streamfec.net.pump import Pump, Stage
@@ -22,10 +23,14 @@ _TAIL = 1.0  # seconds that a stop waits for the frames in flight; then they all
 
 
 class Channel(Stage):
-    """An emulated link, with a way back if it `takes_replies`."""
+    """An emulated link, with a way back if it `takes_replies`.
 
-    def __init__(self, link: Link, takes_replies: bool = True) -> None:
+    With `serialised`, its messages are PDUs as ZeroMQ carries them, of which only the bytes can be damaged.
+    """
+
+    def __init__(self, link: Link, takes_replies: bool = True, serialised: bool = False) -> None:
         super().__init__()
+        self._serialised = serialised
         self.takes_replies = takes_replies
         self.latency = math.inf  # nothing is ever stale, and a delay counts from a frame's arrival
         self.changes: deque[Callable[[Emulator], None]] = deque()  # from other threads
@@ -42,7 +47,11 @@ class Channel(Stage):
     def feed(self, packet: bytes, now: float) -> list[bytes]:
         while self.changes:
             self.changes.popleft()(self._emulator)
-        self._emulator.send(packet, now)
+        skip = 0
+        if self._serialised and isinstance(self._emulator.link.loss, Damage):
+            with contextlib.suppress(ValueError):  # what is not a PDU is all bytes
+                skip = len(packet) - len(pdu.unpack(packet))
+        self._emulator.send(packet, now, skip=skip)
         return self.tick(now)
 
     def feed_back(self, reply: bytes, now: float) -> None:
@@ -66,9 +75,13 @@ def relay_addresses(listen: Sequence[str], to: Sequence[str]) -> tuple[list[Addr
     return sources, sinks
 
 
-def two_way(sources: Sequence[Address], sinks: Sequence[Address]) -> bool:
-    """Whether replies have a way back."""
-    return not any(end.zeromq for end in (*sources, *sinks))
+def channel_between(
+    sources: Sequence[Address], sinks: Sequence[Address], link: Link, replies: bool = True
+) -> Channel:
+    """The stage for ends from `relay_addresses`. Replies have no way back through ZeroMQ."""
+    ends = [*sources, *sinks]
+    serialised = all(end.zeromq and end.raw for end in ends)
+    return Channel(link, replies and not any(end.zeromq for end in ends), serialised)
 
 
 class Relay:
@@ -128,7 +141,7 @@ class Relay:
             raise RuntimeError("the relay is already running")
         with contextlib.ExitStack() as opened:
             sources, sinks = open_ends(opened, *self._ends)
-            self._channel = Channel(self._link, two_way(*self._ends))
+            self._channel = channel_between(*self._ends, self._link)
             self._pump = Pump(sources, self._channel, sinks)
             arguments = (self._pump, opened.pop_all())
         self._thread = threading.Thread(target=_run, args=arguments, name="streamfec relay", daemon=True)

@@ -7,7 +7,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from gr_streamfec.loss import files
+from gr_streamfec.loss import damage_trace, files
+from gr_streamfec.loss.damage_trace import DamageTrace
 from gr_streamfec.loss.readers import (
     captures,
     fping,
@@ -34,9 +35,11 @@ _TEXTS: dict[str, tuple[Callable[[bytes], bool], Callable[[bytes, Hints], Readin
 }
 
 
-def read_content(data: bytes, format: str | None, hints: Hints) -> Reading:
+def read_content(data: bytes, format: str | None, hints: Hints) -> Reading | DamageTrace:
     """Every error's text starts with "it", "its" or "line"."""
     reading = _read(data, format, hints)
+    if isinstance(reading, DamageTrace):
+        return reading
     if not len(reading.lost):
         raise ValueError("it holds no packets")
     if reading.doubt and 2 * np.count_nonzero(reading.lost) > len(reading.lost):
@@ -44,12 +47,14 @@ def read_content(data: bytes, format: str | None, hints: Hints) -> Reading:
     return reading
 
 
-def _read(data: bytes, format: str | None, hints: Hints) -> Reading:
+def _read(data: bytes, format: str | None, hints: Hints) -> Reading | DamageTrace:
     if format == "pcap" or pcap.is_capture(data):
         return captures.read_streams(data, hints)
     if format == "bytes" or (format is None and hints.column is None and plain.is_bytes(data)):
         return plain.read_bytes(data, hints)
     text = files.plain_text(data)
+    if damage_trace.is_damage_trace(text):
+        return damage_trace.parse(text)
     if (version := recorded.version_of(text)) == 2:
         return recorded.read_timed(text)
     if version:
