@@ -56,7 +56,8 @@ def _cause(error: Exception) -> str:
 def _code(file: str, deadline: int, burst: int, isolated: int, family: str, **more: Any) -> Code:
     if file:
         return Code.load(file)
-    return design(deadline, burst, isolated, str(family), more["window"] or None, shift=more["shift"])
+    code = design(deadline, burst, isolated, str(family), more["window"] or None, shift=more["shift"])
+    return code.protected(more["inner"], more["checked"])
 
 
 def _loss(model: str, **fields: Any) -> object:
@@ -71,6 +72,8 @@ def _loss(model: str, **fields: Any) -> object:
         "gilbert-elliott": (loss.GilbertElliott, "alpha beta eps bad"),
         "fritchman": (loss.Fritchman, "states alpha beta eps"),
         "sliding-window": (loss.SlidingWindow, "isolated burst window extra"),
+        "ber": (loss.BitErrors, "ber"),
+        "fading": (loss.Fading, "snr doppler rician frame_rate bit_rate"),
     }
     make, names = makers[model]
     return make(*(fields[name] for name in names.split()), seed=fields["seed"])

@@ -36,6 +36,18 @@ parameters:
     dtype: int
     default: '0'
     hide: ${ 'all' if file else 'none' if window else 'part' }
+-   id: inner
+    label: Inner Code (bytes)
+    dtype: int
+    default: '0'
+    hide: ${ 'all' if file else 'none' if inner else 'part' }
+-   id: checked
+    label: Checked Symbols
+    dtype: bool
+    default: 'False'
+    options: ['False', 'True']
+    option_labels: ['No', 'Yes']
+    hide: ${ 'all' if file else 'none' if checked else 'part' }
 -   id: file
     label: Code File
     dtype: file_open
@@ -51,12 +63,14 @@ templates:
     var_make: |-
         <% more = "" if str(shift) in ("", "None") else ", **{'shift': " + str(shift) + "}" %>\
         <% made = f"gr_streamfec.design({deadline}, {burst}, {isolated}, '{family}', {window} or None{more})" %>\
+        <% made += "" if (str(inner), str(checked)) == ("0", "False") else f".protected({inner}, {checked})" %>\
         <% made = made if str(file) in ("''", '""') else f"gr_streamfec.Code.load({file}) if {file} else {made}" %>\
         self.${id} = ${id} = gr_streamfec.variables.first('${id}', lambda: ${made})
     callbacks:
     - |-
         <% more = "" if str(shift) in ("", "None") else ", **{'shift': " + str(shift) + "}" %>\
         <% made = f"gr_streamfec.design({deadline}, {burst}, {isolated}, '{family}', {window} or None{more})" %>\
+        <% made += "" if (str(inner), str(checked)) == ("0", "False") else f".protected({inner}, {checked})" %>\
         <% made = made if str(file) in ("''", '""') else f"gr_streamfec.Code.load({file}) if {file} else {made}" %>\
         self.set_${id}(gr_streamfec.variables.changed('${id}', lambda: ${made}, self.get_${id}()))
 
@@ -74,6 +88,11 @@ documentation: >-
 
     Shift, for prc and prc-mds: the delay of the repeated layer, in slots. None has the best rate when
     Isolated is 1. "best", with the quotes, has the best rate for any Isolated. Both ends must agree.
+
+
+    Inner Code, for a modem that passes on damaged frames: Reed-Solomon check bytes in each 255, up to 128,
+    which correct half as many wrong ones. Checked Symbols: a frame that stays damaged still yields its good
+    symbols, for 2 bytes each. "streamfec plan" chooses both from a damage trace.
 
 
     Code File: a file from "streamfec plan" or Code.save(). If set, it replaces the other fields.

@@ -8,6 +8,12 @@ parameters:
     label: Samples per Symbol
     dtype: int
     default: '4'
+-   id: pass_damaged
+    label: Failed CRC
+    dtype: bool
+    default: 'False'
+    options: ['False', 'True']
+    option_labels: [Drop, Pass on]
 
 inputs:
 -   domain: stream
@@ -26,11 +32,15 @@ asserts:
 templates:
     imports: from gnuradio import streamfec
     make: |-
-        streamfec.gmsk_receiver(samples_per_symbol=${samples_per_symbol})
+        streamfec.gmsk_receiver(samples_per_symbol=${samples_per_symbol}, pass_damaged=${pass_damaged})
 
 documentation: >-
     Receives the bursts of a GMSK Packet Transmitter, at any level, and gives a PDU for each that passes its
     CRC.
+
+
+    Failed CRC: pass these frames on, marked crc_failed, to a decoder that has an inner code or checked
+    symbols, or to a Damage Recorder. A decoder with its check on never takes them for good ones.
 
 
     The carrier may be off by 15% of the symbol rate, and the clock by 500 ppm.

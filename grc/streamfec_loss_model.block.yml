@@ -8,8 +8,9 @@ parameters:
     label: Model
     dtype: enum
     default: gilbert-elliott
-    options: [independent, periodic, gilbert-elliott, fritchman, sliding-window, trace]
-    option_labels: [Independent, Periodic burst, Gilbert-Elliott, Fritchman, Sliding window, Trace file]
+    options: [independent, periodic, gilbert-elliott, fritchman, sliding-window, trace, ber, fading]
+    option_labels: [Independent, Periodic burst, Gilbert-Elliott, Fritchman, Sliding window, Trace file, Bit errors,
+      Fading]
 -   id: p
     label: Probability
     dtype: real
@@ -65,6 +66,36 @@ parameters:
     dtype: int
     default: '0'
     hide: ${ 'none' if model == 'sliding-window' else 'all' }
+-   id: ber
+    label: Bit Error Rate
+    dtype: real
+    default: '1e-4'
+    hide: ${ 'none' if model == 'ber' else 'all' }
+-   id: snr
+    label: Mean Eb/N0 (dB)
+    dtype: real
+    default: '20'
+    hide: ${ 'none' if model == 'fading' else 'all' }
+-   id: doppler
+    label: Doppler (Hz)
+    dtype: real
+    default: '5'
+    hide: ${ 'none' if model == 'fading' else 'all' }
+-   id: rician
+    label: Rician K
+    dtype: real
+    default: '0'
+    hide: ${ 'none' if model == 'fading' else 'all' }
+-   id: frame_rate
+    label: Frames per Second
+    dtype: real
+    default: '50'
+    hide: ${ 'none' if model == 'fading' else 'all' }
+-   id: bit_rate
+    label: Bit Rate
+    dtype: real
+    default: '250e3'
+    hide: ${ 'none' if model == 'fading' else 'all' }
 -   id: trace
     label: Trace File
     dtype: file_open
@@ -92,6 +123,8 @@ templates:
                 "gilbert-elliott": f"GilbertElliott({alpha}, {beta}, {eps}, {bad}, {seeded})",
                 "fritchman": f"Fritchman({states}, {alpha}, {beta}, {eps}, {seeded})",
                 "sliding-window": f"SlidingWindow({isolated}, {burst}, {window}, {extra}, {seeded})",
+                "ber": f"BitErrors({ber}, {seeded})",
+                "fading": f"Fading({snr}, {doppler}, {rician}, {frame_rate}, {bit_rate}, {seeded})",
                 "trace": f"read_trace({trace})",
             }[str(model)]
         %>\
@@ -106,6 +139,8 @@ templates:
                 "gilbert-elliott": f"GilbertElliott({alpha}, {beta}, {eps}, {bad}, {seeded})",
                 "fritchman": f"Fritchman({states}, {alpha}, {beta}, {eps}, {seeded})",
                 "sliding-window": f"SlidingWindow({isolated}, {burst}, {window}, {extra}, {seeded})",
+                "ber": f"BitErrors({ber}, {seeded})",
+                "fading": f"Fading({snr}, {doppler}, {rician}, {frame_rate}, {bit_rate}, {seeded})",
                 "trace": f"read_trace({trace})",
             }[str(model)]
         %>\
@@ -121,6 +156,10 @@ documentation: >-
 
     Sliding window makes random worst cases: in any Window slots, either that many Isolated losses, or one
     Burst and the Extra Losses.
+
+
+    Bit errors, Fading and a damage trace let frames through with wrong bytes. Fading is non-coherent FSK on
+    a flat channel; a Rician K of 0 is Rayleigh.
 
 
     A Trace File applies from the first frame, and starts over at its end. A recording from

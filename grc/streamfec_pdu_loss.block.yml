@@ -50,7 +50,7 @@ templates:
     - set_link(${link})
 
 documentation: >-
-    Drops the PDUs that a loss model says.
+    Drops the PDUs that a loss model says. A model such as 'ber:1e-3', or a damage trace, gets bytes wrong.
 
 
     Loss: the ID of a Loss Model block, or text such as 'periodic:burst=5,period=50'. It can change while

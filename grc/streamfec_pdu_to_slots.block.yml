@@ -24,6 +24,11 @@ parameters:
     dtype: int
     default: '8192'
     hide: part
+-   id: code
+    label: Code
+    dtype: raw
+    default: None
+    hide: ${ 'none' if code else 'part' }
 
 inputs:
 -   domain: message
@@ -45,7 +50,8 @@ asserts:
 templates:
     imports: from gnuradio import streamfec
     make: |-
-        streamfec.pdu_to_slots(${frame_size}, max_gap=${max_gap}, check=${check}, max_queue=${max_queue})
+        streamfec.pdu_to_slots(
+            ${frame_size}, max_gap=${max_gap}, check=${check}, max_queue=${max_queue}, code=${code})
 
 documentation: >-
     Turns the frames that a modem received into one item for each slot, with erasures in the gaps, for a
@@ -54,5 +60,8 @@ documentation: >-
 
     Max Gap: the most erasures for one gap. In front of a sound card keep it near the deadline, or each
     outage adds to the latency.
+
+
+    Code: needed if the code has an inner code or checked symbols.
 
 file_format: 1

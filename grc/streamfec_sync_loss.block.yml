@@ -49,7 +49,8 @@ templates:
     - set_loss(${loss})
 
 documentation: >-
-    Turns the frames that a loss model says into zeros, which a Sync Decoder takes as erasures.
+    Turns the frames that a loss model says into zeros, which a Sync Decoder takes as erasures. A model such as
+    'ber:1e-3', or a damage trace, gets bytes wrong.
 
 
     Loss: the ID of a Loss Model block, or text such as 'periodic:burst=5,period=50'. It can change while

@@ -19,6 +19,7 @@ except ModuleNotFoundError as error:
 from ._loss import link_ms, pdu_loss, sync_loss, zmq_loss
 from ._messages import adaptive_decoder, adaptive_encoder, pdu_decoder, pdu_encoder
 from ._meter import meter
+from ._sounding import damage_recorder, link_sounder
 from ._stopping import drain_on_stop
 from ._sync import frame_size, pdu_to_slots, sync_decoder, sync_encoder
 from ._tester import link_sink, link_source
@@ -46,12 +47,14 @@ __all__ = [
     "adaptive_encoder",
     "codec2_decoder",
     "codec2_encoder",
+    "damage_recorder",
     "drain_on_stop",
     "frame_size",
     "gmsk_receiver",
     "gmsk_transmitter",
     "link_ms",
     "link_sink",
+    "link_sounder",
     "link_source",
     "meter",
     "pdu_decoder",

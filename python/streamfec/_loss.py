@@ -1,18 +1,20 @@
-"""Blocks that lose frames on purpose. Each takes a loss model, or its text as `--loss` takes it."""
+"""Blocks that lose or damage frames. Each takes a loss model, or its text as `--loss` takes it."""
 
 from __future__ import annotations
 
 import dataclasses
+import itertools
 import math
 import time
 from typing import Any
 
 import numpy as np
 import pmt
+from numpy.typing import NDArray
 
 from gr_streamfec._checks import real, whole
 from gr_streamfec.link.packet import annotate, metadata_of
-from gr_streamfec.loss import Emulator, Link, LossModel, parse_model
+from gr_streamfec.loss import Damage, Emulator, Link, LossModel, parse_model
 from gr_streamfec.net import Relay
 from gr_streamfec.net.relay import LISTEN, TO
 
@@ -74,7 +76,7 @@ def _link(loss: Loss, link: Link | None) -> Link:
 
 
 class pdu_loss(Block):
-    """PDUs on `in`; on `out`, those that the model does not lose.
+    """PDUs on `in`; on `out`, those that the model does not lose, with any damage that it does.
 
     `link` adds outages, delay and the like. PDUs on `reply_in` cross the same link the other way, to
     `reply_out`.
@@ -152,7 +154,10 @@ class sync_loss(Block):
 
     def set_loss(self, loss: Loss) -> None:
         """Follow another model, from its first slot."""
-        self._lost = iter(_model(loss))
+        model = _model(loss)
+        with self._lock:
+            self._damage, self._slot = model if isinstance(model, Damage) else None, 0
+            self._lost = itertools.repeat(False) if self._damage else iter(model)
 
     def work(self, inputs: Buffers, outputs: Buffers) -> int:
         lost = np.fromiter(self._lost, np.bool_, len(outputs[0]))
@@ -160,10 +165,22 @@ class sync_loss(Block):
             first = self._counts["received"]
             lost |= [self._outages.down(n * self._period) for n in range(first, first + len(lost))]
         outputs[0][:] = inputs[0]
-        outputs[0][lost] = 0
         with self._lock:
+            if self._damage:
+                self._apply(self._damage, outputs[0], lost)
+            outputs[0][lost] = 0
             self._counts.update(received=len(lost), dropped=int(lost.sum()))
         return len(lost)
+
+    def _apply(self, damage: Damage, frames: NDArray[np.uint8], lost: NDArray[np.bool_]) -> None:
+        self._counts.update(damaged=0)
+        for index in np.flatnonzero(~lost).tolist():
+            errors = damage.errors(self._slot + index, frames[index].size)
+            lost[index] = errors is None
+            if errors:
+                frames[index : index + 1] ^= np.frombuffer(errors, np.uint8)
+                self._counts["damaged"] += 1
+        self._slot += len(frames)
 
 
 class _Relaying(Block):

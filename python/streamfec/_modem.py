@@ -21,7 +21,7 @@ from numpy.typing import NDArray
 from gr_streamfec._checks import real, whole
 
 from ._block import OUT, Block, Buffers, HierBlock
-from ._pdu import NIL, Pmt
+from ._pdu import NIL, Pmt, to_dict
 
 _BT = 0.35
 _OFFSET_SYMBOLS = 128  # the receiver takes its mean frequency over this many symbols as the carrier offset
@@ -34,6 +34,9 @@ _SILENCE = 3 * _OFFSET_SYMBOLS  # symbols after a burst, which carry its end thr
 _HEADER = struct.Struct(">HH")
 _CRC = struct.Struct(">I")
 _MAX_PACKET = 0xFFFF
+_RECENT_LENGTHS = 8  # that a damaged length may be taken for
+_LENGTH_ERRORS = 10  # wrong bits, of the 32 in a length and its complement
+_CRC_FAILED = to_dict({"crc_failed": True})
 _WHITENING = np.frombuffer(
     hashlib.shake_128(b"gr-streamfec gmsk").digest(_HEADER.size + _MAX_PACKET + _CRC.size), np.uint8
 )
@@ -88,11 +91,15 @@ class _Framer(Block):
 class _Deframer(Block):
     """Bits in, with a tag on the first bit after each sync word; PDUs out."""
 
-    def __init__(self) -> None:
+    def __init__(self, pass_damaged: bool) -> None:
         super().__init__("gmsk_receiver", [np.uint8], None)
         self.gateway.message_port_register_out(OUT)
         self._counts.update(packets=0, corrupt=0)
+        if pass_damaged:
+            self._counts.update(damaged=0)
+        self._pass_damaged = pass_damaged
         self._bits: bytearray | None = None
+        self._lengths: deque[int] = deque(maxlen=_RECENT_LENGTHS)
 
     def work(self, inputs: Buffers, outputs: Buffers) -> int:
         bits, first = inputs[0], self.gateway.nitems_read(0)
@@ -112,24 +119,53 @@ class _Deframer(Block):
         self._bits += bits.data
         if len(self._bits) < 8 * _HEADER.size:
             return
-        length, complement = _HEADER.unpack(_unpack(self._bits, _HEADER.size))
-        size = _HEADER.size + length + _CRC.size
-        if length ^ complement == _MAX_PACKET:
-            if len(self._bits) < 8 * size:
-                return
-            body = _unpack(self._bits, size)
-            data = body[_HEADER.size : -_CRC.size]
-            if body.endswith(_CRC.pack(zlib.crc32(data))):
-                self._bits = None
-                self._counts["packets"] += 1
-                self._emit(NIL, data)
-                return
+        length = self._length(*_HEADER.unpack(_unpack(self._bits, _HEADER.size)))
+        if length is None:
+            self._counts["corrupt"] += 1
+        elif len(self._bits) < 8 * (size := _HEADER.size + length + _CRC.size):
+            return
+        else:
+            self._deliver(_unpack(self._bits, size)[_HEADER.size :])
         self._bits = None
-        self._counts["corrupt"] += 1
+
+    def _length(self, length: int, complement: int) -> int | None:
+        """Where damaged packets are wanted, a damaged length is taken for the nearest of the recent ones."""
+        if length ^ complement == _MAX_PACKET:
+            if self._pass_damaged and length not in self._lengths:
+                self._lengths.append(length)
+            return length
+        guesses = [
+            ((each ^ length).bit_count() + (each ^ complement ^ _MAX_PACKET).bit_count(), each)
+            for each in self._lengths
+        ]
+        errors, nearest = min(guesses, default=(math.inf, None))
+        return nearest if errors <= _LENGTH_ERRORS else None
+
+    def _deliver(self, body: bytes) -> None:
+        data = body[: -_CRC.size]
+        if body.endswith(_CRC.pack(zlib.crc32(data))):
+            self._counts["packets"] += 1
+            self._emit(NIL, data)
+        elif self._pass_damaged:
+            self._counts["damaged"] += 1
+            self._emit(_CRC_FAILED, data)
+        else:
+            self._counts["corrupt"] += 1
 
 
 def _unpack(bits: bytearray, size: int) -> bytes:
     return _whiten(np.packbits(np.frombuffer(bits[: 8 * size], np.uint8)).tobytes())
+
+
+def _sync_finder() -> gr.sync_block:
+    """At GNU Radio's usual log level, the stock block prints its settings and a line for every packet."""
+    logs, bits = gr.logging(), f"{int.from_bytes(_SYNC, 'big'):064b}"
+    level = logs.default_level()
+    logs.set_default_level(gr.log_levels.info)
+    try:
+        return digital.correlate_access_code_tag_bb(bits, _SYNC_ERRORS, str(_SYNC_TAG))
+    finally:
+        logs.set_default_level(level)
 
 
 class gmsk_transmitter(HierBlock):
@@ -173,11 +209,14 @@ class gmsk_transmitter(HierBlock):
 
 
 class gmsk_receiver(HierBlock):
-    """Complex baseband in, at any level; on `out`, a PDU for each packet that passes its CRC."""
+    """Complex baseband in, at any level; on `out`, a PDU for each packet that passes its CRC.
 
-    def __init__(self, samples_per_symbol: int = 4) -> None:
+    With `pass_damaged`, those that fail it come out too, marked `crc_failed`, for a decoder to mend.
+    """
+
+    def __init__(self, samples_per_symbol: int = 4, *, pass_damaged: bool = False) -> None:
         sps = whole("samples_per_symbol", samples_per_symbol, 4, 256)
-        deframer = _Deframer()
+        deframer = _Deframer(bool(pass_damaged))
         super().__init__(deframer, gr.sizeof_gr_complex, 0)
         self._expose_output("out")
 
@@ -194,9 +233,6 @@ class gmsk_receiver(HierBlock):
             max_deviation=0.002 * sps,
             slicer=digital.constellation_bpsk().base(),
         )
-        sync_bits = f"{int.from_bytes(_SYNC, 'big'):064b}"
-        sync = digital.correlate_access_code_tag_bb(sync_bits, _SYNC_ERRORS, str(_SYNC_TAG))
-        sync.set_log_level("info")  # it would log every packet
         self.connect(
             self,
             filter.fir_filter_ccf(1, filter.firdes.low_pass(1, sps, 0.6, 0.3)),
@@ -206,6 +242,6 @@ class gmsk_receiver(HierBlock):
             filter.dc_blocker_ff(_OFFSET_SYMBOLS * sps, False),
             clock,
             digital.binary_slicer_fb(),
-            sync,
+            _sync_finder(),
             deframer,
         )

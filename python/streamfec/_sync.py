@@ -16,6 +16,8 @@ from numpy.typing import NDArray
 
 from gr_streamfec import Code, Decoder, Encoder, link
 from gr_streamfec._checks import whole
+from gr_streamfec.link.slots.codebook import Codebook
+from gr_streamfec.link.slots.protection import Opener
 
 from ._block import MAX_QUEUE, Block, Buffers
 from ._ends import EndBlock, FilePath, receiving_end
@@ -132,16 +134,24 @@ class sync_decoder(EndBlock):
 class pdu_to_slots(Block):
     """Frames of `frame_size` bytes on `in`, as PDUs; one item out for each slot, with zeros for those missed.
 
-    A gap is filled when the frame after it comes, with at most `max_gap` items.
+    A gap is filled when the frame after it comes, with at most `max_gap` items. Give `code` if it has
+    an inner code or checked symbols: its frames cannot be read without it.
     """
 
     def __init__(
-        self, frame_size: int, *, max_gap: int = 1000, check: bool = True, max_queue: int = MAX_QUEUE
+        self,
+        frame_size: int,
+        *,
+        max_gap: int = 1000,
+        check: bool = True,
+        max_queue: int = MAX_QUEUE,
+        code: Code | None = None,
     ) -> None:
+        opener = None if code is None else Opener(Codebook(code), check)
+        self._peek = opener.peek if opener else partial(link.peek, check=check)
         self._size = whole("frame_size", frame_size, 1)
         super().__init__("pdu_to_slots", None, vectors(self._size))
         self._max_gap = whole("max_gap", max_gap, 0)
-        self._check = check
         self._listen(max_queue)
         self._counts.update(received=0, lost=0, late=0, corrupt=0)
         self._queue: deque[tuple[int, bytes]] = deque()  # frames, each with the gap before it
@@ -152,7 +162,7 @@ class pdu_to_slots(Block):
         if len(data) != self._size:
             self.refuse("malformed", f"ignored a frame of {len(data)} bytes; frame_size is {self._size}")
             return
-        header = link.peek(data, self._check)
+        header = self._peek(data)
         if header is None:
             self._counts["corrupt"] += 1
             return

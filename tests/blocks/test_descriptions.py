@@ -116,6 +116,14 @@ def test_the_code_block_takes_a_shift_and_needs_none(field, shift, platform, tmp
     assert built(platform, tmp_path, code=block).code == design(12, 4, 4, "prc", shift=shift)
 
 
+def test_the_code_block_protects_its_code_and_follows_a_variable(platform, tmp_path):
+    block = ("streamfec_code", {"inner": "inner", "checked": True})
+    graph = built(platform, tmp_path, inner=("variable", {"value": 8}), code=block)
+    assert graph.code == design(12, 5, 2).protected(8, True)
+    graph.set_inner(0)
+    assert graph.code == design(12, 5, 2).protected(0, True)
+
+
 def test_the_shift_follows_a_variable_of_the_same_name(platform, tmp_path):
     block = ("streamfec_code", {"family": "prc-mds", "shift": "shift"})
     graph = built(platform, tmp_path, shift=("variable", {"value": 8}), code=block)
@@ -156,7 +164,15 @@ def test_file_names_stay_text(name, platform, tmp_path):
 
 
 @pytest.mark.parametrize(
-    "spec", ["independent:0.05", "gilbert-elliott:0.01,0.5", "fritchman:3,0.01,0.5", "sliding-window:2,5,13"]
+    "spec",
+    [
+        "independent:0.05",
+        "gilbert-elliott:0.01,0.5",
+        "fritchman:3,0.01,0.5",
+        "sliding-window:2,5,13",
+        "ber:1e-4",
+        "fading:20,5",
+    ],
 )
 def test_the_loss_model_block_makes_each_random_model(spec, platform, tmp_path):
     loss = ("streamfec_loss_model", {"model": spec.partition(":")[0], "seed": "seed"})
@@ -195,6 +211,7 @@ def test_the_link_block_takes_a_model_block_and_follows_its_variables(platform, 
     ("key", "parameters", "said"),
     [
         ("code", {"burst": 13}, "burst"),
+        ("code", {"inner": 129}, "inner"),
         ("code", {"family": "ms"}, "isolated"),
         ("code", {"shift": 9}, "shift is for the families prc"),
         ("code", {"file": "/no/such/code.json"}, "/no/such/code.json"),

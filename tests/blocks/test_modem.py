@@ -39,8 +39,8 @@ def noisy(samples, snr):
     return samples + noise * 10 ** (-snr / 20) / 2**0.5
 
 
-def received(samples, sps=4, clock=1.0, channel=(), after=()):
-    bench, receiver = Bench(), streamfec.gmsk_receiver(sps)
+def received(samples, sps=4, clock=1.0, channel=(), after=(), **options):
+    bench, receiver = Bench(), streamfec.gmsk_receiver(sps, **options)
     source = blocks.vector_source_c(samples.astype(np.complex64))
     bench.connect(source, *channel, channels.channel_model(0, 0, clock, [1]), receiver)
     bench.chain(receiver, *after)
@@ -86,7 +86,29 @@ def test_a_burst_that_is_cut_short_does_not_hide_the_next():
 
 
 def test_noise_gives_no_packets():
-    assert received(noisy(np.zeros(1_000_000), 0)) == []
+    assert received(noisy(np.zeros(1_000_000), 0), pass_damaged=True) == []
+
+
+def test_the_receiver_prints_nothing(capfd):
+    streamfec.gmsk_receiver()
+    assert capfd.readouterr() == ("", "")
+
+
+def test_near_the_edge_of_range_the_frames_that_fail_the_crc_carry_the_link():
+    packets, code = payloads(40, 200), design(6, 2).protected(inner=32)
+    samples = noisy(modulated(tuple(through(packets, streamfec.pdu_encoder(code, idle=0)).payloads)), 7.5)
+    for pass_damaged in False, True:
+        decoder = streamfec.pdu_decoder(code, timeout=0, from_start=True)
+        came = received(samples, after=[decoder], pass_damaged=pass_damaged)
+        assert came == packets if pass_damaged else len(came) < 20
+
+
+def test_a_damaged_length_is_taken_for_a_recent_one():
+    samples = modulated(tuple(PACKETS)).copy()
+    start = (5 * 240 + 25) * 32 + 8  # the low byte of the sixth packet's length
+    samples[start : start + 20] = samples[start : start + 20].conj() * samples[start] ** 2
+    assert received(samples) == PACKETS[:5] + PACKETS[6:]
+    assert received(samples, pass_damaged=True) == PACKETS
 
 
 def test_through_fading_and_noise_a_file_arrives_only_with_fec():
