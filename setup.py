@@ -48,6 +48,8 @@ setup(
             sources=sorted(glob("gr_streamfec/kernel/c/*.c")),
             depends=sorted(glob("gr_streamfec/kernel/c/*.h")),
             optional=True,  # without a compiler, the package runs on its NumPy reference
-        )
+        ),
+        *[Extension("gr_streamfec.net._batches", ["gr_streamfec/net/_batches.c"], optional=True)]
+        * (sys.platform == "linux"),
     ],
 )

@@ -30,7 +30,7 @@ need_venv() {
     # GNU Radio imports only under the system's Python, and only with the NumPy that it was built for.
     python=${PYTHON:-/usr/bin/python3}
     numpy=$("$python" -s -c 'import numpy; print(numpy.__version__)')
-    state=$({ echo "$root $python $numpy"; cat "$root/pyproject.toml" "$root/setup.py" "$root"/gr_streamfec/kernel/c/*; } | cksum)
+    state=$({ echo "$root $python $numpy"; cat "$root/pyproject.toml" "$root/setup.py" "$root"/gr_streamfec/kernel/c/* "$root"/gr_streamfec/net/*.c; } | cksum)
     set -- "$1" "$root"/gr_streamfec/kernel/_native*.so
     case $(cat "$venv/installed" 2>/dev/null) in
     "$state$1" | "$state[full]" | "$state${1:-[dev]}") [ ! -e "$2" ] || return 0 ;;

@@ -124,6 +124,7 @@ def serve(
 ) -> None:
     """Run until SIGINT or SIGTERM. Statistics show the counters named in `always`, and any other above 0."""
     step, lines = reporting.interval or math.inf, _JsonLines(reporting.json_lines)
+    loop.period = min(loop.period, step)
     due, shown = time.monotonic() + step, ""
 
     def between_packets(now: float) -> None:

@@ -3,12 +3,15 @@
 from __future__ import annotations
 
 import abc
+import time
 from typing import Any, TypeVar
 
 from gr_streamfec._log import LimitedLog
 
 # TCP finds that a peer has gone after this many seconds of silence, and probes this far apart, this many.
 KEEPALIVE = (3, 1, 5)
+
+Arrival = tuple[bytes, float, Any]  # a packet, when it came on the monotonic clock, and from which peer
 
 _Self = TypeVar("_Self", bound="Endpoint")
 
@@ -38,8 +41,7 @@ class Source(Endpoint):
     buffered = False  # its descriptor may change, and only says when to ask `pending`
     malformed = 0  # messages that held no packet
     overflow = 0  # packets that the system dropped because they were not read in time
-    peer: Any = None  # who sent the packet last read
-    age = 0.0  # seconds that it had waited to be read, where the system says
+    batch = 1  # the most packets that `receive` returns; fewer means that none is left
 
     @abc.abstractmethod
     def fileno(self) -> int:
@@ -50,8 +52,8 @@ class Source(Endpoint):
         return False
 
     @abc.abstractmethod
-    def read(self) -> bytes | None:
-        """The next packet, or None if there is none now."""
+    def receive(self) -> list[Arrival]:
+        """The next packets. Where the system does not say when one came, that is now."""
 
     def reply(self, packet: bytes, peer: Any) -> bool:
         """Send a packet back to a `peer`, if there is a way back and room on it now."""
@@ -60,6 +62,20 @@ class Source(Endpoint):
     def towards(self, peer: Any) -> Sink:
         """The way back to a `peer`, as an output."""
         raise NotImplementedError
+
+
+class BufferedSource(Source):
+    """One that has a single peer, and is read a packet at a time."""
+
+    buffered = True
+
+    @abc.abstractmethod
+    def read(self) -> bytes | None:
+        """The next packet, or None if there is none now."""
+
+    def receive(self) -> list[Arrival]:
+        packet = self.read()
+        return [] if packet is None else [(packet, time.monotonic(), None)]
 
 
 class Sink(Endpoint):

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import abc
-import contextlib
 import math
 import select
 import selectors
@@ -11,11 +10,12 @@ import time
 from collections.abc import Callable
 from typing import Any
 
-from gr_streamfec.net.endpoint import Source
+from gr_streamfec.net.endpoint import Arrival, Source
 
-Handler = Callable[[bytes, Source], None]
+Handler = Callable[[list[Arrival], Source], None]
 
-_TICK = 0.05  # seconds between chores, and between looks at whether to stop
+_TICK = 0.05  # seconds between looks at whether to stop
+SLOW_PERIOD = 0.2  # seconds between chores, where all endpoints are UDP and so need no mending
 _RETRY = 0.001  # seconds between tries of an output that is full
 _GRACE = 1.0  # seconds that each step of a stop may take
 _BURST = 64  # packets read from one input between looks at the timers
@@ -31,6 +31,7 @@ class Loop(abc.ABC):
     """
 
     patience = 0.1  # seconds of silence that a stop waits for, so that a tail on its way still gets through
+    period = _TICK  # seconds between chores
 
     def __init__(self) -> None:
         self.clock = -math.inf
@@ -70,7 +71,7 @@ class Loop(abc.ABC):
         """Try the outputs again, and update `backed_up` and `holding`."""
 
     def upkeep(self, now: float) -> None:  # noqa: B027
-        """Called about every 50 ms."""
+        """Called about once a `period`."""
 
     def watch(self, source: Source, handler: Handler) -> None:
         if source.buffered:
@@ -86,9 +87,8 @@ class Loop(abc.ABC):
         if self._selector:
             self._selector.unregister(source.fileno())
 
-    def arrival(self, source: Source) -> float:
-        """Move the clock on to when the packet just read arrived, and return it."""
-        arrived = time.monotonic() - source.age
+    def arrival(self, arrived: float) -> float:
+        """Move the clock on to when a packet arrived, and return it."""
         if arrived > self.clock:
             self.clock = arrived
         return self.clock
@@ -100,14 +100,14 @@ class Loop(abc.ABC):
     def run(self, chores: Callable[[float], object] = lambda now: None) -> None:
         """Run until stopped, then pass on what has arrived and finish, in bounded time.
 
-        `chores` is called with the time about every 50 ms.
+        `chores` is called with the time about once a `period`.
         """
         try:
             chores_due = -math.inf
             while not self._stopping:
                 now = time.monotonic()
                 if now >= chores_due:
-                    chores_due = now + _TICK
+                    chores_due = now + self.period
                     self.upkeep(now)
                     chores(now)
                 self._turn(now, _TICK)
@@ -136,13 +136,14 @@ class Loop(abc.ABC):
         ready = [] if self.holding else self._wait(wait)
         backlog = False
         for source, handler in ready:
-            read = source.read
-            for _ in range(_BURST):
-                if self.holding or (packet := read()) is None:
+            left = _BURST
+            while not self.holding and (arrivals := source.receive()):
+                handler(arrivals, source)
+                if len(arrivals) < source.batch:
                     break
-                handler(packet, source)
-            else:
-                backlog = True
+                if (left := left - source.batch) <= 0:
+                    backlog = True
+                    break
         if not backlog:
             self.clock = time.monotonic()
         if self.clock >= self.due:  # after reading: what waited in the input may have made the tick needless
@@ -153,7 +154,7 @@ class Loop(abc.ABC):
         """The inputs that have something, as soon as any has."""
         inputs = self._inputs
         if not self._buffered:
-            return [inputs[each] for each in self._readable(seconds, [])]
+            return [*map(inputs.__getitem__, self._readable(seconds, []))]
         if any(source.pending() for source in self._buffered):
             seconds = 0
         others = [number for source in self._buffered if (number := source.fileno()) >= 0]
@@ -163,9 +164,14 @@ class Loop(abc.ABC):
     def _readable(self, seconds: float, others: list[int]) -> list[int]:
         """Only select() times a wait finer than a millisecond, so it also waits for the selector."""
         if self._selector is None:
-            if len(self._inputs) <= _FEW:
-                with contextlib.suppress(ValueError):  # a descriptor is past select()'s limit
-                    return select.select([*self._inputs, *others], (), (), seconds)[0]
+            if not (numbers := [*self._inputs, *others]):  # Windows cannot select nothing
+                time.sleep(seconds)
+                return []
+            try:
+                if len(numbers) <= _FEW:
+                    return select.select(numbers, (), (), seconds)[0]
+            except ValueError:  # a descriptor is past select()'s limit
+                pass
             self._selector = selectors.DefaultSelector()
             for number in self._inputs:
                 self._selector.register(number, selectors.EVENT_READ)

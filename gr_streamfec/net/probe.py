@@ -8,7 +8,7 @@ from typing import Any
 
 from gr_streamfec.loss.probing import ProbeRecording, ProbeSender
 from gr_streamfec.loss.recorder import Recorder
-from gr_streamfec.net.endpoint import Sink, Source
+from gr_streamfec.net.endpoint import Arrival, Sink, Source
 from gr_streamfec.net.loop import Loop
 
 
@@ -20,7 +20,7 @@ class SendingProbe(Loop):
         self._sender, self._sink, self._no_room = sender, sink, 0
         sink.keep_short()
         if back := sink.way_back():
-            self.watch(back, lambda reply, source: sender.take(reply, time.monotonic() - source.age))
+            self.watch(back, self._take)
 
     @property
     def route(self) -> str:
@@ -57,6 +57,10 @@ class SendingProbe(Loop):
 
     def close(self) -> None:
         self._sink.close()
+
+    def _take(self, replies: list[Arrival], source: Source) -> None:
+        for reply, arrived, _ in replies:
+            self._sender.take(reply, arrived)
 
 
 class RecordingProbe(Loop):
@@ -100,7 +104,8 @@ class RecordingProbe(Loop):
     def close(self) -> None:
         self._recorder.close()
 
-    def _take(self, packet: bytes, source: Source) -> None:
-        self.arrival(source)
-        if reply := self.recording.take(packet, time.monotonic() - source.age):
-            source.reply(reply, source.peer)
+    def _take(self, arrivals: list[Arrival], source: Source) -> None:
+        for packet, arrived, peer in arrivals:
+            self.arrival(arrived)
+            if reply := self.recording.take(packet, arrived):
+                source.reply(reply, peer)

@@ -13,9 +13,10 @@ import time
 from collections.abc import Sequence
 from typing import Any
 
-from gr_streamfec.net.endpoint import Sink, Source
-from gr_streamfec.net.loop import Loop
+from gr_streamfec.net.endpoint import Arrival, Sink, Source
+from gr_streamfec.net.loop import SLOW_PERIOD, Loop
 from gr_streamfec.net.outlet import Outlet, Staleness
+from gr_streamfec.net.udp import Udp
 
 
 class Stage(abc.ABC):
@@ -71,6 +72,8 @@ class Pump(Loop):
         super().__init__()
         self.sources, self.stage, self.sinks = sources, stage, sinks
         self.patience = stage.patience
+        if all(isinstance(each, Udp) for each in (*sources, *sinks)):
+            self.period = SLOW_PERIOD
         self._staleness = Staleness()
         self._outlets = [Outlet(sink, self._staleness, bounded=len(sinks) > 1) for sink in sinks]
         self._asker: Source | None = None  # replies go out of this input,
@@ -126,24 +129,29 @@ class Pump(Loop):
             for sink in self.sinks:
                 sink.keep_short()
 
-    def _take(self, packet: bytes, source: Source) -> None:
-        stage, staleness = self.stage, self._staleness
-        if stage.latency != staleness.latency:
-            staleness.follow(stage.latency)
-        if stage.latency is None:
-            self.clock = time.monotonic()
-            made = stage.feed(packet, self.clock)
-        elif source.age > staleness.limit:
-            staleness.drop(stage.feed_stale(packet, self.arrival(source)), source.address)
-            made = []
-        else:
-            made = stage.feed(packet, self.arrival(source))
-        if stage.trusted:
-            self._asker, self._peer = source, source.peer
+    def _take(self, arrivals: list[Arrival], source: Source) -> None:
+        stage, staleness, now = self.stage, self._staleness, time.monotonic()
+        made: list[bytes] = []
+        for packet, arrived, peer in arrivals:
+            if stage.latency != staleness.latency:
+                staleness.follow(stage.latency)
+            if stage.latency is None:
+                self.clock = now
+            elif arrived > self.clock:
+                self.clock = arrived
+            if now - arrived > staleness.limit:
+                staleness.drop(stage.feed_stale(packet, self.clock), source.address)
+            else:
+                made += stage.feed(packet, self.clock)
+            if stage.trusted:
+                self._asker, self._peer = source, peer
+            if stage.replies:
+                self._send([])
         self._send(made)
 
-    def _take_reply(self, reply: bytes, source: Source) -> None:
-        self.stage.feed_back(reply, self.arrival(source))
+    def _take_reply(self, replies: list[Arrival], source: Source) -> None:
+        for reply, arrived, _ in replies:
+            self.stage.feed_back(reply, self.arrival(arrived))
         self._send([])
 
     def _send(self, packets: list[bytes]) -> None:

@@ -14,7 +14,7 @@ from collections import deque
 from typing import Any
 
 from gr_streamfec.net.address import Address
-from gr_streamfec.net.endpoint import KEEPALIVE, Sink, Source
+from gr_streamfec.net.endpoint import KEEPALIVE, BufferedSource, Sink, Source
 from gr_streamfec.net.kiss import Kiss
 from gr_streamfec.net.udp import resolve
 
@@ -25,9 +25,7 @@ _READ = 1 << 14  # bytes at a time
 _SHORT_BUFFER = 1 << 14  # bytes
 
 
-class _Stream(Source, Sink):
-    buffered = True
-
+class _Stream(BufferedSource, Sink):
     def __init__(self, address: Address, incoming: bool) -> None:
         super().__init__()
         self.address = str(address)

@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import abc
 import math
+import time
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -15,8 +16,8 @@ from typing import Any
 from gr_streamfec.link.envelope import Envelope
 from gr_streamfec.link.packet import Packet
 from gr_streamfec.link.tunnel.duplex import Duplex, Settings
-from gr_streamfec.link.tunnel.messages import label_of
-from gr_streamfec.net.endpoint import Source
+from gr_streamfec.link.tunnel.messages import SHORT_LABELS
+from gr_streamfec.net.endpoint import Arrival, Source
 from gr_streamfec.net.loop import Loop
 from gr_streamfec.net.outlet import Outlet, Staleness
 from gr_streamfec.net.stages import TAIL
@@ -85,33 +86,34 @@ class Tunnel(Loop):
         self._waiting = {outlet for outlet in self._waiting if not outlet.retry()}
         self.backed_up = bool(self._waiting)
 
-    def _take_packet(self, peer: Peer, flow: Flow, packet: bytes, source: Source) -> None:
-        flow.used = now = self.arrival(source)
-        if source.age > self._staleness.limit:
-            self._staleness.drop(1, source.address)
-        else:
-            self._pass_on(peer, peer.duplex.send(flow.label + packet, now), [])
+    def _take_packets(self, peer: Peer, flow: Flow, packets: list[Arrival], source: Source) -> None:
+        flow.used = now = time.monotonic()
+        self.arrival(packets[-1][1])
+        if stale := self._stale(packets, now):
+            self._staleness.drop(stale, source.address)
+            packets = packets[stale:]
+        self._pass_on(peer, peer.duplex.send(flow.label, packets), [])
 
-    def _take_frame(self, peer: Peer, frame: bytes, source: Source) -> None:
-        frames, packets = peer.duplex.receive(frame, self.arrival(source))
-        if source.age > self._staleness.limit:  # the decoder must still know that the link lost nothing
+    def _take_frames(self, peer: Peer, frames: list[Arrival], source: Source) -> None:
+        self.arrival(frames[-1][1])
+        if stale := self._stale(frames, time.monotonic()):  # the decoder must know that the link lost nothing
+            answers, packets = peer.duplex.receive(frames[:stale])
             self._staleness.drop(len(packets), source.address)
-            packets = []
-        self._pass_on(peer, frames, packets)
+            self._pass_on(peer, answers, [])
+            frames = frames[stale:]
+        self._pass_on(peer, *peer.duplex.receive(frames))
+
+    def _stale(self, arrivals: list[Arrival], now: float) -> int:
+        """How many of the first have waited too long."""
+        oldest = now - self._staleness.limit
+        return 0 if arrivals[0][1] >= oldest else sum(arrival[1] < oldest for arrival in arrivals)
 
     def _greet(self, peer: Peer, greeting: bytes) -> None:
         self._pass_on(peer, peer.duplex.sealed([greeting]), [])
 
     def _pass_on(self, peer: Peer, frames: list[bytes], packets: list[Packet]) -> None:
-        for packet in packets:
-            payload = packet.payload
-            flow = peer.flows.get(payload[:1]) or self._flow_of(peer, payload)
-            if flow is None:
-                self._counts["no_flow"] += 1
-                continue
-            flow.used = self.clock
-            if not flow.outlet.send([payload[len(flow.label) :]]):
-                self._wait_for(flow.outlet)
+        if packets:
+            self._deliver(peer, packets)
         if frames and not peer.outlet.send(frames):
             self._wait_for(peer.outlet)
         if (due := peer.duplex.due) < math.inf:
@@ -119,9 +121,20 @@ class Tunnel(Loop):
         elif peer in self._dues:
             del self._dues[peer]
 
-    def _flow_of(self, peer: Peer, payload: bytes) -> Flow | None:
-        label = label_of(payload)
-        return None if label is None else peer.flows.get(label) or self._open_flow(peer, label)
+    def _deliver(self, peer: Peer, packets: list[Packet]) -> None:
+        labelled: dict[bytes, list[bytes]] = {}
+        for packet in packets:
+            payload = packet[0]
+            size = 3 if payload and payload[0] >= SHORT_LABELS else 1
+            labelled.setdefault(payload[:size], []).append(payload[size:])
+        for label, payloads in labelled.items():
+            flow = peer.flows.get(label) or self._open_flow(peer, label)
+            if flow is None:
+                self._counts["no_flow"] += len(payloads)
+                continue
+            flow.used = self.clock
+            if not flow.outlet.send(payloads):
+                self._wait_for(flow.outlet)
 
     def _wait_for(self, outlet: Outlet) -> None:
         self._waiting.add(outlet)

@@ -6,15 +6,19 @@ import itertools
 import math
 import time
 from collections.abc import Iterator
+from operator import itemgetter
 from typing import Any
 
 from gr_streamfec.link.sealing import Opener, Role, Sealer
 from gr_streamfec.link.tunnel import messages
 from gr_streamfec.link.tunnel.duplex import Duplex, Settings
 from gr_streamfec.link.tunnel.greeter import Greeter
-from gr_streamfec.net.endpoint import Sink, Source
+from gr_streamfec.net.endpoint import Arrival, Sink, Source
+from gr_streamfec.net.loop import SLOW_PERIOD
 from gr_streamfec.net.outlet import Outlet
 from gr_streamfec.net.tunnel import SWEEP, Flow, Peer, Tunnel
+
+_SENDER = itemgetter(2)
 
 
 class TunnelClient(Tunnel):
@@ -33,7 +37,9 @@ class TunnelClient(Tunnel):
         self._flows: dict[Any, Flow] = {}  # by the application's address
         self._numbers = itertools.count()
         self._started, self._next_sweep = time.monotonic(), -math.inf
-        self.watch(listen, self._on_packet)
+        if not back.buffered:
+            self.period = SLOW_PERIOD
+        self.watch(listen, self._on_packets)
         self.watch(back, self._on_wire)
 
     @property
@@ -73,29 +79,36 @@ class TunnelClient(Tunnel):
     def _peers(self) -> Iterator[Peer]:
         yield self._server
 
-    def _on_packet(self, packet: bytes, source: Source) -> None:
-        flow = self._flows.get(source.peer)
-        if flow is None:
-            outlet = Outlet(source.towards(source.peer), self._staleness)
-            flow = Flow(messages.label(next(self._numbers)), outlet, time.monotonic(), source.peer)
-            if namesake := self._server.flows.get(flow.label):  # the labels have come round
-                self._close_flow(self._server, namesake)
-            self._flows[flow.end] = self._add_flow(self._server, flow)
-        self._take_packet(self._server, flow, packet, source)
+    def _on_packets(self, arrivals: list[Arrival], source: Source) -> None:
+        for application, packets in itertools.groupby(arrivals, _SENDER):
+            flow = self._flows.get(application) or self._new_flow(application)
+            self._take_packets(self._server, flow, [*packets], source)
 
-    def _on_wire(self, wire: bytes, source: Source) -> None:
-        if self._envelope:
-            wire = self._envelope.unwrap(wire)
-        frame = self._opener.open(wire, self._sealer.session) if self._opener and self._sealer else wire
-        if not frame:
-            return
-        greeter = self._greeter
-        if frame[0] & 0xF8 == messages.FIRST_BYTE:
-            if answer := greeter.hear(frame, self.arrival(source)):
-                self._greet(self._server, answer)
-        elif greeter.challenged:
-            self._take_frame(self._server, frame, source)
-        greeter.heard = self.clock
+    def _new_flow(self, application: Any) -> Flow:
+        outlet = Outlet(self._listen.towards(application), self._staleness)
+        flow = Flow(messages.label(next(self._numbers)), outlet, time.monotonic(), application)
+        if namesake := self._server.flows.get(flow.label):  # the labels have come round
+            self._close_flow(self._server, namesake)
+        self._flows[application] = self._add_flow(self._server, flow)
+        return flow
+
+    def _on_wire(self, arrivals: list[Arrival], source: Source) -> None:
+        greeter, opener, sealer = self._greeter, self._opener, self._sealer
+        frames: list[Arrival] = []
+        for wire, arrived, _ in arrivals:
+            if self._envelope:
+                wire = self._envelope.unwrap(wire)
+            frame = opener.open(wire, sealer.session) if opener and sealer else wire
+            if not frame:
+                continue
+            greeter.heard = arrived
+            if frame[0] & 0xF8 == messages.FIRST_BYTE:
+                if answer := greeter.hear(frame, arrived):
+                    self._greet(self._server, answer)
+            elif greeter.challenged:
+                frames.append((frame, arrived, None))
+        if frames:
+            self._take_frames(self._server, frames, source)
 
     def _open_flow(self, peer: Peer, label: bytes) -> None:
         """Only an application opens a flow."""

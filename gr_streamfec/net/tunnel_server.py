@@ -24,7 +24,7 @@ from gr_streamfec.link.tunnel.admission import Cookies, Lobby, Waiting
 from gr_streamfec.link.tunnel.duplex import Duplex, Settings
 from gr_streamfec.link.tunnel.greeter import FORGET_AFTER, KEEPALIVE
 from gr_streamfec.link.tunnel.messages import Kind
-from gr_streamfec.net.endpoint import Source
+from gr_streamfec.net.endpoint import Arrival, Source
 from gr_streamfec.net.outlet import Outlet
 from gr_streamfec.net.tunnel import SWEEP, Flow, Peer, Tunnel
 from gr_streamfec.net.udp import Udp
@@ -69,6 +69,8 @@ class TunnelServer(Tunnel):
         self._counts.update(dict.fromkeys(("joined", "moved", "forgotten", "refused", "strangers"), 0))
         self._next_sweep = -math.inf
         self._log = LimitedLog(interval=60)
+        if not link.buffered:
+            self.period = SWEEP
         self.watch(link, self._on_wire)
 
     @property
@@ -110,25 +112,37 @@ class TunnelServer(Tunnel):
     def _peers(self) -> Iterator[_Client]:
         return iter(list(self._clients.values()))
 
-    def _on_wire(self, wire: bytes, source: Source) -> None:
-        address, opener = source.peer, self._opener
-        if self._envelope:
-            wire = self._envelope.unwrap(wire)
-        frame = opener.open(wire) if opener else wire
-        if frame is None:
-            return
-        name = opener.session if opener else address
-        client = self._named.get(name)
-        if frame and frame[0] & 0xF8 == messages.FIRST_BYTE:
-            self._on_greeting(frame, name, address, self.arrival(source))
-        elif client is not None:
-            self._take_frame(client, frame, source)
-            client.heard = self.clock
-            if address != client.address:
-                self._challenge_now_and_then(name, address, len(frame))
-        elif frame[:1] >= bytes([timed.FIRST_BYTE]) and messages.is_intact(frame):
-            counter = sealing.counter_of(wire) if opener else 0
-            self._lobby.add(name, Waiting(frame, counter, self.arrival(source)))
+    def _on_wire(self, arrivals: list[Arrival], source: Source) -> None:
+        opener = self._opener
+        known: dict[_Client, list[Arrival]] = {}
+        for wire, arrived, address in arrivals:
+            if self._envelope:
+                wire = self._envelope.unwrap(wire)
+            frame = opener.open(wire) if opener else wire
+            if frame is None:
+                continue
+            name = opener.session if opener else address
+            client = self._named.get(name)
+            if frame and frame[0] & 0xF8 == messages.FIRST_BYTE:
+                self._on_frames(known, source)  # first, since a greeting may end their client
+                self._on_greeting(frame, name, address, self.arrival(arrived))
+            elif client is None:
+                self._on_stranger(wire, frame, name, address, self.arrival(arrived))
+            else:
+                known.setdefault(client, []).append((frame, arrived, None))
+                if address != client.address:
+                    self._challenge_now_and_then(name, address, len(frame))
+        self._on_frames(known, source)
+
+    def _on_frames(self, known: dict[_Client, list[Arrival]], source: Source) -> None:
+        while known:
+            client, frames = known.popitem()
+            client.heard = frames[-1][1]
+            self._take_frames(client, frames, source)
+
+    def _on_stranger(self, wire: bytes, frame: bytes, name: Hashable, address: Any, now: float) -> None:
+        if frame and frame[0] >= timed.FIRST_BYTE and messages.is_intact(frame):
+            self._lobby.add(name, Waiting(frame, now, sealing.counter_of(wire) if self._opener else 0))
             self._challenge_now_and_then(name, address, len(frame))
         else:
             self._counts["strangers"] += 1
@@ -200,8 +214,9 @@ class TunnelServer(Tunnel):
                 self._opener.pinned.add(name)
                 self._opener.refuse_before(name, fresh)
         self._welcome(client, now)
-        for frame, _, arrived in self._lobby.admit(name, fresh if self._opener else 0):
-            self._pass_on(client, *client.duplex.receive(frame, arrived))
+        self._pass_on(
+            client, *client.duplex.receive([*self._lobby.admit(name, fresh if self._opener else 0)])
+        )
 
     def _make_room(self, now: float) -> bool:
         if len(self._clients) >= self._max_clients:
@@ -229,7 +244,7 @@ class TunnelServer(Tunnel):
             self._log.warn(f"cannot open a socket towards {self._to}: {error.strerror}")
             return None
         flow = self._add_flow(peer, Flow(label, Outlet(udp, self._staleness), time.monotonic(), udp))
-        self.watch(udp, partial(self._take_packet, peer, flow))
+        self.watch(udp, partial(self._take_packets, peer, flow))
         return flow
 
     def _close_flow(self, peer: Peer, flow: Flow) -> None:

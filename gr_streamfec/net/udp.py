@@ -9,12 +9,12 @@ import ipaddress
 import socket
 import struct
 import sys
-import time
 from socket import IPPROTO_IP, IPPROTO_IPV6, SOL_SOCKET
 from typing import Any
 
+from gr_streamfec.net import datagrams
 from gr_streamfec.net.address import Address
-from gr_streamfec.net.endpoint import Sink, Source
+from gr_streamfec.net.endpoint import Arrival, Sink, Source
 
 MAX_DATAGRAM = 65_507
 
@@ -23,7 +23,6 @@ _LINUX = sys.platform == "linux"
 _SO_TIMESTAMPNS = 35  # Linux: each datagram comes with the time of its arrival
 _SO_MEMINFO = 55  # Linux: nine counters, of which the last is the datagrams dropped
 _IP_PKTINFO = 8  # Linux: each datagram comes with the address that it was sent to
-_TIMESPEC = struct.Struct("ll")
 
 
 def resolve(address: Address) -> tuple[socket.AddressFamily, Any]:
@@ -67,6 +66,9 @@ class Udp(Source, Sink):
         if address.bind:
             address = dataclasses.replace(address, port=self._udp.getsockname()[1])
         self.address = str(address)
+        calls = datagrams.BatchedDatagrams if datagrams.BATCHED else datagrams.Datagrams
+        self._calls = calls(self._udp, self._stamped, self._addressed)
+        self._peer, self.batch = self._calls.peer(self._where), self._calls.batch
 
     def _prepare(self, address: Address) -> None:
         self._udp.setblocking(False)
@@ -125,52 +127,47 @@ class Udp(Source, Sink):
     def fileno(self) -> int:
         return self._udp.fileno()
 
-    def read(self) -> bytes | None:
-        try:
-            if self._stamped:
-                packet, notes, _, peer = self._udp.recvmsg(1 << 16, 128)
-                seconds, nanoseconds = _TIMESPEC.unpack(notes[0][2])
-                age = time.time() - seconds - 1e-9 * nanoseconds
-                self.age = age if age > 0 else 0.0
-            else:
-                packet, peer = self._udp.recvfrom(1 << 16)
-        except OSError:
-            return None
-        if self._addressed:
-            self.peer = _return_path(peer, *notes[-1])
-        elif self._bound:
-            self.peer = None if self._group else peer
-        elif peer != self._where and not (self.host.is_unspecified and peer[1] == self._where[1]):
-            return None
-        return packet
+    def receive(self) -> list[Arrival]:
+        arrivals = self._calls.receive()
+        if self._bound:
+            return [(packet, arrived, None) for packet, arrived, _ in arrivals] if self._group else arrivals
+        for arrival in arrivals:
+            if arrival[2] != self._peer:
+                return [each for each in arrivals if self._is_peer(each[2])]
+        return arrivals
+
+    def _is_peer(self, peer: Any) -> bool:
+        return peer == self._peer or (self.host.is_unspecified and self._calls.port(peer) == self._where[1])
 
     def write(self, packet: bytes) -> bool:
         return self.write_many([packet]) == 1
 
     def write_many(self, packets: list[bytes]) -> int:
-        return self._send(packets, self._where, None, self)
+        return self._send(packets, self._peer, self)
 
     def reply(self, packet: bytes, peer: Any) -> bool:
-        way = self.towards(peer)
-        return way.write(packet) and not way.refused
+        try:
+            return peer is not None and self._calls.send([packet], peer) == 1
+        except OSError:
+            return False
 
     def towards(self, peer: Any) -> Sink:
-        return _WayBack(self, *(peer if self._addressed and peer else (peer, None)))
+        return _WayBack(self, peer)
 
-    def _send(self, packets: list[bytes], where: Any, source: Any, sink: Sink) -> int:
+    def _send(self, packets: list[bytes], peer: Any, sink: Sink) -> int:
         """How many were taken. One that the system refuses counts as taken, and against `sink`."""
-        for taken, packet in enumerate(packets):
+        taken = 0
+        while taken < len(packets):
             try:
-                if source:
-                    self._udp.sendmsg([packet], [source], 0, where)
-                else:
-                    self._udp.sendto(packet, where)
+                taken += self._calls.send(packets[taken : taken + self.batch] if taken else packets, peer)
             except BlockingIOError:
-                return taken
+                break
             except OSError as error:
+                size = len(packets[taken])
+                self._log.warn(f"{self.address}: could not send {size:,} bytes: {error.strerror}")
                 sink.refused += 1
-                self._log.warn(f"{self.address}: could not send {len(packet):,} bytes: {error.strerror}")
-        return len(packets)
+                taken += 1
+        return taken
 
     def way_back(self) -> Source | None:
         return None if self._group else self
@@ -191,26 +188,18 @@ class Udp(Source, Sink):
 class _WayBack(Sink):
     """To one who wrote to an input, from the address that was written to. Nothing goes back from a group."""
 
-    def __init__(self, udp: Udp, where: Any, source: Any) -> None:
+    def __init__(self, udp: Udp, peer: Any) -> None:
         super().__init__()
-        self.address, self._udp, self._where, self._source = udp.address, udp, where, source
+        self.address, self._udp, self._peer = udp.address, udp, peer
 
     def write(self, packet: bytes) -> bool:
         return self.write_many([packet]) == 1
 
     def write_many(self, packets: list[bytes]) -> int:
-        if self._where is None:
+        if self._peer is None:
             self.refused += len(packets)
             return len(packets)
-        return self._udp._send(packets, self._where, self._source, self)
+        return self._udp._send(packets, self._peer, self)
 
     def close(self) -> None:
         """The socket is the input's."""
-
-
-def _return_path(sender: Any, level: int, kind: int, info: bytes) -> Any:
-    """A reply must come from the address that was written to, or a NAT drops it. A host may have several."""
-    if level == IPPROTO_IPV6:  # the address, then the interface
-        return None if info[0] == 0xFF else (sender, (level, kind, info[:16] + bytes(4)))
-    own, written_to = info[4:8], info[8:]  # these follow the interface, and differ for a group
-    return (sender, (level, kind, bytes(4) + own + own)) if own == written_to else None

@@ -14,7 +14,7 @@ from zmq.utils.monitor import recv_monitor_message
 
 from gr_streamfec.net import pdu
 from gr_streamfec.net.address import Address
-from gr_streamfec.net.endpoint import KEEPALIVE, Endpoint, Sink, Source
+from gr_streamfec.net.endpoint import KEEPALIVE, BufferedSource, Endpoint, Sink
 
 MAX_MESSAGE = 256 << 10
 _QUEUE = 1000  # messages, for each peer
@@ -69,11 +69,10 @@ class _Socket(Endpoint):
         self._context.destroy()
 
 
-class ZmqSource(_Socket, Source):
+class ZmqSource(_Socket, BufferedSource):
     """TCP's keepalive finds a peer that has lost power. ZeroMQ's `heartbeat` also finds one that hangs, but
     its answers queue behind the messages, so it would hang up on a good peer while this input is not read."""
 
-    buffered = True
     _events: zmq.Socket[bytes] | None = None
     _redial_at = math.inf
 

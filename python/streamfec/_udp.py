@@ -59,9 +59,9 @@ class udp_source(Block):
 
     def _read(self) -> None:
         while self._reader is not None:
-            if (packet := self._source.read()) is None:
+            if not (arrivals := self._source.receive()):
                 select.select([self._source], [], [], _POLL)
-            else:
+            for packet, _, _ in arrivals:
                 self._counts["packets"] += 1
                 self._emit(NIL, packet)
 

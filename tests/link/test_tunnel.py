@@ -35,8 +35,7 @@ def test_the_bytes_of_greetings(kind, fields, wire):
 
 @pytest.mark.parametrize(("flow", "wire"), [(0, "00"), (127, "7f"), (128, "800080"), (2**23 - 1, "ffffff")])
 def test_the_bytes_of_labels(flow, wire):
-    assert messages.label(flow) == messages.label_of(bytes.fromhex(wire) + b"data") == bytes.fromhex(wire)
-    assert messages.label_of(bytes.fromhex(wire)[:-1]) is None
+    assert messages.label(flow) == bytes.fromhex(wire)
 
 
 def test_a_cookie_is_for_one_subject_one_server_and_a_while():
@@ -55,7 +54,7 @@ def test_the_lobby_is_bounded_in_senders_bytes_and_time():
     lobby.expire(3.1)
     assert lobby.dropped == admission.MAX_STRANGERS
     for counter in range(1000):
-        lobby.add("flood", Waiting(bytes(60_000), counter, 4))
+        lobby.add("flood", Waiting(bytes(60_000), 4, counter))
     kept = lobby.admit("flood", 0)
     assert (kept[-1].counter, len(kept)) == (999, admission.MAX_WAITING // 60_200)
 
@@ -100,11 +99,11 @@ def test_reports_ride_along_and_repair_both_directions_within_the_overhead(key):
     for step in range(5200):
         now = step / 1000
         for side, end in enumerate(ends):
-            outputs = [end.receive(frame, now) for frame in flight.pop((step, side), [])]
+            outputs = [end.receive([(frame, now, None)]) for frame in flight.pop((step, side), [])]
             if now >= end.due:
                 outputs.append(end.tick(now))
             if step < 5000 and step % 2 == 0:
-                outputs.append((end.send(b"\0%300d" % step, now), []))
+                outputs.append((end.send(b"\0", [(b"%300d" % step, now, None)]), []))
             for wires, packets in outputs:
                 frames = [opened(wire) for wire in wires]
                 bare += sum(frame[0] == 0x82 for frame in frames)

@@ -5,7 +5,7 @@ import zmq
 from net.namespaces import Host, ip, isolated
 from net.sockets import ANY, Udp, eventually
 
-from gr_streamfec.net import Relay
+from gr_streamfec.net import Relay, datagrams
 
 
 def reaches_two_listeners(to, listen):
@@ -35,7 +35,8 @@ def test_a_group_address_reaches_every_listener_and_gets_no_reply(group):
     isolated(reaches_two_listeners, f"udp://{group}", f"udp://{group}")
 
 
-def replies_from_the_address_written_to(wildcard):
+def replies_from_the_address_written_to(wildcard, batched):
+    datagrams.BATCHED = batched
     far = Host()
     far.plug("lan", "192.0.2.2/24 192.0.2.3/24", "192.0.2.1/24")
     with far:
@@ -50,8 +51,9 @@ def replies_from_the_address_written_to(wildcard):
 
 
 @pytest.mark.parametrize("wildcard", ["0.0.0.0", "[::]"])
-def test_a_host_with_two_addresses_replies_from_the_one_written_to(wildcard):
-    isolated(replies_from_the_address_written_to, wildcard)
+@pytest.mark.parametrize("batched", [False, True])
+def test_a_host_with_two_addresses_replies_from_the_one_written_to(wildcard, batched):
+    isolated(replies_from_the_address_written_to, wildcard, batched)
 
 
 def redials_after_a_power_cut(to):

@@ -34,8 +34,8 @@ class Cookies:
 
 class Waiting(NamedTuple):
     frame: bytes
-    counter: int  # of its seal, or 0
     arrived: float
+    counter: int  # of its seal, or 0
 
 
 class Lobby:

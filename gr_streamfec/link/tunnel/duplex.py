@@ -14,6 +14,7 @@ from gr_streamfec.link.timed.encoder import TimedEncoder
 from gr_streamfec.link.timed.framer import MIN_FRAME
 from gr_streamfec.link.timed.settings import TimedSettings
 
+Timed = tuple[bytes, float, Any]  # a packet or frame, when it arrived, and anything of the driver's
 Output = tuple[list[bytes], list[Packet]]  # frames to send, and packets to deliver
 
 
@@ -61,17 +62,24 @@ class Duplex:
         sent["frame_bytes"] = self._frame_bytes
         return {**{f"sent_{name}": value for name, value in sent.items()}, **self._decoder.stats}
 
-    def send(self, packet: bytes, now: float) -> list[bytes]:
-        self._packets += 1
-        return self.sealed(self._encoder.encode(packet, now))
+    def send(self, label: bytes, packets: list[Timed]) -> list[bytes]:
+        frames: list[bytes] = []
+        for packet in packets:
+            frames += self._encoder.encode(label + packet[0], packet[1])
+        self._packets += len(packets)
+        return self.sealed(frames)
 
-    def receive(self, frame: bytes, now: float) -> Output:
-        decoder = self._decoder
-        packets = decoder.decode(frame, now)
-        while decoder.carried:
-            self._encoder.feedback(decoder.carried.popleft(), now)
-        report = decoder.report(now)
-        return self.sealed(self._encoder.carry(report, now) if report else []), packets
+    def receive(self, frames: list[Timed]) -> Output:
+        encoder, decoder = self._encoder, self._decoder
+        answers: list[bytes] = []
+        packets: list[Packet] = []
+        for frame in frames:
+            packets += decoder.decode(frame[0], frame[1])
+            while decoder.carried:
+                encoder.feedback(decoder.carried.popleft(), frame[1])
+        if frames and (report := decoder.report(now := frames[-1][1])):
+            answers = encoder.carry(report, now)
+        return self.sealed(answers), packets
 
     def tick(self, now: float) -> Output:
         encoder, decoder = self._encoder, self._decoder

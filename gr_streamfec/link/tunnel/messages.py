@@ -62,11 +62,6 @@ def label(flow: int) -> bytes:
     return bytes([flow]) if flow < SHORT_LABELS else (LABELS | flow).to_bytes(3, "big")
 
 
-def label_of(packet: bytes) -> bytes | None:
-    size = 3 if packet[:1] >= b"\x80" else 1
-    return packet[:size] if len(packet) >= size else None
-
-
 def fresh_for(latency: float) -> float:
     """Seconds for which a frame may wait for its sender to answer a challenge."""
     return max(3.0, latency)

@@ -1,0 +1,6 @@
+from socket import socket
+
+BATCH: int
+
+def receive(udp: socket, /) -> list[tuple[bytes, float, bytes | None]]: ...
+def send(udp: socket, packets: list[bytes], peer: bytes, /) -> int: ...
