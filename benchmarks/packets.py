@@ -36,14 +36,14 @@ Trial = Callable[[], Times]
 
 
 @contextmanager
-def _stopwatch() -> Iterator[Callable[[], float]]:
+def stopwatch() -> Iterator[Callable[[], float]]:
     gc.disable()
     start = time.thread_time()
     yield lambda: time.thread_time() - start
     gc.enable()
 
 
-def _payloads(size: int, packets: int) -> list[bytes]:
+def payloads(size: int, packets: int) -> list[bytes]:
     random = Random(size)
     return [random.randbytes(size) for _ in range(64)] * (packets // 64)
 
@@ -79,27 +79,27 @@ def ours(
     **options: int,
 ) -> Trial:
     """`method` and `options` are the encoder's, and the decoder is given each frame as a `buffer`."""
-    payloads = _payloads(size, packets)
+    sent = payloads(size, packets)
     sender, slowest = Encoder(code), (_Slowest(), _Slowest())
-    frames = [sender.encode(payload) for payload in payloads]
+    frames = [sender.encode(payload) for payload in sent]
     frames = [
         buffer(frame) for frame, arrives in zip(frames, _arrivals(loss, len(frames)), strict=True) if arrives
     ]
 
     def trial() -> Times:
         encode, decode = getattr(Encoder(code, **options), method), Decoder(code).decode
-        with _stopwatch() as elapsed:
-            for payload in payloads:
+        with stopwatch() as elapsed:
+            for payload in sent:
                 encode(payload)
             encoding = elapsed()
             for frame in frames:
                 decode(frame)
             decoding = elapsed() - encoding
             worst = max(
-                slowest[0].add(getattr(Encoder(code, **options), method), [(each,) for each in payloads]),
+                slowest[0].add(getattr(Encoder(code, **options), method), [(each,) for each in sent]),
                 slowest[1].add(Decoder(code).decode, [(each,) for each in frames]),
             )
-        return Times(encoding / len(payloads), decoding / len(payloads), worst)
+        return Times(encoding / len(sent), decoding / len(sent), worst)
 
     return trial
 
@@ -111,8 +111,8 @@ def _blocks(
     loss: float,
     packets: int,
 ) -> Trial:
-    payloads = _payloads(size, packets)
-    blocks = [payloads[start : start + SOURCES] for start in range(0, len(payloads), SOURCES)]
+    sent = payloads(size, packets)
+    blocks = [sent[start : start + SOURCES] for start in range(0, len(sent), SOURCES)]
     arrivals, slowest = iter(_arrivals(loss, LENGTH * len(blocks))), (_Slowest(), _Slowest())
     damaged = []
     for block in blocks:
@@ -121,7 +121,7 @@ def _blocks(
             damaged.append(([shares[number] for number in numbers], numbers))
 
     def trial() -> Times:
-        with _stopwatch() as elapsed:
+        with stopwatch() as elapsed:
             for block in blocks:
                 encode(block)
             encoding = elapsed()
@@ -131,7 +131,7 @@ def _blocks(
             worst = max(
                 slowest[0].add(encode, [(each,) for each in blocks]), slowest[1].add(decode, [*damaged])
             )
-        return Times(encoding / len(payloads), decoding / len(payloads), worst)
+        return Times(encoding / len(sent), decoding / len(sent), worst)
 
     return trial
 

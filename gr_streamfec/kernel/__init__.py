@@ -20,7 +20,9 @@ __all__ = [
     "inner_decode",
     "inner_encode",
     "pack",
+    "pack_timed",
     "parse",
+    "parse_timed",
     "strip_checks",
 ]
 
@@ -45,6 +47,7 @@ if NAME == "numpy":
     from gr_streamfec.kernel.reference.pool import Pool
     from gr_streamfec.kernel.reference.solver import Solver
     from gr_streamfec.kernel.reference.stream import Reader, Writer
+    from gr_streamfec.kernel.reference.timed_wire import pack_timed, parse_timed
     from gr_streamfec.kernel.reference.window import History
     from gr_streamfec.kernel.reference.wire import crc32c, pack, parse
 
@@ -68,7 +71,9 @@ else:
         inner_decode,
         inner_encode,
         pack,
+        pack_timed,
         parse,
+        parse_timed,
         strip_checks,
     )
 

@@ -7,6 +7,8 @@ from gr_streamfec.kernel.reference.pool import Pool as Pool
 from gr_streamfec.kernel.reference.solver import Solver as Solver
 from gr_streamfec.kernel.reference.stream import Reader as Reader
 from gr_streamfec.kernel.reference.stream import Writer as Writer
+from gr_streamfec.kernel.reference.timed_wire import pack_timed as pack_timed
+from gr_streamfec.kernel.reference.timed_wire import parse_timed as parse_timed
 from gr_streamfec.kernel.reference.window import History as History
 from gr_streamfec.kernel.reference.wire import crc32c as crc32c
 from gr_streamfec.kernel.reference.wire import pack as pack

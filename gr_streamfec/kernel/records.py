@@ -12,6 +12,7 @@ SYMBOL_CHECK = 2  # bytes after each checked symbol
 
 POOL_SPAN = 32768  # the numbers that a timed end holds, and how far back a repair may reach
 MAX_COVER = 127  # the most symbols in one timed repair
+LATENCIES = tuple((32 + code % 32 << code // 32) / 8000 for code in range(14 * 32))  # seconds, by code
 
 
 def varint(value: int) -> bytes:
@@ -57,3 +58,22 @@ class Frame(NamedTuple):
     @property
     def seq(self) -> int:
         return self.label & SEQ_MASK
+
+
+class TimedFrame(NamedTuple):
+    sender: int  # the latency's code, then the run
+    seq: int
+    stamp: int
+    kind: int
+    ask: int
+    payload: bytes
+    sections: list[tuple[int, bytes]]  # each with its count of items, which is 0 for an extension
+    digest: int
+
+    @property
+    def run(self) -> int:
+        return self.sender & 0xFFF
+
+    @property
+    def latency(self) -> float:
+        return LATENCIES[self.sender >> 12]

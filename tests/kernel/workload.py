@@ -9,7 +9,7 @@ import numpy as np
 
 from gr_streamfec import Code, Decoder, Encoder, kernel
 from gr_streamfec.codes.code import new_solver, sparse
-from gr_streamfec.kernel.records import read_varint
+from gr_streamfec.kernel.records import read_varint, varint
 
 FAR = 1 << 62
 LENGTHS = [*range(70), 95, 96, 97, 127, 128, 129, 383, 384, 385, 391, 767, 769, 1250, 4094, 4095, 4097]
@@ -35,6 +35,19 @@ def wire(rng):
         for check in True, False:
             frame = kernel.pack(payload, parity, change, *fields, check)
             yield kernel.crc32c(payload), frame, kernel.parse(frame, check)
+
+
+def timed_wire(rng):
+    for size in [*LENGTHS, 65533, 65535]:
+        bodies = [rng.randbytes(rng.choice(LENGTHS)) for _ in range(rng.choice([0, 1, 2, 16]))]
+        sections = [bytes([rng.getrandbits(7)]) + varint(len(body)) + body for body in bodies]
+        fields = (rng.getrandbits(bits) for bits in (21, 22, 18, 3, 2))
+        frame = kernel.pack_timed(rng.randbytes(size), sections, *fields)
+        cut = frame[: rng.randrange(40)]
+        yield (
+            frame,
+            [kernel.parse_timed(each) for each in (frame, cut, cut + kernel.crc32c(cut).to_bytes(4, "big"))],
+        )
 
 
 def parity(rng):
@@ -85,8 +98,8 @@ def pools(rng):
         sender, receiver, events = kernel.Pool(run, floor), kernel.Pool(run, floor), []
         for number in range(floor, floor + 70):
             data = rng.randbytes(rng.choice(LENGTHS))
-            sender.store(data, number, number % 4)
-            events.append((number + 3 * rng.random(), "store", data, number, number % 4))
+            sender.store(data, 999 * number, number, number % 4)
+            events.append((number + 3 * rng.random(), "store", data, 999 * number, number, number % 4))
             cover = sender.gather(
                 number, number - rng.randrange(30), rng.randint(1, 4), rng.choice(LENGTHS), 20
             )
@@ -108,6 +121,6 @@ if __name__ == "__main__":
         part.__name__: [
             hashlib.sha256(repr(each).encode()).hexdigest()[:12] for each in part(random.Random(0))
         ]
-        for part in (wire, parity, recovery, streams, replay, pools)
+        for part in (wire, timed_wire, parity, recovery, streams, replay, pools)
     }
     print(json.dumps({"name": kernel.NAME, "module": kernel.Solver.__module__, "results": results}))

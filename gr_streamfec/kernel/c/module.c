@@ -275,7 +275,7 @@ static PyMethodDef functions[] = {
 
 static PyModuleDef definition = {PyModuleDef_HEAD_INIT, .m_name = "_native", .m_size = -1, .m_methods = functions};
 
-static PyTypeObject *record_type(const char *name) {
+PyTypeObject *record_type(const char *name) {
     PyObject *records = PyImport_ImportModule("gr_streamfec.kernel.records");
     PyObject *type = records ? PyObject_GetAttrString(records, name) : NULL;
     Py_XDECREF(records);
@@ -289,6 +289,6 @@ PyMODINIT_FUNC PyInit__native(void) {
     PyTypeObject *types[] = {&HistoryType, &SolverType, &WriterType, &ReaderType, &PoolType};
     for (size_t i = 0; module && i < sizeof types / sizeof *types; i++)
         if (PyModule_AddType(module, types[i])) Py_CLEAR(module);
-    if (module && add_damage_functions(module)) Py_CLEAR(module);
+    if (module && (add_damage_functions(module) || add_timed_functions(module))) Py_CLEAR(module);
     return module;
 }

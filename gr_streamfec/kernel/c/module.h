@@ -50,7 +50,10 @@ void save_equation(PyObject **equations, const Unknown *pivot);
 /* Adds a list of such equations. `find` gives the unknown at a place and symbol, or NULL if there is none. */
 int restore_equations(Algebra *algebra, PyObject *equations, Unknown *(*find)(void *context, int place, int symbol));
 
-/* Adds the functions of module_damage.c. Returns 0 on success. */
+/* A named tuple of records.py. */
+PyTypeObject *record_type(const char *name);
+/* These add the functions of module_damage.c and module_timed.c, and return 0 on success. */
 int add_damage_functions(PyObject *module);
+int add_timed_functions(PyObject *module);
 
 #endif

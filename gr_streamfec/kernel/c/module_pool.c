@@ -38,11 +38,15 @@ static PyObject *solved_numbers(Pool *p) {
     return numbers;
 }
 
-FAST(py_store) { /* data, number, kind */
-    int64_t n[2];
-    if (!integers(n, 2, args, count, 3) || !is_bytes(args[0], MAX_PAYLOAD)) return NULL;
+FAST(py_store) { /* data, stamp, number, kind */
+    static uint8_t stamped[MAX_PAYLOAD]; /* the interpreter's lock is held while it is in use */
+    int64_t n[3];
+    if (!integers(n, 3, args, count, 4) || !is_bytes(args[0], MAX_PAYLOAD - 2)) return NULL;
+    size_t size = PyBytes_GET_SIZE(args[0]);
+    memcpy(stamped, bytes_of(args[0]), size);
+    wire_put(stamped + size, (uint32_t)(n[0] & 0xFFFF), 2);
     if (setjmp(pool_of(self)->algebra.out_of_memory)) return exhausted(pool_of(self));
-    if (n[0] >= pool_of(self)->floor) pool_store(pool_of(self), n[0], n[1] & 3, bytes_of(args[0]), PyBytes_GET_SIZE(args[0]));
+    if (n[1] >= pool_of(self)->floor) pool_store(pool_of(self), n[1], n[2] & 3, stamped, size + 2);
     return solved_numbers(pool_of(self));
 }
 

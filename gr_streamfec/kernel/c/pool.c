@@ -118,6 +118,15 @@ size_t varint_write(uint8_t *out, size_t value) {
     return size;
 }
 
+int64_t varint_read(const uint8_t **at, const uint8_t *end) {
+    int64_t value = 0;
+    for (int shift = 0; *at < end && shift < 7 * MAX_ITEM_BYTES; shift += 7) {
+        value |= (int64_t)(**at & 127) << shift;
+        if (*(*at)++ < 128) return value;
+    }
+    return -1;
+}
+
 size_t cover_write(uint8_t *out, int *items, Symbol *const *cover, int count, int64_t seq) {
     size_t size = 0;
     int64_t step = 1;
@@ -138,12 +147,8 @@ size_t cover_write(uint8_t *out, int *items, Symbol *const *cover, int count, in
 static int cover_read(int64_t *numbers, const uint8_t **at, const uint8_t *end, int items, int64_t seq) {
     int count = 0;
     for (int64_t step = 1; items--;) {
-        int64_t item = 0;
-        for (int shift = 0, more = 1; more; shift += 7) {
-            if (*at == end || shift == 7 * MAX_ITEM_BYTES) return 0;
-            item |= (int64_t)(**at & 127) << shift;
-            more = *(*at)++ & 128;
-        }
+        int64_t item = varint_read(at, end);
+        if (item < 0) return 0;
         int64_t repeats = item & 1 ? (item >> 1) + 1 : 1;
         if (!(item & 1)) step = (item >> 1) + 1;
         if (count + repeats > MAX_COVER) return 0;

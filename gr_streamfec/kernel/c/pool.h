@@ -50,5 +50,7 @@ size_t cover_write(uint8_t *out, int *items, Symbol *const *cover, int count, in
 /* out ^= the repair over `cover`, in which a NULL is passed over. `size` is a whole number of lanes. */
 void cover_sum(uint8_t *out, size_t size, Symbol *const *cover, int count, int row);
 size_t varint_write(uint8_t *out, size_t value);
+/* Moves `*at` on. Returns -1 if the value is cut short or too long. */
+int64_t varint_read(const uint8_t **at, const uint8_t *end);
 
 #endif

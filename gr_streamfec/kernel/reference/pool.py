@@ -68,11 +68,12 @@ class Pool:
         self._widest = 0  # repair since there were no unknowns
         self._equations: Equations[int] = Equations()
 
-    def store(self, data: bytes, number: int, kind: int) -> list[int] | None:
+    def store(self, data: bytes, stamp: int, number: int, kind: int) -> list[int] | None:
         """Add a symbol. Returns the others that this solves, in order."""
         if number < self._floor or number in self._blocks:
             return None
         self.trim(number + 1 - POOL_SPAN)
+        data += (stamp & 0xFFFF).to_bytes(2, "big")
         block = self._blocks[number] = make_block(data, self._label(number), kind, 1)[0]
         self._unknown.discard(number)
         return self._add({number: 1}, block) if self._equations.size(number) else None

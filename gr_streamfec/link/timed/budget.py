@@ -28,9 +28,8 @@ class Budget:
         self.credit = 0.0
         self.promised = 0.0
         self.earned = 0.0
-        self._bare = self._forfeited = (
-            0.0  # what the packets would have cost alone; and credit beyond the cap
-        )
+        self._bare = 0.0  # what the packets would have cost alone
+        self._forfeited = 0.0  # credit that was beyond the cap
         self._overhead, self._frame_cost = overhead, frame_cost
         self._size = envelope.size if envelope else None
         self._wrapping, self._added = wrapping, wrapping + frame_cost
@@ -59,10 +58,11 @@ class Budget:
         """Take in a packet whose frames cost `spent`. Returns what is left of its earnings."""
         if now >= self._next_step:
             self._cap(spent, now)
-        left = (1 + self._overhead) * (payload + self._frame_cost) - spent
+        bare = payload + self._frame_cost
+        left = bare * self._overhead + (bare - spent)
         self.credit += left
         self.earned += left
-        self._bare += payload + self._frame_cost
+        self._bare += bare
         return left
 
     def pay(self, cost: float) -> bool:
@@ -82,8 +82,7 @@ class Budget:
         self._next_step = now + self._step
         while history[0][0] <= now - (_STEPS - 1) * self._step:
             history.popleft()
-        excess = max(
-            0.0, self.credit - max(self.earned - history[0][1], _SAVED_FRAMES * frame, self.promised)
-        )
+        cap = max(self.earned - history[0][1], _SAVED_FRAMES * frame, self.promised)
+        excess = max(0.0, self.credit - cap)
         self.credit -= excess
         self._forfeited += excess

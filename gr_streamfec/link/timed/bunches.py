@@ -8,7 +8,6 @@ gets just a few, against stray losses, and leaves the rest to later groups.
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
 
 from gr_streamfec.link.timed.budget import Budget
 from gr_streamfec.link.timed.symbols import REPAIR_HEAD, Symbol, number_of
@@ -36,15 +35,17 @@ class Bunches:
         else:
             self.waiting.append([symbol])
 
-    def repairs(self, until: float, now: float) -> Iterator[list[int]]:
+    def repairs(self, until: float, now: float) -> list[list[int]]:
         """The covers for the bunches from up to `until`."""
+        covers = []
         while self.waiting and self.waiting[0][0].time <= until:
             group = self._take_group(now)
             shares = sum(map(_shares, group))
             self._budget.promised -= shares
             group = [[each for each in bunch if not each.arrived] for bunch in group]
             if any(group):
-                yield from self._covers(group, self._slack + shares)
+                covers += self._covers(group, self._slack + shares)
+        return covers
 
     def _take_group(self, now: float) -> list[list[Symbol]]:
         """The oldest bunch, and as few others as will pay for restoring one, at even steps up to now."""

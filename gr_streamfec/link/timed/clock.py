@@ -14,6 +14,7 @@ from gr_streamfec.link.timed.wire import STAMPS, TICKS, guard, nearest
 _PERIOD_LATENCIES, _PERIOD_SECONDS, _PERIOD_SAMPLES = 4, 1.0, 16
 _STALE_PERIODS = 16  # after which the clocks may have drifted too far to trust what is known
 _SMOOTHING = 1 / 32
+_HALF = STAMPS // 2
 
 
 class PathClock:
@@ -49,7 +50,8 @@ class PathClock:
         if now >= self._period_end:
             self._next_period(stamp, now)
         tick = self.tick
-        ticks = nearest(stamp, int((now - self.offset) / tick), STAMPS)
+        expected = int((now - self.offset) / tick)
+        ticks = expected + (stamp - expected + _HALF) % STAMPS - _HALF
         offset = now - (ticks + waited) * tick
         if offset < self._least:
             self._least = offset
@@ -79,7 +81,8 @@ class PathClock:
 
     def delay(self, ticks: int, now: float) -> int:
         """The whole milliseconds by which `now` is later than a frame with these ticks could have come."""
-        return max(0, int(1000 * (now - self.offset - ticks * self.tick)))
+        delay = int(1000 * (now - self.offset - ticks * self.tick))
+        return delay if delay > 0 else 0
 
     def _next_period(self, stamp: int, now: float) -> None:
         if now >= self._period_end + _STALE_PERIODS * self._period:

@@ -75,6 +75,14 @@ class TimedDecoder:
             return []
         if type(data) is Annotated:
             parsed = parsed._replace(payload=annotate(parsed.payload, data.metadata))
+        run = self._runs.current
+        if run and run.sender == parsed.sender and not (self._late_streak or self._runs.stragglers):
+            due = run.due
+            if (packets := run.receive_next(parsed, now)) is not None:
+                self._counters.received += 1
+                if run.due != due or now >= self.due:
+                    self._plan(now)
+                return packets
         packets = self._place(parsed, len(data), now)
         self._plan(now)
         return packets

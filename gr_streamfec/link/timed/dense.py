@@ -26,7 +26,8 @@ class Trickle:
         self._time = 0.0  # up to which they are paid
 
     def add(self, symbol: Symbol) -> None:
-        self.pay(symbol.time)
+        self._funds += self._flow * (symbol.time - self._time) / self.span
+        self._time = symbol.time
         self._flow += symbol.dense
         self.newest, widest = symbol, self._widest
         while widest and widest[-1].width <= symbol.width:
@@ -41,7 +42,7 @@ class Trickle:
 
     def expire(self, symbol: Symbol) -> None:
         """Settle the share of its oldest symbol, however much of it has been paid."""
-        self._funds += symbol.dense * (1 - (self._time - symbol.time) / self.span)
+        self._funds += symbol.dense * (1.0 - (self._time - symbol.time) / self.span)
         self._flow -= symbol.dense
         if symbol is self.newest:
             kept = max(0.0, min(self._funds, self.cost))
@@ -57,6 +58,12 @@ class Trickle:
         self._funds -= cost
         self._budget.promised -= cost
         return True
+
+    def spend_all(self, now: float) -> int:
+        """Pay up to `now`. Returns how many repairs that buys, in frames of their own."""
+        self.pay(now)
+        count = int((self._funds + 1e-3) / self.cost)
+        return count if count > 0 and self.spend(count * self.cost) else 0
 
     def due(self) -> float:
         """When the funds pay for a repair, unless symbols come or expire first."""

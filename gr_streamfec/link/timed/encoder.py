@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING
 
 from gr_streamfec._checks import as_bytes, bytes_within, moment, real, whole
 from gr_streamfec.link.envelope import Envelope
-from gr_streamfec.link.packet import MAX_PAYLOAD, Annotated, annotate
+from gr_streamfec.link.packet import MAX_PAYLOAD, Annotated, annotate, metadata_of
+from gr_streamfec.link.pieces import WHOLE, halves
 from gr_streamfec.link.runs import draw_run
 from gr_streamfec.link.stats import Stats
 from gr_streamfec.link.timed import policy, reports, wire
@@ -20,17 +21,21 @@ from gr_streamfec.link.timed.resending import Resending
 from gr_streamfec.link.timed.schedule import Schedule
 from gr_streamfec.link.timed.symbols import REPAIR_HEAD, Symbol
 from gr_streamfec.link.timed.traffic import Traffic
-from gr_streamfec.link.timed.wire import BLOCK_EXTRA, CYCLE, FRAMING, STAMPS
+from gr_streamfec.link.timed.wire import BLOCK_EXTRA, CYCLE, FRAMING, PAIR, STAMPS
 
 if TYPE_CHECKING:
     from typing_extensions import Buffer
 
 MIN_LATENCY, MAX_LATENCY, MAX_OVERHEAD = 0.005, 60.0, 10.0
 
+# While something is due, a packet among many changes little, and the tick will plan again. So many may come
+# before `due` is worked out afresh: this part of those in time, up to a limit.
+_SKIPPED_PART, _MOST_SKIPPED = 4, 16
 _POLL_WAIT = 1.5  # intervals, after which a poll that no frame has carried goes by itself
 _REPORT_WAIT = 1 / 32  # of the latency: how long a report of the other direction waits for a frame
 _DEBT_PACKETS = 100  # after which an overhead that has not paid for the headers is worth a warning
 
+_INF = math.inf
 _log = logging.getLogger("gr_streamfec")
 
 
@@ -86,6 +91,7 @@ class TimedEncoder:
         self._now = self._next_review = -math.inf
         self._poll_due = self._report_due = math.inf
         self._newest_report = (-1, -1)
+        self._unplanned = self._may_skip = 0  # packets
         self._dropped = self._ignored_reports = 0
         self._warned = not overhead
 
@@ -105,45 +111,22 @@ class TimedEncoder:
 
     def encode(self, payload: Buffer, now: float) -> list[bytes]:
         """The frames to send now. They hold the packet, unless `bit_rate` makes it wait or drops it."""
-        self._now = now = (
-            now if type(now) is float and self._now <= now < math.inf else moment(now, self._now)
-        )
-        if not isinstance(payload, bytes) or len(payload) > MAX_PAYLOAD:
-            payload = bytes_within("payload", payload, MAX_PAYLOAD)
-        framer, budget, schedule, pacer = self._framer, self._budget, self._schedule, self._pacer
-        parts = framer.parts(payload)
-        costs = [budget.cost(FRAMING + len(part)) for part, _ in parts]
-        if pacer and not pacer.admit(costs, now):
-            self._dropped += 1
-            return self.tick(now)
-        spent = sum(costs)
-        earned = self._polling.skim(budget.earn(len(payload), spent, now), spent + BLOCK_EXTRA + REPAIR_HEAD)
-        most = pacer.spare(spent) if pacer else math.inf
-        self._traffic.add(now)
-        if now >= self._next_review:
-            self._review(now)
-        schedule.advance(now)
-        frames, stamp = [], framer.stamp(now)
-        for part, kind in parts:
-            seq, sections = framer.end, self._sections(FRAMING + len(part), now)
-            sizes = framer.store(part, kind, stamp)
-            count = len(parts) * len(sizes)
-            for index, size in enumerate(sizes):
-                schedule.add(Symbol(seq + index, now, size), earned / count, most / count)
-            frame = framer.frame(seq, stamp, kind, part, sections, now)
-            if type(payload) is Annotated:
-                frame = annotate(frame, payload.metadata)
-            if pacer:
-                pacer.add(frame, now)
-            else:
-                frames.append(frame)
-        if self._plan() <= now:
+        self._now = now = now if type(now) is float and self._now <= now < _INF else moment(now, self._now)
+        if type(payload) is bytes and len(payload) <= self._framer.longest_symbol and not self._pacer:
+            earned = self._earn(len(payload), self._budget.cost(FRAMING + len(payload)), now)
+            frames = [self._packet_frame(payload, WHOLE, earned, math.inf, now)]
+        else:
+            frames = self._any_packet(payload, now)
+        self._unplanned += 1
+        if self._unplanned >= self._may_skip or self._polling.last_poll == now:
+            self._plan()
+        if self.due <= now:
             frames += self._due_frames(now)
         return self._wrap(frames) if self._wrapped else frames
 
     def tick(self, now: float) -> list[bytes]:
         """The frames that are due."""
-        self._now = now = moment(now, self._now)
+        self._now = now = now if type(now) is float and self._now <= now < _INF else moment(now, self._now)
         frames = self._due_frames(now) if now >= self.due else []
         return self._wrap(frames) if self._wrapped else frames
 
@@ -188,6 +171,52 @@ class TimedEncoder:
         self._schedule.hurry(now + within)
         self._plan()
 
+    def _any_packet(self, payload: Buffer, now: float) -> list[bytes]:
+        """One that may be split, paced, in any buffer, or have metadata."""
+        data, pacer = bytes_within("payload", payload, MAX_PAYLOAD), self._pacer
+        parts = self._framer.parts(data)
+        costs = [self._budget.cost(FRAMING + len(part)) for part, _ in parts]
+        if pacer and not pacer.admit(costs, now):
+            self._dropped += 1
+            return []
+        earned = self._earn(len(data), sum(costs), now) / len(parts)
+        most = pacer.spare(sum(costs)) / len(parts) if pacer else math.inf
+        frames = []
+        for part, kind in parts:
+            frame = annotate(self._packet_frame(part, kind, earned, most, now), metadata_of(payload))
+            if pacer:
+                pacer.add(frame, now)
+            else:
+                frames.append(frame)
+        return frames
+
+    def _earn(self, size: int, spent: int, now: float) -> float:
+        """Take note of a packet whose frames cost `spent`. Returns what it leaves for repair."""
+        earned = self._budget.earn(size, spent, now)
+        self._traffic.add(now)
+        if now >= self._next_review:
+            self._review(now)
+        if self._polling.skimming:
+            return self._polling.skim(earned, spent + BLOCK_EXTRA + REPAIR_HEAD)
+        return earned
+
+    def _packet_frame(self, data: bytes, kind: int, earned: float, most: float, now: float) -> bytes:
+        framer, schedule = self._framer, self._schedule
+        seq, stamp = framer.end, framer.stamp(now)
+        sections = (
+            self._sections(FRAMING + len(data), now) if now <= schedule.riding_until or self._pacer else []
+        )
+        if kind == PAIR:
+            for number, (half, half_kind) in enumerate(halves(data), seq):
+                framer.pool.store(half, stamp, number, half_kind)
+                schedule.add(Symbol(number, now, len(half)), earned / 2, most / 2)
+            framer.end = seq + 2
+        else:
+            framer.pool.store(data, stamp, seq, kind)
+            schedule.add(Symbol(seq, now, len(data)), earned, most)
+            framer.end = seq + 1
+        return framer.frame(seq, stamp, kind, data, sections, now)
+
     def _sections(self, size: int, now: float) -> list[bytes]:
         """What rides in the next packet's frame, which has `size` bytes so far."""
         framer, pacer = self._framer, self._pacer
@@ -201,6 +230,7 @@ class TimedEncoder:
 
     def _review(self, now: float) -> None:
         schedule, polling, budget = self._schedule, self._polling, self._budget
+        schedule.advance(now)
         lead = self._pacer.lead if self._pacer else 0.0
         schedule.span = polling.span = policy.choose_span(self._latency, polling.jitter, lead)
         schedule.plan = policy.choose_plan(self._protect, self._traffic, polling, now)
@@ -213,32 +243,36 @@ class TimedEncoder:
             )
 
     def _due_frames(self, now: float) -> list[bytes]:
-        framer, polling, pacer = self._framer, self._polling, self._pacer
+        framer, schedule = self._framer, self._schedule
         if now >= self._next_review:
             self._review(now)
-        self._schedule.advance(now)
+        schedule.advance(now)
         urgent = self._resending.repairs(now) if now >= self._resending.due else []
-        covers = self._schedule.repairs(now)
-        frames = framer.repair_frames(urgent + covers, now) if not pacer else self._paced(urgent, covers, now)
-        others = []
+        if self._pacer:
+            frames = self._paced(self._pacer, urgent, schedule.repairs(now), now)
+        else:
+            frames = framer.repair_frames(urgent + schedule.repairs(now), now)
+            if now >= self._poll_due or framer.report:
+                frames += self._lone_frames(now)
+        self._plan()
+        return frames
+
+    def _lone_frames(self, now: float) -> list[bytes]:
+        """A poll and a report of the other direction, if they have waited long enough for a frame."""
+        framer, polling, frames = self._framer, self._polling, []
         if now >= self._poll_due and now >= polling.last_poll + polling.interval:
-            if not (pacer and pacer.wait(now)) and polling.pay_for_frame(FRAMING):
-                others.append(framer.bare_frame([], now))
+            if not (self._pacer and self._pacer.wait(now)) and polling.pay_for_frame(FRAMING):
+                frames.append(framer.bare_frame([], now))
             polling.last_poll = now
         if framer.report and now >= self._report_due:
-            others.append(framer.report)
+            frames.append(framer.report)
             framer.report = b""
-        if pacer:
-            for each in others:
-                pacer.add(each, now)
-            others = pacer.release(now)
-        self._plan()
-        return frames + others
+        return frames
 
-    def _paced(self, urgent: list[list[int]], covers: list[list[int]], now: float) -> list[bytes]:
+    def _paced(
+        self, pacer: Pacer, urgent: list[list[int]], covers: list[list[int]], now: float
+    ) -> list[bytes]:
         """What the link can take now: packets first, then resends, then other repairs."""
-        pacer = self._pacer
-        assert pacer
         pacer.covers.extendleft((now, cover) for cover in reversed(urgent))
         pacer.covers.extend((now, cover) for cover in covers)
         frames = pacer.release(now)
@@ -247,23 +281,28 @@ class TimedEncoder:
             for frame in self._framer.repair_frames([cover], now) if due >= now - self._latency else ():
                 pacer.add_repair(frame, due)
             frames += pacer.release(now)
-        return frames
+        for frame in self._lone_frames(now):
+            pacer.add(frame, now)
+        return frames + pacer.release(now)
 
-    def _plan(self) -> float:
+    def _plan(self) -> None:
         """Set `due`."""
         schedule, polling, pacer = self._schedule, self._polling, self._pacer
-        due = min(schedule.next_due(), self._resending.due)
-        self._poll_due = math.inf
-        if polling.resending and schedule.window and self._resending.is_unsure(self._framer.end):
+        due, window = schedule.next_due(), schedule.window
+        if self._resending.due < due:
+            due = self._resending.due
+        skipped = len(window) // _SKIPPED_PART if due < _INF and not pacer else 0
+        self._unplanned, self._may_skip = 0, skipped if skipped < _MOST_SKIPPED else _MOST_SKIPPED
+        self._poll_due = _INF
+        if polling.resending and window and self._resending.is_unsure(self._framer.end):
             poll = polling.last_poll + _POLL_WAIT * polling.interval
-            if poll + polling.round_trip <= schedule.window[-1].time + schedule.span:
+            if poll + polling.round_trip <= window[-1].time + schedule.span:
                 self._poll_due, due = poll, min(due, poll)
         if self._framer.report:
             due = min(due, self._report_due)
         if pacer and (pacer.queue or pacer.covers):
             due = min(due, pacer.free)
         self.due = due
-        return due
 
     def _wrap(self, frames: list[bytes]) -> list[bytes]:
         wrap = self._envelope.wrap

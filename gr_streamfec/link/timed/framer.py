@@ -6,7 +6,7 @@ from collections.abc import Iterable
 
 from gr_streamfec import kernel
 from gr_streamfec.link.packet import MAX_PAYLOAD
-from gr_streamfec.link.pieces import WHOLE, cut, halves
+from gr_streamfec.link.pieces import WHOLE, cut
 from gr_streamfec.link.timed import wire
 from gr_streamfec.link.timed.budget import Budget
 from gr_streamfec.link.timed.polling import Polling
@@ -18,7 +18,6 @@ from gr_streamfec.link.timed.wire import (
     PAIR,
     REPORT,
     STAMP_BYTES,
-    STAMPS,
     TICKS,
     WAITED,
 )
@@ -42,7 +41,7 @@ class Framer:
         self._budget, self._polling = budget, polling
         # A repair of a symbol must fit in a frame too, with some bytes to say what it covers.
         cover_bytes = 16 if max_frame > 255 else 8
-        self._longest_symbol = min(self.room - BLOCK_EXTRA - cover_bytes, MAX_PAYLOAD - STAMP_BYTES)
+        self.longest_symbol = min(self.room - BLOCK_EXTRA - cover_bytes, MAX_PAYLOAD - STAMP_BYTES)
 
     def stamp(self, now: float) -> int:
         if self.start is None:
@@ -51,18 +50,9 @@ class Framer:
 
     def parts(self, payload: bytes) -> list[tuple[bytes, int]]:
         """What goes in each of a packet's frames, with its kind."""
-        if len(payload) <= self._longest_symbol:
+        if len(payload) <= self.longest_symbol:
             return [(payload, WHOLE)]
-        return [(payload, PAIR)] if len(payload) <= self.room else cut(payload, self._longest_symbol)
-
-    def store(self, data: bytes, kind: int, stamp: int) -> list[int]:
-        """Number a part's symbols and keep them for repair. Returns their sizes."""
-        sizes, suffix = [], (stamp % STAMPS).to_bytes(STAMP_BYTES, "big")
-        for symbol, symbol_kind in halves(data) if kind == PAIR else ((data, kind),):
-            self.pool.store(symbol + suffix, self.end, symbol_kind)
-            self.end += 1
-            sizes.append(len(symbol))
-        return sizes
+        return [(payload, PAIR)] if len(payload) <= self.room else cut(payload, self.longest_symbol)
 
     def frame(self, seq: int, stamp: int, kind: int, data: bytes, sections: list[bytes], now: float) -> bytes:
         if self.report:
@@ -70,7 +60,7 @@ class Framer:
             if len(section) + len(data) + sum(map(len, sections)) <= self.room:
                 sections, self.report = [*sections, section], b""
         ask = self._polling.ask(now) if now >= self._polling.next_ask else 0
-        return wire.pack(self._sender, seq, stamp, kind, ask, data, sections)
+        return kernel.pack_timed(data, sections, self._sender, seq, stamp, kind, ask)
 
     def bare_frame(self, sections: list[bytes], now: float) -> bytes:
         return self.frame(self.end, self.stamp(now), NO_PACKET, b"", sections, now)
@@ -94,21 +84,24 @@ class Framer:
     def repair_frames(self, covers: Iterable[list[int]], now: float) -> list[bytes]:
         """A frame for each repair that can be afforded. Short ones share a frame."""
         groups: list[list[bytes]] = []
-        size, most = 0, min(FRAMING + self.room, _SHARED_BYTES)
+        budget, repair, end, room = self._budget, self.pool.repair, self.end, self.room
+        size = most = min(FRAMING + room, _SHARED_BYTES)  # of the last frame; and for sharing it
         for cover in covers:
-            if not (section := self.pool.repair(cover, self.end, self.repairs, self.room)):
+            if not (section := repair(cover, end, self.repairs, room)):
                 continue
-            if groups and size + len(section) <= most and len(groups[-1]) < _SHARED_REPAIRS:
-                if not self._grow(size, section):
-                    continue
+            if size + len(section) > most or len(groups[-1]) == _SHARED_REPAIRS:
+                if budget.pay(budget.repair_cost(len(section))):
+                    groups.append([section])
+                    size = FRAMING + len(section)
+                    self.repairs += 1
+            elif self._grow(size, section):
                 groups[-1].append(section)
                 size += len(section)
-            elif self._budget.pay(self._budget.repair_cost(len(section))):
-                groups.append([section])
-                size = FRAMING + len(section)
-            self.repairs += bool(groups) and groups[-1][-1] is section
-        stamp = self.stamp(now)
-        return [self.frame(self.end, stamp, NO_PACKET, b"", sections, now) for sections in groups]
+                self.repairs += 1
+        frames = []
+        for sections in groups:
+            frames.append(self.frame(end, self.stamp(now), NO_PACKET, b"", sections, now))
+        return frames
 
     def _grow(self, size: int, section: bytes) -> bool:
         return self._budget.pay(self._budget.cost(size + len(section)) - self._budget.cost(size))

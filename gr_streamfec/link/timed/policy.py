@@ -32,7 +32,7 @@ def choose_plan(protect: str, traffic: Traffic, polling: Polling, now: float) ->
         patient = now - polling.unanswered_since < _LONG_FADE
         return Plan(1.0, resending=True, allowance=_FADE_ALLOWANCE * patient)
     if protect != "auto":
-        return Plan(float(protect != "scattered"), bunches=protect == "video")
+        return Plan(float(protect != "scattered"), protect == "video" and traffic.has_bunches)
     if polling.bursty is None:
         return Plan(_COMPROMISE, traffic.is_video)
     return Plan(1.0, traffic.is_video) if polling.bursty else Plan(0.0)

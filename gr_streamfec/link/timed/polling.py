@@ -35,6 +35,7 @@ class Polling:
         self.bursty: bool | None = None  # until losses have been reported
         self.jitter = 0.0
         self.resending = False
+        self.skimming = True  # the next poll is still to be saved for
         self.interval = span / 2  # between polls
         self.last_poll = -math.inf
         self.next_ask = -math.inf  # no frame before this has a token
@@ -49,19 +50,21 @@ class Polling:
 
     def skim(self, earned: float, repeat_cost: float) -> float:
         """Set aside a part of a packet's earnings, but not what would have repeated it. Returns the rest."""
-        if self.resending or self._funds >= self._cost or earned <= 0:
+        if earned <= 0.0:
             return earned
         part = self._share * earned
         if earned >= repeat_cost:
             part = min(part, earned - repeat_cost)
         self._funds += part
         self._budget.promised += part
+        self.skimming = self._funds < self._cost
         return earned - part
 
     def ask(self, now: float) -> int:
         """What the frame that leaves now is to ask for. It is paid for here."""
         wants_poll = now >= self.last_poll + self.interval
         if not (wants_poll or self._owed_grants) or not self._pay():
+            self.next_ask = now + self.span / 64
             return 0
         if self._owed_grants and not (wants_poll and self.resending):
             self._owed_grants -= 1
@@ -103,6 +106,7 @@ class Polling:
         span, affordable = self.span, 1 / (_MOST_SHARE * polls)
         ease = 1.2 if self.resending else 1.0  # so that a link on the edge does not go back and forth
         self.resending = slack * ease > 0.14 * span and affordable <= 0.75 * slack * ease
+        self.skimming = not self.resending and self._funds < self._cost
         if not self.resending:
             self.interval, self._share = span / 2, _ALERT_SHARE if slack > span / 4 else _LEARNING_SHARE
         elif self.loss < _CLEAN:
@@ -117,6 +121,7 @@ class Polling:
             return False
         self._funds -= self._cost
         self._budget.promised -= self._cost
+        self.skimming = self._funds < self._cost
         return True
 
     def _polled(self, now: float) -> None:
@@ -128,4 +133,4 @@ class Polling:
             self.interval = min(self.span / 2, _FIRST_INTERVAL * self._unanswered)
         elif silence > self.round_trip + max(_PATIENCE, 10 * self.span) and self._unanswered > 3:
             self.resending, self.round_trip, self.interval = False, math.inf, self.span / 2
-            self._unanswered = 0
+            self._unanswered, self.skimming = 0, True

@@ -5,8 +5,10 @@ from __future__ import annotations
 from heapq import heappop, heappush
 
 from gr_streamfec.link.packet import Packet
-from gr_streamfec.link.pieces import Joiner
+from gr_streamfec.link.pieces import WHOLE, Joiner
 from gr_streamfec.link.timed.clock import PathClock
+
+_new = tuple.__new__  # makes a named tuple in half the time
 
 
 class ReorderBuffer:
@@ -21,14 +23,23 @@ class ReorderBuffer:
     def hold(self, number: int, ticks: int, kind: int, data: bytes, recovered: bool) -> None:
         heappush(self.held, (number, ticks, kind, data, recovered))
 
+    def pass_on(self, number: int, ticks: int, data: bytes, now: float) -> Packet | None:
+        """The newest symbol, a whole packet, at once. None if it has to be held."""
+        if self._ordered and number != self.next:
+            heappush(self.held, (number, ticks, WHOLE, data, False))
+            return None
+        self.next = number + 1
+        return _new(Packet, (data, number, False, self._clock.delay(ticks, now)))
+
     def release(self, closed: int, now: float) -> list[Packet]:
         """The packets that nothing holds back, now that no number below `closed` is waited for."""
         held, clock, packets = self.held, self._clock, []
         while held and (not self._ordered or held[0][0] <= self.next or held[0][0] <= closed):
             number, ticks, kind, data, recovered = heappop(held)
-            if self._ordered:
-                self.next = number + 1
-            packet = Packet(data, number, recovered, clock.delay(ticks, now))
-            if whole := self.joiner.add(packet, kind) if kind else packet:
+            self.next = number + 1
+            packet = _new(Packet, (data, number, recovered, clock.delay(ticks, now)))
+            if not kind:
+                packets.append(packet)
+            elif whole := self.joiner.add(packet, kind):
                 packets.append(whole)
         return packets

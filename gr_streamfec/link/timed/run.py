@@ -10,7 +10,7 @@ import math
 from collections import deque
 
 from gr_streamfec import kernel
-from gr_streamfec.kernel.records import POOL_SPAN
+from gr_streamfec.kernel.records import POOL_SPAN, SEQ_MASK
 from gr_streamfec.link.packet import Packet
 from gr_streamfec.link.pieces import halves
 from gr_streamfec.link.stats import Counters
@@ -24,10 +24,7 @@ HELD_BYTES = 64 << 20  # of packets, for repair and for ordering. Beyond it, the
 _LOOK_BACK = POOL_SPAN // 4  # numbers before a run's first frame, which that frame may have overtaken
 _KEPT_LATENCIES = 1.5  # for which a symbol stays in the pool
 _TIDY_LATENCIES, _TIDY_WEIGHT = 0.25, 1 << 20  # the pool is trimmed after so long, or after so many bytes
-_SYMBOL_WEIGHT, _MISSING_WEIGHT = (
-    1024,
-    256,
-)  # the least bytes that each counts for, so that they too bring a trim
+_SYMBOL_WEIGHT = _MISSING_WEIGHT = 256  # bytes that each counts for besides its own
 
 
 class Run:
@@ -71,6 +68,32 @@ class Run:
         if now >= self._tidy_time or self._weight >= self._tidy_weight:
             packets += self._tidy(now)
         return packets + self.release(now)
+
+    def receive_next(self, frame: Frame, now: float) -> list[Packet] | None:
+        """As `receive`, but quick, for the usual frames: the next whole packet, or repairs that follow it.
+
+        None if it is not one of those, or if anything else is due.
+        """
+        _, seq, stamp, kind, ask, payload, sections, digest = frame
+        sequence = self.sequence
+        number = sequence.end
+        if seq != number & SEQ_MASK or ask or now >= self._tidy_time or now >= self.due:
+            return None
+        if kind == NO_PACKET and len(sections) == 1 and sections[0][0]:
+            self.clock.sample(stamp, 0, now)
+            if sequence.gaps and (solved := self._pool.absorb(sections[0][1], sections[0][0], number)):
+                self._recover(solved, now)
+                return self.release(now)
+            return []
+        if kind or sections or self._weight >= self._tidy_weight or not sequence.append(mark_of(digest)):
+            return None
+        ticks = self.clock.sample(stamp, 0, now)
+        self._weight += len(payload) + _SYMBOL_WEIGHT
+        self._pool.store(payload, stamp, number, kind)
+        if packet := self._buffer.pass_on(number, ticks, payload, now):
+            self._counters.delivered += 1
+            return [packet]
+        return self.release(now) if len(self._buffer.held) == 1 else []
 
     def release(self, now: float) -> list[Packet]:
         """Give up what is past waiting for, hand over what nothing holds back, and set `due`."""
@@ -126,8 +149,8 @@ class Run:
         if self.sequence.record(number, mark) and wanted:
             self._buffer.hold(number, ticks, kind, data, False)
         self._counters.overtaken += not wanted
-        self._weight += max(len(data), _SYMBOL_WEIGHT)
-        if solved := self._pool.store(data + stamp.to_bytes(STAMP_BYTES, "big"), number, kind):
+        self._weight += len(data) + _SYMBOL_WEIGHT
+        if solved := self._pool.store(data, stamp, number, kind):
             self._recover(solved, now)
 
     def _recover(self, solved: list[int], now: float) -> None:
@@ -141,7 +164,7 @@ class Run:
                 self._pool = kernel.Pool(self._run, max(0, self.sequence.end - POOL_SPAN // 2))
                 return
             kind, data = found
-            self._weight += max(len(data), _SYMBOL_WEIGHT)
+            self._weight += len(data) + _SYMBOL_WEIGHT
             ticks = clock.ticks(int.from_bytes(data[-STAMP_BYTES:], "big"), now)
             in_time = now <= clock.offset + (ticks + TICKS - 1) * clock.tick
             if in_time and self.sequence.is_wanted(number):

@@ -8,8 +8,8 @@ from __future__ import annotations
 
 import math
 from bisect import bisect_left
-from collections import deque
-from collections.abc import Iterator
+from collections import defaultdict, deque
+from functools import partial
 from typing import NamedTuple
 
 from gr_streamfec import kernel
@@ -50,85 +50,108 @@ class Schedule:
         self.window: deque[Symbol] = deque()  # the symbols that are in time, with no number left out
         self.plan = Plan(0.0)
         self.span = span
-        self.widest_rider = int(budget.repair_cost(0) / _SPARSE_RIDES)
+        self.riding_until = -math.inf  # after which no symbol is in time whose repair might ride
+        self._teeth = min(max(1.0, span / _LONG_BURST), _CHEAPEST_TEETH)
+        self._widest_rider = int(budget.repair_cost(0) / _SPARSE_RIDES)
         self._widest_dense_rider = int(budget.repair_cost(0) / _DENSE_RIDES)
         self._life = (span + traffic.latency) / 2  # a late timer may use half the margin
         self._pool, self._budget, self._traffic = pool, budget, traffic
-        self._combs: dict[int, Comb] = {}
-        self._trickles: dict[int, Trickle] = {}
+        self._combs = defaultdict[int, Comb](partial(Comb, budget))  # by size class
+        self._trickles = defaultdict[int, Trickle](partial(Trickle, budget, span))
         self._bunches = Bunches(budget)
         self._bytes = 0
         self._mean_share = 0.0
+        self._width, self._cost = 0, 0.0  # of the last symbol, and of a repair for it
         self._next_dense = -math.inf
         self._lane = 0
         self._last_moment = math.inf  # by which all is to be sent, when the stream is finishing
 
     def add(self, symbol: Symbol, earned: float, most: float) -> None:
-        """Give a new symbol its share, from what it `earned`, but no more than `most`."""
-        budget, window = self._budget, self.window
+        """Give a new symbol its share, from what it `earned`, but no more than `most`.
+
+        This runs for every packet, so it keeps to floats, and compares where `min` would read better.
+        """
+        budget, others, width = self._budget, len(self.window), symbol.width
         sparse, bunches, resending, _ = self.plan
-        cost, others = budget.repair_cost(symbol.width + REPAIR_HEAD), len(window)
-        self._mean_share += (earned - self._mean_share) / (256 if symbol.number > 255 else symbol.number + 1)
-        share = earned
-        if others and earned < 2 * cost:
-            share = min(earned + _EVENING * (self._mean_share - earned), 2 * cost)
+        if width != self._width:
+            self._width, self._cost = width, float(budget.repair_cost(width + REPAIR_HEAD))
+        share, cost = earned, self._cost
+        if (surprise := earned - self._mean_share) != 0.0:
+            self._mean_share += surprise / (256.0 if symbol.number > 255 else symbol.number + 1)
+            if others and earned < 2.0 * cost:
+                share += _EVENING * (self._mean_share - earned)
+                share = share if share < 2.0 * cost else 2.0 * cost
         if resending:
-            symbol.sparse = share = max(0.0, min(share, cost, most))
+            most = most if most < cost else cost
         else:
             bonus = _SAVINGS_GAIN * (budget.credit - budget.promised) / (others + 8)
-            share = max(0.0, min(share + max(bonus, -share / 2), 2 * share, most))
-            if sparse:
-                teeth = min(max(1.0, self.span / _LONG_BURST), _CHEAPEST_TEETH, others + 1)
-                symbol.sparse = min(share * sparse if others > 1 else share, cost / teeth)
+            share += share if bonus > share else bonus if bonus > -0.5 * share else -0.5 * share
+        share = 0.0 if share < 0.0 else most if share > most else share
         budget.promised += share
-        window.append(symbol)
-        self._bytes += symbol.width
+        self.window.append(symbol)
+        self._bytes += width
         self._last_moment = math.inf
-        if bunches and symbol.sparse:
-            self._bunches.add(symbol, self._traffic.in_bunch)
-        elif symbol.sparse or resending:
-            self._comb(symbol).waiting.append(symbol)
+        if width <= self._widest_rider:
+            self.riding_until = symbol.time + self._life
+        if resending:
+            symbol.sparse = share
+            self._combs[symbol.size_class].waiting.append(symbol)
+            return
+        if sparse and share:
+            wanted = share * sparse if others > 1 else share
+            enough = cost / (self._teeth if self._teeth <= others else others + 1)
+            symbol.sparse = wanted if wanted < enough else enough
+            if bunches:
+                self._bunches.add(symbol, self._traffic.in_bunch)
+            else:
+                self._combs[symbol.size_class].waiting.append(symbol)
         if share > symbol.sparse:
             symbol.dense = share - symbol.sparse
-            if symbol.size_class not in self._trickles:
-                self._trickles[symbol.size_class] = Trickle(budget, self.span)
             self._trickles[symbol.size_class].add(symbol)
 
     def riders(self, now: float, room: int) -> list[list[int]]:
         """Covers whose repairs fit in `room` bytes of a packet's frame, and had better go with it."""
         covers = []
+        self.advance(now)
         until = now - self.span + min(self._traffic.gap, _RIDE_EARLY * self.span)
         room -= REPAIR_HEAD + 2
         for comb in self._combs.values():
             waiting = comb.waiting
-            while waiting and waiting[0].time <= until and waiting[0].width <= min(room, self.widest_rider):
+            while waiting and waiting[0].time <= until and waiting[0].width <= min(room, self._widest_rider):
                 room -= waiting[0].width + REPAIR_HEAD
-                if cover := next(comb.repairs(waiting[0].time, now, True, self.plan.allowance), None):
+                if cover := comb.repair(now, True, self.plan.allowance):
                     covers.append(cover)
         for trickle in self._trickles.values():
             if 0 < trickle.width <= self._widest_dense_rider and trickle.width <= room:
                 trickle.pay(now)
                 if trickle.spend(trickle.width + REPAIR_HEAD):
                     room -= trickle.width + REPAIR_HEAD
-                    covers.append(self._dense_cover(trickle))
+                    covers += self._dense_covers(trickle, 1)
         return covers
 
     def repairs(self, now: float) -> list[list[int]]:
         """The covers that are due."""
+        window = self.window
         until = usual = now - self.span * (1 - _BATCH)
         if now >= self._last_moment:
             until = math.inf
-        elif self._overfull:
-            until = max(until, self.window[len(self.window) // 16].time)
-        covers = [*self._bunches.repairs(until, now)] if self._bunches.waiting else []
+        elif len(window) > _WINDOW_SYMBOLS or self._bytes > _WINDOW_BYTES:
+            until = max(until, window[len(window) // 16].time)
+        bunches = self._bunches.waiting
+        covers = self._bunches.repairs(until, now) if bunches and bunches[0][0].time <= until else []
         for comb in self._combs.values():
-            covers += comb.repairs(until, now, False, self.plan.allowance)
+            while comb.waiting and comb.waiting[0].time <= until:
+                if cover := comb.repair(now, False, self.plan.allowance):
+                    covers.append(cover)
         for trickle in self._trickles.values():
-            if trickle.newest:  # one whose symbols are let go before their time is paid in full
-                trickle.pay(trickle.newest.time + trickle.span if trickle.newest.time <= until else now)
-                covers += self._dense_covers(trickle, now)
-        if until > usual and self.window:
-            self._pool.trim(self.window[0].number)  # those let go now stay in the pool, for these covers
+            if not (newest := trickle.newest):
+                continue
+            paid_until = newest.time + trickle.span if newest.time <= until else now  # in full, if all is due
+            if count := trickle.spend_all(paid_until):
+                self._next_dense = now + _DENSE_SPACING * self.span
+                covers += self._dense_covers(trickle, count)
+        if until > usual and window:
+            self._pool.trim(window[0].number)  # those let go now stay in the pool, for these covers
             self._let_go(until)
         return covers
 
@@ -149,24 +172,20 @@ class Schedule:
             due = self._bunches.waiting[0][0].time
         due += self.span
         for trickle in self._trickles.values():
-            if trickle.newest:
-                ready = max(trickle.due(), self._next_dense)
-                if ready < due and ready <= trickle.newest.time + self.span + 1e-9:
+            if trickle.newest and self._next_dense < due and (ready := trickle.due()) < due:
+                ready = ready if ready > self._next_dense else self._next_dense
+                if ready <= trickle.newest.time + self.span + 1e-9:
                     due = min(due, self._next_deadline(ready))
-        if window and self._overfull:
+        if len(window) > _WINDOW_SYMBOLS or self._bytes > _WINDOW_BYTES:
             return window[-1].time
-        return min(due, self._last_moment) if window else due
+        return self._last_moment if self._last_moment < due and window else due
 
     def reopen(self, symbol: Symbol) -> None:
-        self._comb(symbol).reopen(symbol)
+        self._combs[symbol.size_class].reopen(symbol)
 
     def remove_arrived(self, end: int) -> None:
         for comb in self._combs.values():
             comb.remove_arrived(end)
-
-    @property
-    def _overfull(self) -> bool:
-        return len(self.window) > _WINDOW_SYMBOLS or self._bytes > _WINDOW_BYTES
 
     def _let_go(self, until: float) -> int:
         """Returns the first number that is left."""
@@ -179,11 +198,6 @@ class Schedule:
                 self._trickles[symbol.size_class].expire(symbol)
         return end
 
-    def _comb(self, symbol: Symbol) -> Comb:
-        if symbol.size_class not in self._combs:
-            self._combs[symbol.size_class] = Comb(self._budget)
-        return self._combs[symbol.size_class]
-
     def _next_deadline(self, ready: float) -> float:
         """A dense repair that waits for the next symbol's deadline covers that one still, and newer ones."""
         window, span = self.window, self.span
@@ -193,18 +207,18 @@ class Schedule:
         deadline = window[at].time + span if at < len(window) else ready
         return deadline if deadline - ready <= _DENSE_WAIT * span else ready
 
-    def _dense_covers(self, trickle: Trickle, now: float) -> Iterator[list[int]]:
-        while trickle.spend(trickle.cost):
-            self._next_dense = now + _DENSE_SPACING * self.span
-            yield self._dense_cover(trickle)
+    def _dense_covers(self, trickle: Trickle, count: int) -> list[list[int]]:
+        """With too many in time for one cover, they are dealt out into lanes, each with its own repairs.
 
-    def _dense_cover(self, trickle: Trickle) -> list[int]:
-        """With too many in time for one cover, it takes every few of them; or against scatter, the newest."""
-        oldest, newest = self.window[0].number, self.window[-1].number
-        step = 1
-        if self.plan.sparse and newest - oldest >= _DENSE_COVER:
-            step = 1 << ((newest - oldest) // _DENSE_COVER).bit_length()
-            self._lane += 1
-            newest -= (newest - self._lane) % step
-        oldest = max(oldest, newest - 16 * _DENSE_COVER * step)
-        return self._pool.gather(newest, oldest, step, int(_WIDER * trickle.width), _DENSE_COVER)
+        Against scattered loss alone, a cover need only reach back over a few batches.
+        """
+        window, gather, widest = self.window, self._pool.gather, int(_WIDER * trickle.width)
+        oldest, newest = window[0].number, window[-1].number
+        reach = len(window) if self.plan.sparse else int(len(window) * 4 * _DENSE_SPACING)
+        if reach <= _DENSE_COVER:
+            return [gather(newest, oldest, 1, widest, _DENSE_COVER)] * count
+        lanes = 1 << ((reach - 1) // _DENSE_COVER).bit_length()
+        starts = [newest - (newest - self._lane - index) % lanes for index in range(min(count, lanes))]
+        covers = [gather(start, oldest, lanes, widest, _DENSE_COVER) for start in starts]
+        self._lane += count
+        return [covers[index % lanes] for index in range(count)]

@@ -60,6 +60,14 @@ class Sequence:
         """Whether the number has neither come nor been given up."""
         return number >= self.end or (number >= self.closed and not self._marks[number - self._base])
 
+    def append(self, mark: int) -> bool:
+        """Mark `end`, unless there has been a rewind, after which it takes `record`."""
+        if self._strays:
+            return False
+        self._marks.append(mark)
+        self.end += 1
+        return True
+
     def record(self, number: int, mark: int) -> bool:
         """Mark a number up to `end`. False if it was delivered before a rewind."""
         if number == self.end:

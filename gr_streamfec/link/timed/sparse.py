@@ -9,7 +9,6 @@ from __future__ import annotations
 
 import math
 from bisect import bisect_left
-from collections.abc import Iterator
 
 from gr_streamfec.link.timed.budget import Budget
 from gr_streamfec.link.timed.symbols import REPAIR_HEAD, Symbol, number_of, time_of
@@ -38,34 +37,35 @@ class Comb:
         self._budget.promised -= sum([each.sparse for each in self.waiting[:count] if each.arrived])
         self.waiting[:count] = [each for each in self.waiting[:count] if not each.arrived]
 
-    def repairs(self, until: float, now: float, riding: bool, allowance: float) -> Iterator[list[int]]:
-        """The covers for the symbols from up to `until`. Each may take `allowance` of the savings."""
+    def repair(self, now: float, riding: bool, allowance: float) -> list[int]:
+        """The cover for the oldest symbol, if it can be afforded. It may take `allowance` of the savings."""
         waiting, budget = self.waiting, self._budget
-        while waiting and waiting[0].time <= until:
-            head = waiting.pop(0)
-            cost = head.width + REPAIR_HEAD if riding else budget.repair_cost(head.width + REPAIR_HEAD)
-            extra = cost if head.lost else allowance and allowance * max(0.0, budget.savings)
-            share = head.sparse or 1e-9
-            teeth = min(math.ceil((cost - self._slack - extra) / share - 1e-9), int(cost / share + 0.5))
-            places = self._partners(head, min(teeth, _MOST_TEETH), now) if teeth > 1 else []
-            shares = head.sparse
-            for at in places:
-                shares += waiting[at].sparse
-            if shares + self._slack + extra < 0.99 * cost:  # it goes without, and its share helps the next
-                self._slack = min(self._slack + head.sparse, _SLACK_REPAIRS * cost)
-                budget.promised -= head.sparse
-                head.sparse = 0.0
-                continue
-            self._slack = min(max(self._slack + shares - cost, 0 if extra else -cost), _SLACK_REPAIRS * cost)
-            budget.promised -= shares
-            cover = []
+        head = waiting.pop(0)
+        cost = head.width + REPAIR_HEAD if riding else budget.repair_cost(head.width + REPAIR_HEAD)
+        extra = cost if head.lost else allowance and allowance * max(0.0, budget.savings)
+        shares, head.sparse = head.sparse, 0.0
+        short = cost - self._slack - extra
+        places: list[int] = []
+        if short > shares > 0:
+            teeth = min(math.ceil(short / shares - 1e-9), int(cost / shares + 0.5), _MOST_TEETH)
+            places = self._partners(head, teeth, now) if teeth > 1 else places
+        own = shares
+        for at in places:
+            shares += waiting[at].sparse
+        cover = []
+        if shares < short - 0.01 * cost:  # it goes without, and its share helps the next
+            shares, slack = own, self._slack + own
+        else:
+            slack = self._slack + shares - cost
+            slack = 0.0 if extra and slack < 0 else slack
             for at in reversed(places):
                 member = waiting.pop(at)
                 member.sparse = 0.0
                 cover.append(member.number)
-            head.sparse = 0.0
             cover.append(head.number)
-            yield cover
+        budget.promised -= shares
+        self._slack = slack if slack < _SLACK_REPAIRS * cost else _SLACK_REPAIRS * cost
+        return cover
 
     def _partners(self, head: Symbol, teeth: int, now: float) -> list[int]:
         """The places in `waiting` of those nearest to even steps from the head to now, where any is near."""

@@ -6,8 +6,8 @@ import math
 
 _BUNCH_GAP = 0.002  # seconds, or a sixteenth of the latency if that is less. Closer packets are one bunch
 _BUNCH_SPAN = 1 / 8  # of the latency. Packets that stay close for longer are a steady stream
-_SMOOTHING = 1 / 256
-_VIDEO_SHARE = 0.8
+_MEMORY = 256  # packets
+_VIDEO_SHARE, _SOME_SHARE = 0.8, 0.2  # of the packets in bunches
 
 
 class Traffic:
@@ -17,7 +17,8 @@ class Traffic:
         self.in_bunch = False  # whether the last packet joined the one before
         self.packets = 0
         self._bunch_gap = min(_BUNCH_GAP, latency / 16)
-        self._last = self._bunch_start = -math.inf
+        self._last = self._bunch_start = self._bunch_end = -math.inf
+        self._before_bunch = 0  # packets
         self._bunched = 0.0  # the share of packets that were in a bunch, with a pause before it
         self._after_pause = False
 
@@ -25,17 +26,23 @@ class Traffic:
     def is_video(self) -> bool:
         return self._bunched > _VIDEO_SHARE
 
+    @property
+    def has_bunches(self) -> bool:
+        return self._bunched > _SOME_SHARE
+
     def next_packet(self, now: float) -> float:
         """When one is expected, unless it is overdue."""
         return self._bunch_start + self.gap if now < self._bunch_start + 2 * self.gap else math.inf
 
     def add(self, now: float) -> None:
         pause, self._last = now - self._last, now
-        was_first = not self.in_bunch
-        self.in_bunch = pause <= self._bunch_gap and now - self._bunch_start <= _BUNCH_SPAN * self.latency
-        if not self.in_bunch:
-            self._bunch_start, self._after_pause = now, pause > self._bunch_gap
-            self.gap += (min(pause, self.latency) - self.gap) / 8
         self.packets += 1
-        counted = (1 + was_first) * (self.in_bunch and self._after_pause)
-        self._bunched += (counted - self._bunched) * max(_SMOOTHING, 1 / self.packets)
+        if pause <= self._bunch_gap and now <= self._bunch_end:
+            self.in_bunch = True
+            return
+        size, self._before_bunch = self.packets - 1 - self._before_bunch, self.packets - 1
+        weight = size / (size + (_MEMORY if self.packets > _MEMORY else self.packets))
+        self._bunched += ((size > 1 and self._after_pause) - self._bunched) * weight
+        self.in_bunch, self._after_pause = False, pause > self._bunch_gap
+        self._bunch_start, self._bunch_end = now, now + _BUNCH_SPAN * self.latency
+        self.gap += ((pause if pause < self.latency else self.latency) - self.gap) / 8.0
