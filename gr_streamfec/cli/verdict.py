@@ -104,12 +104,19 @@ def _next_step(request: Request, saved: str | None) -> str:
     sender = code + (f" --mtu {request.max_frame}" if request.max_frame else "")
     if request.packet_rate and 1.5 / request.packet_rate > IDLE:  # or fillers would go between the packets
         sender += f" --idle {1500 / request.packet_rate:.0f}"
+    receiver, delivery = code, ""
+    if request.deadline_ms:  # a held packet waits for later frames, and a burst can take those too
+        receiver += " --unordered"
+        delivery = (
+            "\nThere, set the decoder's Delivery to At once. "
+            "In order, some packets that wait behind a loss come late."
+        )
     return (
         f"{f'Wrote {path}. Next' if saved else f'Next, add --output {path} to this command. Then'}, "
         "at the two ends of the link:\n"
         f"  {_send(sender)}\n"
-        f"  streamfec receive {code} --listen udp://0.0.0.0:7001 --to udp://127.0.0.1:7002\n"
-        f"In Companion, put {path} in the Code File field of a StreamFEC Code block."
+        f"  streamfec receive {receiver} --listen udp://0.0.0.0:7001 --to udp://127.0.0.1:7002\n"
+        f"In Companion, put {path} in the Code File field of a StreamFEC Code block.{delivery}"
     )
 
 

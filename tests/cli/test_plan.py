@@ -81,7 +81,8 @@ def test_a_deadline_in_time_leaves_a_margin(options, slots):
 
 
 def test_repairs_come_within_the_deadline_on_a_path_with_jitter():
-    plan("--deadline-ms 120 --packet-rate 100 --rate 2/3 --output code.json")
+    output = plan("--deadline-ms 120 --packet-rate 100 --rate 2/3 --output code.json")
+    assert "receive --code code.json --unordered" in output
     code, jitter = Code.load("code.json"), np.random.RandomState(0).uniform(0, 4, len(LOST))
     encoder, decoder, delays = Encoder(code), Decoder(code, ordered=False), []
     for slot, lost in enumerate(LOST[:5000]):
