@@ -13,6 +13,7 @@ _COMMANDS = (
     "doctor",
     "grc",
     "keygen",
+    "inspect",
     "loopback",
     "plan",
     "probe",

@@ -80,4 +80,4 @@ def _row(name: str, value: Any) -> tuple[str, list[str]]:
         return label, [", ".join(map(str, value)) or "none"]
     if isinstance(value, bool):
         return label, ["yes" if value else "no"]
-    return label, [(f"{value:,}" if isinstance(value, int | float) else value) + _UNITS.get(suffix, "")]
+    return label, [(f"{value:,.12g}" if isinstance(value, int | float) else value) + _UNITS.get(suffix, "")]

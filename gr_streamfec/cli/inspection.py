@@ -75,8 +75,8 @@ class Inspection:
         try:
             return self._trace(path)
         except ValueError:
-            if len(data) <= _MOST_HEX and headers.kind_of(frame := _from_hex(files.decode(data))):
-                return self._frame(frame)
+            if len(data) <= _MOST_HEX and headers.kind_of(damaged := _from_hex(files.decode(data))):
+                return self._frame(damaged)
             raise
 
     def _frame(self, data: bytes) -> Fields:
@@ -106,7 +106,7 @@ class Inspection:
     def _capture(self, data: bytes) -> Fields:
         capture = read_capture(data)
         streams = sorted(streams_in(capture).items(), key=lambda pair: -len(pair[1].packets))
-        flows = {stream.packets[0][1].flow for _, stream in streams}
+        flows = {stream.packets[0][1].flow for _, stream in streams if stream.is_ours}
         others: Counter[str] = Counter()
         for datagram in capture.datagrams:
             heading = headers.heading_of(datagram.payload, len(datagram.payload) == datagram.size)
@@ -136,7 +136,7 @@ class Inspection:
             return fields
         sample = [each for _, each in stream.packets[:: -(-len(stream.packets) // _SAMPLED)]]
         frames = [describe(each.payload) for each in sample if len(each.payload) == each.size]
-        frames = [frame.get("inside", frame) for frame in frames]
+        frames = [frame | frame.get("inside", {}) for frame in frames]
         for field in ("inner", "latency_ms", "mode"):
             if values := Counter(frame[field] for frame in frames if field in frame):
                 fields[field] = values.most_common(1)[0][0]

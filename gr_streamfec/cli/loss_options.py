@@ -19,7 +19,7 @@ _MODELS = """Loss model: none, independent:P, periodic:burst=B,period=P,
     fades:shortest=S,longest=L,every=E, or sliding-window:isolated=N,burst=B,window=W.
     These damage bytes: ber:P, or fading:snr=DB,doppler=HZ."""
 
-loss_flags = together(
+_link_flags = together(
     click.option("--loss", metavar="MODEL", help=" ".join(_MODELS.split())),
     click.option(
         "--seed", type=click.IntRange(min=0), default=0, metavar="N", help="Seed of the loss model."
@@ -30,6 +30,8 @@ loss_flags = together(
         help="Loss trace: a recording, a capture, the log of ping, fping, mtr or irtt, CSV, JSON, sequence "
         "numbers or 0/1. Or a damage trace. gzip is fine.",
     ),
+)
+trace_hint_flags = together(
     click.option(
         "--trace-format",
         type=click.Choice(FORMATS),
@@ -46,6 +48,7 @@ loss_flags = together(
     click.option("--trace-lost", type=int, metavar="0|1", help="The value that marks a loss.  [default: 1]"),
     click.option("--trace-wrap", type=int, metavar="N", help="Where sequence numbers wrap; 0 for never."),
 )
+loss_flags = together(_link_flags, trace_hint_flags)
 
 
 def loss_options(command: Command) -> Command:

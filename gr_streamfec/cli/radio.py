@@ -16,7 +16,7 @@ from . import environment
 
 
 def data_folder(name: str) -> Path:
-    """The `grc` or `examples` folder: inside the package in a wheel, beside it in a checkout."""
+    """The `grc`, `examples` or `wireshark` folder: inside the package in a wheel, beside it in a checkout."""
     package = Path(__file__).resolve().parent.parent
     return package / name if (package / name).is_dir() else package.parent / name
 

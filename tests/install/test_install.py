@@ -119,7 +119,9 @@ def test_the_distributions_hold_what_they_should(sources):
         "gr_streamfec/kernel/c/*", "docs/*.md", "tests/samples/*", "scripts/*", "LICENSE", "MANIFEST.yml"
     )
     assert in_wheel >= files("gr_streamfec/**/*.py", "gr_streamfec/**/*.pyi")
-    assert in_wheel >= {f"gr_streamfec/{name}" for name in files("grc/*.yml", "examples/*.grc")}
+    assert in_wheel >= {
+        f"gr_streamfec/{name}" for name in files("grc/*.yml", "examples/*.grc", "wireshark/*")
+    }
     assert in_wheel >= {"gr_streamfec/py.typed", "gnuradio/streamfec/py.typed"}
     assert "gr_streamfec/kernel/_native" + sysconfig.get_config_var("EXT_SUFFIX") in in_wheel
     assert "gnuradio/__init__.py" not in in_wheel  # it would hide GNU Radio's own

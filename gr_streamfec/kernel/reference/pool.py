@@ -44,7 +44,7 @@ def _items(cover: list[int], seq: int) -> list[int]:
     return items
 
 
-def _read_cover(body: bytes, items: int, seq: int) -> tuple[list[int], int]:
+def read_cover(body: bytes, items: int, seq: int) -> tuple[list[int], int]:
     """The numbers, and where the value starts. No numbers if the items are malformed."""
     cover: list[int] = []
     at, step = 1, 1
@@ -80,7 +80,7 @@ class Pool:
 
     def absorb(self, body: bytes, items: int, seq: int) -> list[int] | None:
         """Add a repair's equation, unless it is malformed or past a limit. Returns what it solves."""
-        cover, at = _read_cover(body, items, seq)
+        cover, at = read_cover(body, items, seq)
         width = len(body) - at
         if not cover or body[0] > 127 or cover[-1] < max(self._floor, seq - POOL_SPAN):
             return None

@@ -69,7 +69,8 @@ class Codebook:
         names = [f"{tags(code)[0]:04x} ({code.name}, deadline {code.deadline})" for code in self.codes[:3]]
         _log.warning(
             "code mismatch: the sender uses code %04x, but this decoder has %s%s. Packets that arrive are "
-            "delivered, but lost ones cannot be recovered. Give both ends the same code.",
+            "delivered, but lost ones cannot be recovered. Give both ends the same code; "
+            "`streamfec inspect FILE` shows a code's name.",
             tag,
             ", ".join(names),
             " and others" if len(self.codes) > 3 else "",

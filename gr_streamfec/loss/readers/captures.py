@@ -73,8 +73,8 @@ def _frame_places(places: sequence.Numbers, numbers: sequence.Numbers) -> sequen
     starts, first, order = np.unique(places, return_index=True, return_inverse=True)
     taken = numbers[first]
     gaps = np.maximum(0, np.diff(starts) - taken[:-1])
-    missing = np.ceil(2 * gaps / (taken[:-1] + taken[1:]) - 0.49).astype(np.int64)
-    return np.concatenate([[0], np.cumsum(missing + 1)])[order]
+    missing = np.rint(2 * gaps / (taken[:-1] + taken[1:])).clip(gaps > 0).astype(np.int64)
+    return np.asarray(np.concatenate([[0], np.cumsum(missing + 1)])[order])
 
 
 def streams_in(capture: Capture) -> dict[str, Stream]:
