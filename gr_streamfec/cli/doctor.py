@@ -13,7 +13,7 @@ import click
 
 from gr_streamfec import kernel
 
-from . import environment
+from . import drivers, environment
 from .options import json_option, print_json
 from .radio import data_folder, gnuradio_problem, window_problem
 
@@ -62,6 +62,9 @@ def _examine() -> Iterator[_Finding]:
 
     yield _Finding("gnuradio", "ok", f"{gr.version()}, {gr.__path__[0]}")
     yield _blocks()
+    for radio, missing in drivers.problems().items():
+        detail = f"To use this radio, install {missing}" if missing else "its driver is installed"
+        yield _Finding(radio.lower(), "note" if missing else "ok", detail)
     problem = window_problem()
     yield _Finding("window", "note" if problem else "ok", problem or "streamfec grc can open Companion")
     problem = companion.problem()

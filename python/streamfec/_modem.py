@@ -29,6 +29,8 @@ _PREAMBLE = b"\x33" * 16
 _SYNC = bytes.fromhex("034776c7272895b0")
 _SYNC_ERRORS = 8
 _SYNC_TAG = pmt.intern("gmsk_sync")
+_LEAST_BUFFER = 1024  # floats in a page; GNU Radio's buffers are whole pages
+_USUAL_BUFFER = 8192  # complex samples; it warns of a limit that is above this
 _TAIL = b"\x33" * 8
 _SILENCE = 3 * _OFFSET_SYMBOLS  # symbols after a burst, which carry its end through a receiver's filters
 _HEADER = struct.Struct(">HH")
@@ -172,7 +174,8 @@ class gmsk_transmitter(HierBlock):
     """PDUs of up to 65,535 bytes on `in`; complex baseband out, one bit to a symbol.
 
     With `continuous`, zeros fill the time between packets, as a radio or a throttle needs. Without it, the
-    output is the bursts alone.
+    output is the bursts alone. A packet waits behind the zeros already made, which are at most twice
+    `buffered` symbols; more of them ride out a longer stall of the computer.
     """
 
     def __init__(
@@ -182,22 +185,24 @@ class gmsk_transmitter(HierBlock):
         amplitude: float = 1.0,
         continuous: bool = True,
         max_queue: int = 256,
+        buffered: int = _LEAST_BUFFER,
     ) -> None:
         sps = whole("samples_per_symbol", samples_per_symbol, 4, 256)
         amplitude = real("amplitude", amplitude, positive=True)
+        buffered = whole("buffered", buffered, _LEAST_BUFFER, 1 << 14)
         framer = _Framer(continuous, max_queue)
         super().__init__(framer, 0, gr.sizeof_gr_complex)
         self._expose_input("in")
-        framer.gateway.set_max_output_buffer(0, 4096)  # buffered silence is latency
 
         pulse = np.convolve(filter.firdes.gaussian(1, sps, _BT, 4 * sps), np.ones(sps))
-        keyed = blocks.multiply_cc()
-        self.connect(
-            framer,
-            filter.interp_fir_filter_fff(sps, pulse),
-            analog.frequency_modulator_fc(math.pi / 2 / sps),
-            (keyed, 0),
-        )
+        shaped, keyed = filter.interp_fir_filter_fff(sps, pulse), blocks.multiply_cc()
+        modulated = analog.frequency_modulator_fc(math.pi / 2 / sps)
+        if continuous:
+            framer.gateway.set_max_output_buffer(0, buffered)
+            samples = min(buffered * sps // 4, _USUAL_BUFFER) // _LEAST_BUFFER * _LEAST_BUFFER
+            for block in shaped, modulated, keyed:
+                block.set_max_output_buffer(0, samples)
+        self.connect(framer, shaped, modulated, (keyed, 0))
         self.connect(  # the same pulse ramps the envelope up and down
             framer,
             blocks.abs_ff(),

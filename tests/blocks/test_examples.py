@@ -187,7 +187,7 @@ def test_codec2_voice(tmp_path):
     assert min(spectrum.argmax() % 125, -spectrum.argmax() % 125) <= 8  # a harmonic of the buzz
 
 
-def drive(tmp_path, name, steps):
+def drive(tmp_path, name, steps, **parameters):
     """Run a Qt example off screen. `steps` may use `graph`, and `until`, which keeps the window alive."""
     script = f"""
         import sys, time
@@ -195,7 +195,7 @@ def drive(tmp_path, name, steps):
         from PyQt5 import Qt
         import {name} as module
         application = Qt.QApplication([])
-        graph = module.{name}()
+        graph = module.{name}(**{parameters!r})
         def until(condition):
             while not condition():
                 application.processEvents()
@@ -227,6 +227,33 @@ def test_the_modem_simulation_follows_its_controls(tmp_path):
     """
     stats = drive(tmp_path, "modem_simulation", steps)
     assert stats["loss_before"] > stats["loss_after"]
+
+
+def test_the_modem_simulation_sounds_its_link_and_runs_a_protected_code(tmp_path):
+    steps = """
+        graph.set_snr(12)
+        until(lambda: graph.recorder.stats()["damaged"] >= 10 and graph.recorder.stats()["intact"])
+    """
+    drive(tmp_path, "modem_simulation", steps, sound=320, damage_trace="damage.txt")
+    trace = read_trace(tmp_path / "damage.txt")
+    assert trace.frame_size == 320 and trace.damaged >= 10
+
+    CODE.protected(10, True).save(tmp_path / "code.json")
+    steps = """
+        graph.set_snr(12)
+        until(lambda: graph.decoder.stats()["corrected"] >= 2 and graph.decoder.stats()["salvaged"] >= 2)
+    """
+    assert drive(tmp_path, "modem_simulation", steps, code_file="code.json").get("corrupt", 0) == 0
+
+
+def test_the_radios_have_short_queues_and_the_hackrf_its_advised_rate():
+    def script(name):
+        return (programs.compiled_examples() / f"{name}.py").read_text()
+
+    assert "stream_args = 'buffers=2'" in script("hackrf_transmit")
+    assert "stream_args = 'bufflen=16384" in script("rtlsdr_receive")
+    assert all("samp_rate = 8e6" in script(f"hackrf_{end}") for end in ("transmit", "receive"))
+    assert all("pass_damaged=True" in script(name) for name in NAMES if name.endswith("_receive"))
 
 
 def test_a_slow_computer_sends_fewer_packets_into_the_modem_simulation_and_drops_none(tmp_path):

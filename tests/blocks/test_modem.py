@@ -1,11 +1,13 @@
 """The GMSK modem, through simulated channels."""
 
 import functools
+import threading
+import time
 
 import numpy as np
 import pytest
 from blocks.bench import Bench, payloads, through, until
-from gnuradio import blocks, channels, streamfec
+from gnuradio import blocks, channels, filter, gr, streamfec
 
 from gr_streamfec import design
 
@@ -72,6 +74,14 @@ def test_a_receiver_tuned_to_one_side_ignores_its_own_dc_spike():
     """As in the examples for radios: 8 samples to a symbol, and a spike at a fifth of the sample rate."""
     samples = noisy(bursts(sps=8), 16)
     assert received(samples + 10 * np.exp(-0.4j * np.pi * np.arange(len(samples))), 8) == PACKETS
+
+
+def test_the_hackrf_examples_rates_and_filter_carry_packets():
+    """32 samples to a symbol, with the signal 400 kHz above a DC spike, then a quarter of those."""
+    samples = modulated(tuple(PACKETS[:5]), 32)
+    samples = noisy(samples * np.exp(2j * np.pi / 20 * np.arange(len(samples))), 10) + 10
+    shift = filter.freq_xlating_fir_filter_ccf(4, filter.firdes.low_pass(1, 8e6, 800e3, 800e3), 400e3, 8e6)
+    assert received(samples, 8, channel=[shift]) == PACKETS[:5]
 
 
 def test_the_smallest_and_largest_packets_arrive(caplog):
@@ -141,6 +151,37 @@ def test_a_continuous_transmitter_is_silent_between_packets():
     bench.connect(streamfec.gmsk_transmitter(), blocks.head(8, 50_000), sink)
     bench.run()
     assert sink.data() == [0] * 50_000
+
+
+class Gate(gr.sync_block):
+    """A radio that takes no samples until it is opened."""
+
+    def __init__(self):
+        super().__init__("gate", [np.complex64], [np.complex64])
+        self.reached, self.opened = threading.Event(), threading.Event()
+
+    def work(self, inputs, outputs):
+        self.reached.set()
+        self.opened.wait(120)
+        outputs[0][:] = inputs[0]
+        return len(outputs[0])
+
+
+@pytest.mark.parametrize(("sps", "buffered"), [(4, 1024), (5, 1024), (32, 4096)])
+def test_a_packet_waits_behind_little_silence(sps, buffered, capfd):
+    bench, gate, sink = Bench(), Gate(), blocks.vector_sink_c()
+    transmitter = streamfec.gmsk_transmitter(sps, buffered=buffered)
+    bench.connect(transmitter, gate, blocks.head(8, 20_000 * sps), sink)
+    feed = bench.feed(transmitter)
+    with bench:
+        until(gate.reached.is_set)
+        time.sleep(0.2)  # for the buffers to fill; if they have not, the silence is only shorter
+        feed.send([b"x"])
+        until(lambda: transmitter._core._queue or transmitter.stats()["packets"])
+        gate.opened.set()
+        until(lambda: sink.nitems_read(0) >= 20_000 * sps)
+    assert np.flatnonzero(sink.data())[0] <= 2 * buffered * sps
+    assert capfd.readouterr() == ("", "")
 
 
 def test_the_amplitude_is_never_exceeded():

@@ -23,6 +23,27 @@ def test_it_names_what_is_in_use_and_follows_install(tmp_path):
     assert json.loads(streamfec(tmp_path, "doctor", "--json").stdout)["companion"]["status"] == "ok"
 
 
+def test_it_names_a_missing_radio_driver(tmp_path):
+    def found():
+        hidden = {
+            "SOAPY_SDR_ROOT": str(tmp_path),
+            "SOAPY_SDR_PLUGIN_PATH": str(tmp_path),
+            "PATH": str(tmp_path),
+        }
+        return json.loads(streamfec(tmp_path, "doctor", "--json", **hidden).stdout)
+
+    without = found()
+    assert without["ok"] and without["plutosdr"]["status"] == "ok"
+    assert without["usrp"]["status"] == "note" and "uhd" in without["usrp"]["detail"]
+    if without["hackrf"]["status"] == "note":  # SoapySDR also has folders that cannot be hidden
+        assert "module-hackrf" in without["hackrf"]["detail"]
+    (tmp_path / "libHackRFSupport.so").touch()
+    (tmp_path / "uhd_find_devices").touch(0o755)
+    having = found()
+    assert having["hackrf"]["status"] == having["usrp"]["status"] == "ok"
+    assert having["rtl-sdr"] == without["rtl-sdr"]
+
+
 def test_it_explains_a_slow_kernel(tmp_path):
     done = streamfec(tmp_path, "doctor", STREAMFEC_KERNEL="numpy")
     assert (done.returncode, done.stderr) == (0, "")
