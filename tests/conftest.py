@@ -18,3 +18,9 @@ def run():
 def udp():
     with Udp() as udp:
         yield udp
+
+
+@pytest.fixture(autouse=True)
+def no_progress_lines(monkeypatch):
+    """On a loaded machine they would get into a command's output, which click's runner does not split."""
+    monkeypatch.setattr("gr_streamfec.cli.progress._LOG_SECONDS", float("inf"))

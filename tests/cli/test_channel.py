@@ -21,7 +21,9 @@ def test_a_trace_applies_from_the_first_message_and_starts_over(tmp_path):
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
     with subprocess.Popen(command, cwd=tmp_path, text=True, **pipes) as process, zmq.Context() as context:
         try:
-            assert process.stderr.readline() == "Read 4 packets from trace.gz: 1 lost (25.00%).\n"
+            assert process.stderr.readline() == (
+                "Read 4 packets from trace.gz: 1 lost (25.00%). Taken from sequence numbers under 'seq'.\n"
+            )
             listen, _, to = process.stderr.readline().split(",")[0].split()
             with context.socket(zmq.PUSH) as push, context.socket(zmq.PULL) as pull:
                 push.linger, pull.rcvtimeo = 0, 60_000

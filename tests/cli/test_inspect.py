@@ -9,6 +9,7 @@ from loss.pcaps import pcap, rtp, timed
 
 from gr_streamfec import Decoder, design
 from gr_streamfec.cli import main
+from gr_streamfec.kernel import pack_timed
 from gr_streamfec.link.keys import Key
 from gr_streamfec.link.timed import reports, wire
 
@@ -72,7 +73,7 @@ def test_a_timed_frame_shows_what_its_repair_covers_and_the_report_that_it_carri
     report = reports.pack(reports.Report(5, 100, 0, 3, 0, 0.0, 1.0, [(2, 3)]), 99)
     repair = bytes([2, 7, 9, 2, 3]) + b"abcd"  # row 9; a step of 2, then two more
     sections = [repair, wire.extension(wire.REPORT, report)]
-    frame = wire.pack(wire.latency_code(0.12) << 12 | 0xABC, 50, 7, 0, wire.POLL, b"hi", sections)
+    frame = pack_timed(b"hi", sections, wire.latency_code(0.12) << 12 | 0xABC, 50, 7, 0, wire.POLL)
     has(
         fields := inspected(frame.hex()),
         kind="timed frame",

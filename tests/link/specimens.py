@@ -3,7 +3,7 @@
 import random
 
 from gr_streamfec import AdaptiveDecoder, AdaptiveEncoder, Encoder, TimedDecoder, TimedEncoder, design
-from gr_streamfec.kernel import crc32c
+from gr_streamfec.kernel import crc32c, pack_timed
 from gr_streamfec.link.keys import Key
 from gr_streamfec.link.probe import END, PROBE, Probe
 from gr_streamfec.link.sealing import Role, Sealer
@@ -79,7 +79,7 @@ def everything():
         *timed,
         *reports,
         *timed_link(inner=6, bit_rate=1.5e6)[0],
-        wire.pack(wire.latency_code(0.12) << 12, 5, 6, 0, 0, b"paced", [wire.extension(wire.WAITED, b"\7")]),
+        pack_timed(b"paced", [wire.extension(wire.WAITED, b"\7")], wire.latency_code(0.12) << 12, 5, 6, 0, 0),
         *probes(),
         *keyed(slot_frames(count=3)),
         *keyed(timed[:3], encrypts=False),

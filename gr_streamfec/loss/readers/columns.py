@@ -33,7 +33,8 @@ def from_list(numbers: Numbers, title: str, hints: Hints, sure: bool) -> Reading
         )
     backwards = sequence.counts_down(numbers)
     places = sequence.unwrap(numbers[::-1] if backwards else numbers, hints.wrap)
-    return Reading(sequence.missing(places), "sequence numbers" + ", newest first" * backwards, doubt=_DOUBT)
+    source = "sequence numbers" + f" under {title[:60]!r}" * bool(title) + ", newest first" * backwards
+    return Reading(sequence.missing(places), source, doubt=_DOUBT)
 
 
 def from_table(table: Table, hints: Hints) -> Reading:
