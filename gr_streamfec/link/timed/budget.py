@@ -28,6 +28,7 @@ class Budget:
         self.credit = 0.0
         self.promised = 0.0
         self.earned = 0.0
+        self.cap = 0.0  # on credit, as it was last applied
         self._bare = 0.0  # what the packets would have cost alone
         self._forfeited = 0.0  # credit that was beyond the cap
         self._overhead, self._frame_cost = overhead, frame_cost
@@ -82,7 +83,7 @@ class Budget:
         self._next_step = now + self._step
         while history[0][0] <= now - (_STEPS - 1) * self._step:
             history.popleft()
-        cap = max(self.earned - history[0][1], _SAVED_FRAMES * frame, self.promised)
-        excess = max(0.0, self.credit - cap)
+        self.cap = max(self.earned - history[0][1], _SAVED_FRAMES * frame, self.promised)
+        excess = max(0.0, self.credit - self.cap)
         self.credit -= excess
         self._forfeited += excess

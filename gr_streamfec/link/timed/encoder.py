@@ -31,6 +31,7 @@ MIN_LATENCY, MAX_LATENCY, MAX_OVERHEAD = 0.005, 60.0, 10.0
 # While something is due, a packet among many changes little, and the tick will plan again. So many may come
 # before `due` is worked out afresh: this part of those in time, up to a limit.
 _SKIPPED_PART, _MOST_SKIPPED = 4, 16
+_LATE = 0.25  # of the usual gap, by which a packet may come later than expected
 _POLL_WAIT = 1.5  # intervals, after which a poll that no frame has carried goes by itself
 _REPORT_WAIT = 1 / 32  # of the latency: how long a report of the other direction waits for a frame
 _DEBT_PACKETS = 100  # after which an overhead that has not paid for the headers is worth a warning
@@ -89,7 +90,7 @@ class TimedEncoder:
         self._schedule = Schedule(self._framer.pool, budget, self._traffic, span)
         self._resending = Resending(self._framer.pool, budget, self._schedule, self._polling)
         self._now = self._next_review = -math.inf
-        self._poll_due = self._report_due = math.inf
+        self._poll_due = self._report_due = self._resend_due = math.inf
         self._newest_report = (-1, -1)
         self._unplanned = self._may_skip = 0  # packets
         self._dropped = self._ignored_reports = 0
@@ -193,7 +194,7 @@ class TimedEncoder:
     def _earn(self, size: int, spent: int, now: float) -> float:
         """Take note of a packet whose frames cost `spent`. Returns what it leaves for repair."""
         earned = self._budget.earn(size, spent, now)
-        self._traffic.add(now)
+        self._traffic.add(size, now)
         if now >= self._next_review:
             self._review(now)
         if self._polling.skimming:
@@ -215,7 +216,7 @@ class TimedEncoder:
             framer.pool.store(data, stamp, seq, kind)
             schedule.add(Symbol(seq, now, len(data)), earned, most)
             framer.end = seq + 1
-        return framer.frame(seq, stamp, kind, data, sections, now)
+        return framer.frame(seq, stamp, kind, data, sections, now, self._traffic.may_poll)
 
     def _sections(self, size: int, now: float) -> list[bytes]:
         """What rides in the next packet's frame, which has `size` bytes so far."""
@@ -247,7 +248,7 @@ class TimedEncoder:
         if now >= self._next_review:
             self._review(now)
         schedule.advance(now)
-        urgent = self._resending.repairs(now) if now >= self._resending.due else []
+        urgent = self._resending.repairs(now) if now >= self._resend_due else []
         if self._pacer:
             frames = self._paced(self._pacer, urgent, schedule.repairs(now), now)
         else:
@@ -289,20 +290,30 @@ class TimedEncoder:
         """Set `due`."""
         schedule, polling, pacer = self._schedule, self._polling, self._pacer
         due, window = schedule.next_due(), schedule.window
-        if self._resending.due < due:
-            due = self._resending.due
+        if self._newest_report[0] >= 0:
+            self._resend_due = self._resending.next_due()
+            due = min(due, self._resend_due)
         skipped = len(window) // _SKIPPED_PART if due < _INF and not pacer else 0
         self._unplanned, self._may_skip = 0, skipped if skipped < _MOST_SKIPPED else _MOST_SKIPPED
-        self._poll_due = _INF
-        if polling.resending and window and self._resending.is_unsure(self._framer.end):
-            poll = polling.last_poll + _POLL_WAIT * polling.interval
-            if poll + polling.round_trip <= window[-1].time + schedule.span:
-                self._poll_due, due = poll, min(due, poll)
+        self._poll_due = self._next_poll() if polling.resending and window else _INF
+        due = min(due, self._poll_due)
         if self._framer.report:
             due = min(due, self._report_due)
         if pacer and (pacer.queue or pacer.covers):
             due = min(due, pacer.free)
         self.due = due
+
+    def _next_poll(self) -> float:
+        """When a poll must go by itself, if no frame has carried one by then."""
+        polling, schedule, framer = self._polling, self._schedule, self._framer
+        if not self._resending.is_unsure(framer.end):
+            return _INF
+        poll = polling.last_poll + _POLL_WAIT * polling.interval
+        last_of_use = schedule.window[-1].time + schedule.span - polling.round_trip
+        if framer.polled == framer.end and not polling.is_scattered:  # the next packet's frame can repeat it
+            expected = self._traffic.next_packet(self._now) + _LATE * self._traffic.gap
+            poll = expected if poll < expected <= last_of_use else poll
+        return poll if poll <= last_of_use else _INF
 
     def _wrap(self, frames: list[bytes]) -> list[bytes]:
         wrap = self._envelope.wrap

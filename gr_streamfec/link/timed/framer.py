@@ -16,6 +16,7 @@ from gr_streamfec.link.timed.wire import (
     MAX_SECTIONS,
     NO_PACKET,
     PAIR,
+    POLL,
     REPORT,
     STAMP_BYTES,
     TICKS,
@@ -34,6 +35,7 @@ class Framer:
         self.end = 0  # the next symbol's number
         self.tick = wire.LATENCIES[code] / TICKS
         self.start: float | None = None  # the time of stamp 0
+        self.polled = 0  # the `end` at the last poll
         self.repairs = 0
         self.room = max_frame - FRAMING  # for a packet and sections
         self.report = b""  # of the other direction, that waits for a frame with room. Its sender has paid
@@ -54,12 +56,23 @@ class Framer:
             return [(payload, WHOLE)]
         return [(payload, PAIR)] if len(payload) <= self.room else cut(payload, self.longest_symbol)
 
-    def frame(self, seq: int, stamp: int, kind: int, data: bytes, sections: list[bytes], now: float) -> bytes:
+    def frame(
+        self,
+        seq: int,
+        stamp: int,
+        kind: int,
+        data: bytes,
+        sections: list[bytes],
+        now: float,
+        may_poll: bool = True,
+    ) -> bytes:
         if self.report:
             section = wire.extension(REPORT, self.report)
             if len(section) + len(data) + sum(map(len, sections)) <= self.room:
                 sections, self.report = [*sections, section], b""
-        ask = self._polling.ask(now) if now >= self._polling.next_ask else 0
+        ask = self._polling.ask(now) if may_poll and now >= self._polling.next_ask else 0
+        if ask == POLL:
+            self.polled = self.end
         return kernel.pack_timed(data, sections, self._sender, seq, stamp, kind, ask)
 
     def bare_frame(self, sections: list[bytes], now: float) -> bytes:

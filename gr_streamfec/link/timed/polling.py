@@ -40,6 +40,7 @@ class Polling:
         self.last_poll = -math.inf
         self.next_ask = -math.inf  # no frame before this has a token
         self.unanswered_since = math.inf
+        self.outstanding: deque[float] = deque(maxlen=32)  # the times of polls since the newest report's
         self._budget = budget
         self._cost = budget.cost(TOKEN_BYTES)
         self._share = _FIRST_SHARE
@@ -47,6 +48,11 @@ class Polling:
         self._unanswered = 0
         self._grants: deque[float] = deque(maxlen=64)  # the times of those that no report has counted yet
         self._owed_grants = 0
+
+    @property
+    def is_scattered(self) -> bool:
+        """Whether frames are lost one at a time, polls and reports among them."""
+        return self.loss > _CLEAN and not self.bursty
 
     def skim(self, earned: float, repeat_cost: float) -> float:
         """Set aside a part of a packet's earnings, but not what would have repeated it. Returns the rest."""
@@ -96,8 +102,9 @@ class Polling:
         slack = self.span - self.round_trip  # in which a packet must be polled, for an answer in time
         polls = max(self._budget.rate(now, self.span), 1e-9) / self._cost  # that a second's earnings buy
         self._choose_interval(slack, polls)
-        while self._grants and self._grants[0] <= settled + tick:
-            self._grants.popleft()
+        for asks in self._grants, self.outstanding:
+            while asks and asks[0] <= settled + tick:
+                asks.popleft()
         stock = min(MAX_TOKENS - 8, max(2, int(_STOCK * polls * self.span))) if slack > self.span / 8 else 0
         self._owed_grants = max(0, stock - report.tokens - len(self._grants))
         self.next_ask = now if self._owed_grants else self.last_poll + self.interval
@@ -127,6 +134,7 @@ class Polling:
     def _polled(self, now: float) -> None:
         self.last_poll, self.unanswered_since = now, min(now, self.unanswered_since)
         self._unanswered += 1
+        self.outstanding.append(now)
         silence = now - self.unanswered_since
         if self.round_trip == math.inf:
             self._share = max(_LEAST_SHARE, _FIRST_SHARE / (1 + self._unanswered))

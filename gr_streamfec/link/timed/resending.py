@@ -7,21 +7,25 @@ a lost report, a lost resend and a fade alike.
 from __future__ import annotations
 
 import math
+from bisect import bisect_left
 from itertools import islice
 
 from gr_streamfec import kernel
 from gr_streamfec.link.timed.budget import Budget
 from gr_streamfec.link.timed.polling import Polling
 from gr_streamfec.link.timed.schedule import Schedule
-from gr_streamfec.link.timed.symbols import REPAIR_HEAD, Symbol
+from gr_streamfec.link.timed.symbols import REPAIR_HEAD, Symbol, time_of
 
 _POOLED = 48  # symbols in one spare repair
+_SURPLUS = 0.3  # of the most that can be saved
+# Parts of the span: by which a report may be late; the ages between which an early copy is of use, since the
+# fade may be over and the deadline's copy is not near; and the longest fade that such copies can bridge.
+_GRACE, _EARLIEST_COPY, _LATEST_COPY, _SHORT_FADE = 0.04, 0.7, 0.92, 0.7
 _SPARE_SAVINGS = 0.05  # the part of the savings that the spare repairs after one report may take
 
 
 class Resending:
     def __init__(self, pool: kernel.Pool, budget: Budget, schedule: Schedule, polling: Polling) -> None:
-        self.due = math.inf
         self.resent = 0
         self._reported = 0  # the `end` of the newest report
         self._pool, self._budget, self._schedule, self._polling = pool, budget, schedule, polling
@@ -29,6 +33,7 @@ class Resending:
         self._at_once: list[Symbol] = []
         self._spares: list[tuple[float, int, float]] = []  # when, for which size class, and how many
         self._fraction = 0.0
+        self._copied = 0  # below this, no symbol is still to be sent early for want of a report
 
     def is_unsure(self, end: int) -> bool:
         """Whether any symbol up to `end` may still be missing."""
@@ -56,7 +61,6 @@ class Resending:
         if lost:
             self._at_once += lost
             self.resent += len(lost)
-            self.due = now
             if self._polling.resending:
                 self._insure(lost, now)
 
@@ -67,8 +71,34 @@ class Resending:
             if time <= now:
                 covers += self._spare_covers(size_class, count, now)
         self._spares = [each for each in self._spares if each[0] > now]
-        self.due = min(self._spares)[0] if self._spares else math.inf
+        while (overdue := self._overdue()) and overdue[0] <= now:
+            self._copied = overdue[1] + 1
+            covers.append([overdue[1]])
         return covers
+
+    def next_due(self) -> float:
+        if self._at_once:
+            return self._at_once[-1].sent
+        due = min(self._spares)[0] if self._spares else math.inf
+        return min(due, overdue[0]) if (overdue := self._overdue()) else due
+
+    def _overdue(self) -> tuple[float, int] | None:
+        """When which symbol is next to be sent early, because the report that should vouch for it is late.
+
+        This copy comes besides that at the deadline, so it takes a surplus, and a fade that is still short.
+        """
+        window, span, polling = self._schedule.window, self._schedule.span, self._polling
+        if not (window and polling.resending and self._budget.savings > _SURPLUS * self._budget.cap):
+            return None
+        first, answer = window[0].number, polling.round_trip + polling.jitter + _GRACE * span
+        at = max(self._reported, self._copied, first) - first
+        for poll in polling.outstanding:
+            if at == len(window) or window[at].time > polling.outstanding[0] + _SHORT_FADE * span:
+                break
+            at = max(at, bisect_left(window, poll + answer - _LATEST_COPY * span, key=time_of))
+            if at < len(window) and window[at].time <= poll:
+                return max(poll + answer, window[at].time + _EARLIEST_COPY * span), first + at
+        return None
 
     def _insure(self, lost: list[Symbol], now: float) -> None:
         """A resend may be lost too. It is sent once more at its deadline, unless it is vouched for by then.

@@ -23,7 +23,8 @@ TICKS = 256  # in a latency
 STAMPS = 1 << 16
 CYCLE = SEQ_MASK + 1
 
-Frame, parse = TimedFrame, kernel.parse_timed
+Frame = TimedFrame
+parse = kernel.parse_timed
 
 
 def latency_code(latency: float) -> int:
