@@ -8,8 +8,8 @@ parameters:
     label: Quantity
     dtype: string
     default: '''loss_after'''
-    options: ['''loss_before''', '''loss_after''', '''rate''', '''max_delay''']
-    option_labels: [Loss before FEC (%), Loss after FEC (%), Rate, Longest delay]
+    options: ['''loss_before''', '''loss_after''', '''rate''', '''overhead''', '''max_delay''']
+    option_labels: [Loss before FEC (%), Loss after FEC (%), Rate, Overhead (%), Longest delay]
 -   id: window
     label: Window (s)
     dtype: real
@@ -47,8 +47,8 @@ documentation: >-
     Takes one number from a stats port, four times a second, for the QT GUI widgets.
 
 
-    Quantity: the losses come from a decoder or a Link Test Sink, and the rate from an encoder; they are
-    taken over the last Window seconds. Or type the name of any counter.
+    Quantity: the losses come from a decoder or a Link Test Sink, the rate from an encoder, and the overhead
+    from a timed one; they are taken over the last Window seconds. Or type the name of any counter.
 
 
     The out port suits the gauges and the number control. For a loss or a rate, a Level Gauge needs a Scale

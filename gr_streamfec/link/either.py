@@ -49,9 +49,9 @@ class EitherDecoder:
         if is_timed and isinstance(wire.parse(frame), str):
             return current.decode(frame, now)
         other = self._timed if is_timed else self._slots
-        received = other.stats["received"]
+        before = self._timed.received, self._slots.stats["received"]
         packets = other.decode(frame, now)
-        if other.stats["received"] == received:
+        if (self._timed.received, self._slots.stats["received"]) == before:
             return packets
         self._current = other
         return current.flush() + packets

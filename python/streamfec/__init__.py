@@ -23,12 +23,13 @@ from ._sounding import damage_recorder, link_sounder
 from ._stopping import drain_on_stop
 from ._sync import frame_size, pdu_to_slots, sync_decoder, sync_encoder
 from ._tester import link_sink, link_source
+from ._timed import timed_decoder, timed_encoder
 from ._udp import udp_source
 
 if TYPE_CHECKING:
     from ._clock import sample_clock
     from ._modem import gmsk_receiver, gmsk_transmitter
-    from ._tagged import tagged_decoder, tagged_encoder
+    from ._tagged import tagged_decoder, tagged_encoder, timed_tagged_decoder, timed_tagged_encoder
     from ._voice import codec2_decoder, codec2_encoder
 
 # These are made of stock blocks, whose modules take 15 MB, so they are imported when first asked for.
@@ -38,6 +39,8 @@ _ON_DEMAND = {
     "gmsk_transmitter": "_modem",
     "tagged_decoder": "_tagged",
     "tagged_encoder": "_tagged",
+    "timed_tagged_decoder": "_tagged",
+    "timed_tagged_encoder": "_tagged",
     "codec2_decoder": "_voice",
     "codec2_encoder": "_voice",
 }
@@ -67,6 +70,10 @@ __all__ = [
     "sync_loss",
     "tagged_decoder",
     "tagged_encoder",
+    "timed_decoder",
+    "timed_encoder",
+    "timed_tagged_decoder",
+    "timed_tagged_encoder",
     "udp_source",
     "zmq_loss",
 ]

@@ -19,6 +19,7 @@ from ._pdu import NIL, Pmt
 _RATIOS = {
     "loss_before": ("lost", ("received", "lost"), 100),
     "loss_after": ("unrecovered", ("received", "lost"), 100),
+    "overhead": ("extra_bytes", ("bare_bytes",), 100),
     "rate": ("payload_bytes", ("frame_bytes",), 1),
 }
 _MESSAGES_A_SECOND = 4
@@ -30,7 +31,8 @@ class meter(Block):
     optional stream output 16 copies of a vector of the last `history` values, for a number or vector sink.
 
     `quantity` is the name of a counter, or one of these, taken over the last `window` seconds: `loss_before`
-    and `loss_after` FEC, in percent, or an encoder's `rate`, which is payload bytes over frame bytes.
+    and `loss_after` FEC, and a timed encoder's `overhead`, in percent; or an encoder's `rate`, which is
+    payload bytes over frame bytes.
     """
 
     def __init__(self, quantity: str, *, window: float = 2.0, history: int = 1) -> None:

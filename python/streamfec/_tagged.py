@@ -18,6 +18,7 @@ from numpy.typing import NDArray
 from gr_streamfec import Decoder, Encoder, Packet
 from gr_streamfec.link.ends import SendingEnd
 from gr_streamfec.link.slots.timers import IDLE, REORDER_WAIT, ClockedEncoder, Idle
+from gr_streamfec.link.timed import settings as timed
 from gr_streamfec.loss.recorder import Recorder
 
 from . import _pdu
@@ -202,4 +203,46 @@ class tagged_decoder(TaggedBlock):
         make = partial(Decoder, code_list(code), ordered, check=check, from_start=from_start)
         _, end, recorder = receiving_end(make, timeout, reorder_wait, trace)
         super().__init__("tagged_decoder", end, length_tag, recorder)
+        self._core.verbose = verbose
+
+
+class timed_tagged_encoder(TaggedBlock):
+    """A `timed_encoder` for tagged streams of bytes. A packet's latency starts when the block reads it."""
+
+    def __init__(
+        self,
+        latency: float = 0.12,
+        overhead: float = 0.5,
+        length_tag: str = "packet_len",
+        *,
+        max_frame: int = 1472,
+        frame_cost: int = 28,
+        protect: str = "auto",
+        bit_rate: float = 0,
+        inner: int = 0,
+        key: FilePath = "",
+    ) -> None:
+        given = timed.TimedSettings(
+            latency, overhead, max_frame, frame_cost, protect, bit_rate or None, inner
+        )
+        super().__init__("timed_tagged_encoder", given.sending_end(key), length_tag)
+        self._core.add_feedback_port()
+        self._expose_input("feedback")
+
+
+class timed_tagged_decoder(TaggedBlock):
+    """A `timed_decoder` for tagged streams of bytes. The metadata is tags on a packet's first byte."""
+
+    def __init__(
+        self,
+        length_tag: str = "packet_len",
+        *,
+        ordered: bool = True,
+        inner: int = 0,
+        key: FilePath = "",
+        verbose: bool = False,
+    ) -> None:
+        super().__init__("timed_tagged_decoder", timed.receiving_end(ordered, inner, key), length_tag)
+        self._core.add_feedback_port()
+        self._expose_output("feedback")
         self._core.verbose = verbose

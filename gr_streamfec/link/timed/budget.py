@@ -29,7 +29,7 @@ class Budget:
         self.promised = 0.0
         self.earned = 0.0
         self.cap = 0.0  # on credit, as it was last applied
-        self._bare = 0.0  # what the packets would have cost alone
+        self.bare = 0.0  # what the packets would have cost alone
         self._forfeited = 0.0  # credit that was beyond the cap
         self._overhead, self._frame_cost = overhead, frame_cost
         self._size = envelope.size if envelope else None
@@ -43,9 +43,9 @@ class Budget:
         return self.credit - self.promised
 
     @property
-    def spent_overhead(self) -> float:
-        """So far, with every token counted as a report."""
-        return self._overhead - (self.credit + self._forfeited) / self._bare if self._bare else 0.0
+    def extra(self) -> float:
+        """All that has been spent beyond the bare packets, with every token counted as a report."""
+        return self._overhead * self.bare - self.credit - self._forfeited
 
     def cost(self, frame: int) -> int:
         """Of sending a frame of this many bytes."""
@@ -63,7 +63,7 @@ class Budget:
         left = bare * self._overhead + (bare - spent)
         self.credit += left
         self.earned += left
-        self._bare += bare
+        self.bare += bare
         return left
 
     def pay(self, cost: float) -> bool:

@@ -42,7 +42,7 @@ class TimedDecoder:
         self._runs: Runs[Run, tuple[Frame, int]] = Runs(self._counters)
         self._now = -math.inf
         self._late_streak = 0
-        self._reports = 0
+        self._received = self._reports = 0
 
     @property
     def latency(self) -> float | None:
@@ -52,12 +52,14 @@ class TimedDecoder:
     @property
     def received(self) -> int:
         """The frames so far that were good and of use."""
-        return self._counters.received
+        return self._received
 
     @property
     def stats(self) -> Stats:
         stats = self._counters.snapshot()
         del stats["wrong_code"]
+        repair_frames = self._received - stats.received
+        stats.update(frames=stats.frames + repair_frames, repair_frames=repair_frames)
         stats.update(reports=self._reports, latency_ms=1000 * (self.latency or 0.0), **self._envelope.stats)
         return stats
 
@@ -79,7 +81,8 @@ class TimedDecoder:
         if run and run.sender == parsed.sender and not (self._late_streak or self._runs.stragglers):
             due = run.due
             if (packets := run.receive_next(parsed, now)) is not None:
-                self._counters.received += 1
+                self._received += 1
+                self._counters.received += parsed.kind != NO_PACKET
                 if run.due != due or now >= self.due:
                     self._plan(now)
                 return packets
@@ -159,7 +162,8 @@ class TimedDecoder:
         if runs.stragglers or self._late_streak:
             runs.stragglers.clear()
             self._late_streak *= not has_packet
-        self._counters.received += 1
+        self._received += 1
+        self._counters.received += has_packet
         for items, body in frame.sections:
             if not items and body[0] == REPORT:
                 self.carried.append(self._envelope.wrap(body[1:]))

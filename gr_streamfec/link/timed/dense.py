@@ -6,9 +6,12 @@ Each symbol's share is paid out evenly over its latency, so repair follows the t
 from __future__ import annotations
 
 import math
+from collections import deque
 
 from gr_streamfec.link.timed.budget import Budget
 from gr_streamfec.link.timed.symbols import REPAIR_HEAD, Symbol
+
+_BATCHES = 6  # of repairs, that cover each symbol at the least
 
 
 class Trickle:
@@ -19,6 +22,7 @@ class Trickle:
         self.width = 0  # of its widest symbol in time
         self.cost = 0  # of a repair that wide, in a frame of its own
         self.newest: Symbol | None = None
+        self.batches = deque([-1], maxlen=_BATCHES)  # the newest number at each of the last few
         self._widest: list[Symbol] = []  # those that no later one is as wide as
         self._budget = budget
         self._funds = 0.0

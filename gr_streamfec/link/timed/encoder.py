@@ -99,13 +99,15 @@ class TimedEncoder:
     @property
     def stats(self) -> Stats:
         """`docs/timed.md` says what each is."""
-        polling = self._polling
+        polling, budget = self._polling, self._budget
         return Stats(
             repairs=self._framer.repairs,
             resent=self._resending.resent,
             dropped=self._dropped,
             ignored_reports=self._ignored_reports,
-            overhead=round(self._budget.spent_overhead, 4),
+            bare_bytes=round(budget.bare),
+            extra_bytes=round(budget.extra),
+            overhead=round(budget.extra / (budget.bare or 1), 4),
             round_trip_ms=round(1000 * polling.round_trip, 1) if polling.round_trip < math.inf else 0.0,
             link_loss=round(polling.loss, 4),
         )
@@ -239,7 +241,7 @@ class TimedEncoder:
         if budget.earned < 0 and not self._warned and self._traffic.packets > _DEBT_PACKETS:
             self._warned = True
             _log.warning(
-                f"the frames' own bytes take an overhead of {budget.spent_overhead:.0%} for these packets, "
+                f"the frames' own bytes take an overhead of {self.stats.overhead:.0%} for these packets, "
                 "so nothing is left to protect them. Raise the overhead, or send longer packets."
             )
 

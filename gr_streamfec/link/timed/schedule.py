@@ -25,7 +25,7 @@ _EVENING = 0.15  # how far a share moves towards the mean one, since a short pac
 _SAVINGS_GAIN = 0.3  # the part of the savings that goes back into the shares in one latency
 _LONG_BURST = 0.1  # seconds. With more latency than this, the sparse layer has more teeth and costs less
 _CHEAPEST_TEETH = 3
-_DENSE_COVER = 96
+_DENSE_COVER = 112
 _WIDER = 1.4  # a dense repair also covers symbols this much wider than its class's own
 # Parts of the span. Sparse repairs that are due so soon go out together, to spare the timer; or they ride in
 # a packet's frame, if the next packet would be too late. Dense ones go in batches, and wait for a deadline.
@@ -150,6 +150,7 @@ class Schedule:
             if count := trickle.spend_all(paid_until):
                 self._next_dense = now + _DENSE_SPACING * self.span
                 covers += self._dense_covers(trickle, count)
+                trickle.batches.append(window[-1].number)
         if until > usual and window:
             self._pool.trim(window[0].number)  # those let go now stay in the pool, for these covers
             self._let_go(until)
@@ -214,7 +215,7 @@ class Schedule:
         """
         window, gather, widest = self.window, self._pool.gather, int(_WIDER * trickle.width)
         oldest, newest = window[0].number, window[-1].number
-        reach = len(window) if self.plan.sparse else int(len(window) * 4 * _DENSE_SPACING)
+        reach = len(window) if self.plan.sparse else min(len(window), newest - trickle.batches[0])
         if reach <= _DENSE_COVER:
             return [gather(newest, oldest, 1, widest, _DENSE_COVER)] * count
         lanes = 1 << ((reach - 1) // _DENSE_COVER).bit_length()

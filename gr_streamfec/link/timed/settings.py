@@ -9,6 +9,8 @@ from gr_streamfec.link.keyed import Keying, KeySource
 from gr_streamfec.link.timed.decoder import TimedDecoder
 from gr_streamfec.link.timed.encoder import TimedEncoder
 
+_LONGEST_TAIL = 0.5  # seconds that finishing may take
+
 
 class TimedSettings(NamedTuple):
     """As the arguments of `TimedEncoder`."""
@@ -25,9 +27,9 @@ class TimedSettings(NamedTuple):
         """Under a key, the inner code is the keying's, and the encoder only pays for both."""
         return TimedEncoder(**self._asdict(), run=run, wrapping=keying.overhead if keying else 0)
 
-    def sending_end(self, key: KeySource = None, tail: float = 0.0) -> SendingEnd:
+    def sending_end(self, key: KeySource = None) -> SendingEnd:
         keying = Keying(key, inner=self.inner)
-        return SendingEnd(keying.sender(self.encoder(keying)), tail)
+        return SendingEnd(keying.sender(self.encoder(keying)), min(self.latency, _LONGEST_TAIL))
 
     def __str__(self) -> str:
         parts = [
@@ -40,7 +42,7 @@ class TimedSettings(NamedTuple):
         return ", ".join(str(part) for part in parts if part)
 
 
-def receiving_end(ordered: bool, inner: int = 0, key: KeySource = None) -> tuple[ReceivingEnd, TimedDecoder]:
+def receiving_end(ordered: bool, inner: int = 0, key: KeySource = None) -> ReceivingEnd:
     keying = Keying(key, inner=inner)
     decoder = TimedDecoder(ordered, inner=0 if keying.key else inner)
-    return ReceivingEnd(keying.receiver(decoder)), decoder
+    return ReceivingEnd(keying.receiver(decoder))

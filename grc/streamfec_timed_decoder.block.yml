@@ -1,0 +1,79 @@
+id: streamfec_timed_decoder
+label: Timed Decoder
+category: '[StreamFEC]/Coding'
+flags: [python]
+
+parameters:
+-   id: ordered
+    label: Delivery
+    dtype: bool
+    default: 'True'
+    options: ['True', 'False']
+    option_labels: [In order, At once]
+-   id: inner
+    label: Inner Code (bytes)
+    dtype: int
+    default: '0'
+    hide: ${ 'none' if inner else 'part' }
+-   id: key
+    label: Key File
+    dtype: file_open
+    default: ''
+    hide: ${ 'none' if key else 'part' }
+-   id: verbose
+    label: Print Statistics
+    dtype: bool
+    default: 'True'
+    options: ['True', 'False']
+    option_labels: ['Yes', 'No']
+    hide: part
+-   id: max_queue
+    label: Max Queue
+    dtype: int
+    default: '8192'
+    hide: part
+-   id: feeders
+    label: Feeders
+    dtype: int
+    default: '1'
+    hide: part
+
+inputs:
+-   domain: message
+    id: in
+
+outputs:
+-   domain: message
+    id: out
+-   domain: message
+    id: feedback
+    optional: true
+-   domain: message
+    id: stats
+    optional: true
+
+asserts:
+- ${ 0 <= inner <= 128 }
+- ${ max_queue >= 0 }
+- ${ feeders >= 1 }
+
+templates:
+    imports: from gnuradio import streamfec
+    make: |-
+        streamfec.timed_decoder(
+            ordered=${ordered}, inner=${inner}, key=${key}, verbose=${verbose},
+            max_queue=${max_queue}, feeders=${feeders})
+        streamfec.drain_on_stop(self, self.${id})
+
+documentation: >-
+    Restores the packets of a Timed Encoder, or of "streamfec send --latency-ms". The latency is in the
+    frames. Each packet's metadata has seq, recovered, and delay in milliseconds.
+
+
+    Delivery: in order, a packet waits behind a missing one, but never past its own latency.
+
+
+    Carry the PDUs of the feedback port back to the encoder if you can, over any link. Inner Code and Key
+    File must be as at the encoder.
+
+file_format: 1

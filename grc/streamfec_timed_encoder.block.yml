@@ -1,0 +1,111 @@
+id: streamfec_timed_encoder
+label: Timed Encoder
+category: '[StreamFEC]/Coding'
+flags: [python]
+
+parameters:
+-   id: latency
+    label: Latency (s)
+    dtype: real
+    default: '0.12'
+-   id: overhead
+    label: Overhead (0.5 is 50%)
+    dtype: real
+    default: '0.5'
+-   id: protect
+    label: Protect
+    dtype: string
+    default: auto
+    options: [auto, bursts, scattered, video]
+    option_labels: [Automatic, Against bursts, Against scattered loss, Whole pictures]
+-   id: max_frame
+    label: Max Frame (bytes)
+    dtype: int
+    default: '1472'
+-   id: frame_cost
+    label: Frame Cost (bytes)
+    dtype: int
+    default: '28'
+    hide: part
+-   id: bit_rate
+    label: Link Bit Rate
+    dtype: real
+    default: '0'
+    hide: ${ 'none' if bit_rate else 'part' }
+-   id: inner
+    label: Inner Code (bytes)
+    dtype: int
+    default: '0'
+    hide: ${ 'none' if inner else 'part' }
+-   id: key
+    label: Key File
+    dtype: file_open
+    default: ''
+    hide: ${ 'none' if key else 'part' }
+-   id: max_queue
+    label: Max Queue
+    dtype: int
+    default: '8192'
+    hide: part
+-   id: feeders
+    label: Feeders
+    dtype: int
+    default: '1'
+    hide: part
+
+inputs:
+-   domain: message
+    id: in
+-   domain: message
+    id: feedback
+    optional: true
+
+outputs:
+-   domain: message
+    id: out
+-   domain: message
+    id: stats
+    optional: true
+
+asserts:
+- ${ 0.005 <= latency <= 60 }
+- ${ 0 <= overhead <= 10 }
+- ${ protect in ('auto', 'bursts', 'scattered', 'video') }
+- ${ max_frame >= 48 }
+- ${ frame_cost >= 0 }
+- ${ bit_rate >= 0 }
+- ${ 0 <= inner <= 128 }
+- ${ max_queue >= 0 }
+- ${ feeders >= 1 }
+
+templates:
+    imports: from gnuradio import streamfec
+    make: |-
+        streamfec.timed_encoder(
+            ${latency}, ${overhead},
+            max_frame=${max_frame}, frame_cost=${frame_cost}, protect=${protect}, bit_rate=${bit_rate},
+            inner=${inner}, key=${key}, max_queue=${max_queue}, feeders=${feeders})
+        streamfec.drain_on_stop(self, self.${id})
+
+documentation: >-
+    Protects any traffic within a deadline in seconds. Each packet leaves at once, and repair follows in
+    time. It needs no code.
+
+
+    Latency: the most that is added to the link's own delay. Overhead: the most that is sent beyond the bare
+    packets, reports included.
+
+
+    If there is a way back, carry the Timed Decoder's feedback to the feedback port. The encoder then
+    resends when there is time, and Automatic learns what to protect against.
+
+
+    Max Frame: a longer packet is split. Frame Cost: what the link adds to each frame: 28 for UDP, 40 for
+    the GMSK modem. Link Bit Rate: unless 0, frames are paced to it, and a packet that would be late is
+    dropped.
+
+
+    Inner Code: check bytes in each 255, which correct half as many wrong bytes. Key File: from "streamfec
+    keygen". Both must be the same at the decoder.
+
+file_format: 1

@@ -1,0 +1,87 @@
+id: streamfec_timed_tagged_encoder
+label: Timed Tagged Stream Encoder
+category: '[StreamFEC]/Coding'
+flags: [python]
+
+parameters:
+-   id: latency
+    label: Latency (s)
+    dtype: real
+    default: '0.12'
+-   id: overhead
+    label: Overhead (0.5 is 50%)
+    dtype: real
+    default: '0.5'
+-   id: length_tag
+    label: Length Tag
+    dtype: string
+    default: packet_len
+-   id: protect
+    label: Protect
+    dtype: string
+    default: auto
+    options: [auto, bursts, scattered, video]
+    option_labels: [Automatic, Against bursts, Against scattered loss, Whole pictures]
+-   id: max_frame
+    label: Max Frame (bytes)
+    dtype: int
+    default: '1472'
+-   id: frame_cost
+    label: Frame Cost (bytes)
+    dtype: int
+    default: '28'
+    hide: part
+-   id: bit_rate
+    label: Link Bit Rate
+    dtype: real
+    default: '0'
+    hide: ${ 'none' if bit_rate else 'part' }
+-   id: inner
+    label: Inner Code (bytes)
+    dtype: int
+    default: '0'
+    hide: ${ 'none' if inner else 'part' }
+-   id: key
+    label: Key File
+    dtype: file_open
+    default: ''
+    hide: ${ 'none' if key else 'part' }
+
+inputs:
+-   domain: stream
+    dtype: byte
+-   domain: message
+    id: feedback
+    optional: true
+
+outputs:
+-   domain: stream
+    dtype: byte
+-   domain: message
+    id: stats
+    optional: true
+
+asserts:
+- ${ 0.005 <= latency <= 60 }
+- ${ 0 <= overhead <= 10 }
+- ${ protect in ('auto', 'bursts', 'scattered', 'video') }
+- ${ max_frame >= 48 }
+- ${ frame_cost >= 0 }
+- ${ bit_rate >= 0 }
+- ${ 0 <= inner <= 128 }
+- ${ len(length_tag) > 0 }
+
+templates:
+    imports: from gnuradio import streamfec
+    make: |-
+        streamfec.timed_tagged_encoder(
+            ${latency}, ${overhead}, ${length_tag},
+            max_frame=${max_frame}, frame_cost=${frame_cost}, protect=${protect}, bit_rate=${bit_rate},
+            inner=${inner}, key=${key})
+        streamfec.drain_on_stop(self, self.${id})
+
+documentation: >-
+    A Timed Encoder for tagged streams. A packet's latency starts when this block reads it, so put any
+    Throttle before it.
+
+file_format: 1
