@@ -40,16 +40,16 @@ def sweep(
 ) -> Figure:
     """Residual loss against a parameter. `runs` has, for each value, an outcome for each code.
     `raw` adds the loss without FEC."""
-    figure = _figure(8, 4.8)
+    figure = new_figure(8, 4.8)
     axes = figure.subplots()
     if raw:
         lost = [run[0].lost / run[0].packets or np.nan for run in runs]
-        axes.plot(values, lost, ":", color="grey", label=_plain("no FEC"))
+        axes.plot(values, lost, ":", color="grey", label=plain("no FEC"))
     for number, curve in enumerate(zip(*runs, strict=True)):
         style = "-" if number < 10 else "--"
         marker = _MARKERS[number % len(_MARKERS)]
         losses = [each.residual_loss or np.nan for each in curve]  # a log axis has no zero
-        label = _plain(f"{curve[0].code}, rate {curve[0].rate:.3f}")
+        label = plain(f"{curve[0].code}, rate {curve[0].rate:.3f}")
         (line,) = axes.plot(values, losses, style, marker=marker, markersize=4, label=label)
         low, high = zip(*(each.interval for each in curve), strict=True)
         axes.fill_between(values, low, high, color=line.get_color(), alpha=0.15, linewidth=0)
@@ -61,7 +61,7 @@ def sweep(
 
 def comparison(outcomes: Sequence[Outcome]) -> Figure:
     """Residual loss, beside the distribution of recovery delays."""
-    figure = _figure(10, max(3.5, 0.35 * len(outcomes)))
+    figure = new_figure(10, max(3.5, 0.35 * len(outcomes)))
     left, right = figure.subplots(1, 2)
     for number, each in enumerate(outcomes):
         error = [
@@ -71,7 +71,7 @@ def comparison(outcomes: Sequence[Outcome]) -> Figure:
         left.barh(number, each.residual_loss, xerr=error)
         shares = np.cumsum(each.delays) / max(1, each.lost)
         right.step(range(len(shares)), shares, where="post")
-    left.set_yticks(range(len(outcomes)), [_plain(f"{each.code}, rate {each.rate:.3f}") for each in outcomes])
+    left.set_yticks(range(len(outcomes)), [plain(f"{each.code}, rate {each.rate:.3f}") for each in outcomes])
     left.invert_yaxis()
     left.set(xlabel="residual loss, with 95% interval")
     right.set(xlabel="delay in slots", ylabel="share of lost packets recovered", ylim=(0, 1.02))
@@ -87,7 +87,7 @@ def plan(
     packet_rate: float | None,
 ) -> Figure:
     """The losses over time, their bursts, and loss against rate, for which `loss_by_rate` gives the codes."""
-    figure = _figure(10, 7)
+    figure = new_figure(10, 7)
     axes = figure.subplot_mosaic([["time", "time"], ["bursts", "rates"]])
     lost, packets = lost_slots(model, KERNEL_SLOWDOWN)
     _draw_bursts(axes["bursts"], lost, result.code.deadline)
@@ -108,7 +108,7 @@ def _draw_time(axes: Axes, lost: Slots, packets: int, result: Plan, packet_rate:
     curves = [(lost, "no FEC", "silver"), (unrecovered(result.code, lost), result.code.name, "C0")]
     for slots, label, colour in curves:
         shares = 100 * np.histogram(slots, edges)[0] / np.diff(edges)
-        axes.stairs(shares, edges / (packet_rate or 1), fill=True, color=colour, label=_plain(label))
+        axes.stairs(shares, edges / (packet_rate or 1), fill=True, color=colour, label=plain(label))
     axes.margins(x=0)
     axes.set(title="Losses over time", xlabel="seconds" if packet_rate else "packets", ylabel="lost, %")
 
@@ -146,12 +146,12 @@ def save(figure: Figure, path: str) -> None:
     write_atomically(path, image.getvalue())
 
 
-def _figure(width: float, height: float) -> Figure:
+def new_figure(width: float, height: float) -> Figure:
     from matplotlib.figure import Figure
 
     return Figure(figsize=(width, height), layout="constrained")
 
 
-def _plain(text: str) -> str:
+def plain(text: str) -> str:
     """Matplotlib reads dollars as mathematics, and hides a label that starts with an underscore."""
     return " " + text.replace("$", r"\$")

@@ -52,7 +52,6 @@ _options = together(
         help="The time that a slot of --outages stands for (1 if not given). It makes a --trace the outages; "
         "auto is the interval that the trace's times show. A probe's recording is played in time without it.",
     ),
-    click.option("--delay-ms", type=_MILLISECONDS, default=0, metavar="MS", help="Delay each way."),
     click.option(
         "--jitter-ms",
         type=_MILLISECONDS,
@@ -76,16 +75,19 @@ _options = together(
         help="What the link adds to each frame: 28 for UDP over IPv4, 40 for the GMSK modem.",
     ),
 )
+_delay_option = click.option(
+    "--delay-ms", type=_MILLISECONDS, default=0, metavar="MS", help="Delay each way."
+)
 _mtu_option = click.option(
     "--mtu", type=click.IntRange(min=1), metavar="BYTES", help="The link drops a longer frame."
 )
 
 
-def link_options(*, mtu: bool = True) -> Decorator:
+def link_options(*, simulated: bool = False) -> Decorator:
     """Add the options, and those of `loss_options`, to a command, which gets one argument, `link: Link`.
 
     `link.loss` is what `loss_options` would give, and `link.in_time` says whether there is more to it. A
-    command that has an --mtu of its own passes `mtu=False`, and that option is left to it.
+    `simulated` link has neither --mtu nor --delay-ms, which its command names in its own way.
     """
 
     def decorate(command: Command) -> Command:
@@ -110,14 +112,14 @@ def link_options(*, mtu: bool = True) -> Decorator:
                 loss=chosen_loss(kwargs),
                 outages=down,
                 interval=(interval_ms or 1) / 1000,
-                **{name: kwargs.pop(f"{name}_ms") / 1000 for name in ("delay", "jitter", "queue")},
+                **{name: kwargs.pop(f"{name}_ms", 0) / 1000 for name in ("delay", "jitter", "queue")},
                 bit_rate=kwargs.pop("bit_rate"),
                 frame_cost=kwargs.pop("frame_cost"),
-                mtu=kwargs.pop("mtu") if mtu else None,
+                mtu=kwargs.pop("mtu", None),
                 seed=seed,
             )
             return command(*args, link=link, **kwargs)
 
-        return _options(_mtu_option(with_link) if mtu else with_link)
+        return _options(with_link if simulated else _delay_option(_mtu_option(with_link)))
 
     return decorate

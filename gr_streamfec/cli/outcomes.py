@@ -83,6 +83,10 @@ def write_csv(path: str, outcomes: Sequence[Outcome], swept: Swept) -> None:
         record["interval_low"], record["interval_high"] = record.pop("interval")
         delays = zip_longest(range(longest), record.pop("delays"), fillvalue=0)
         record.update({f"delay_{delay}": count for delay, count in delays})
+    write_records(path, listed)
+
+
+def write_records(path: str, listed: Sequence[dict[str, Any]]) -> None:
     text = io.StringIO()
     writer = csv.writer(text)
     writer.writerow(listed[0])

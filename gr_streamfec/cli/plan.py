@@ -8,11 +8,13 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from gr_streamfec._checks import number_or_percent
-from gr_streamfec.cli.loss_options import loss_options
+from gr_streamfec.cli.link_options import link_options
 from gr_streamfec.cli.options import OUTPUT_FILE, json_option, payload_option, refuse_overwriting
+from gr_streamfec.cli.timed_cases import CASE_NAMES, TIMED_ONLY, case_options
+from gr_streamfec.cli.timed_options import refuse_given
 
 if TYPE_CHECKING:
-    from gr_streamfec.loss import LossModel
+    from gr_streamfec.loss import Link
 
 _POSITIVE = click.FloatRange(0, 1e12, min_open=True)
 
@@ -26,7 +28,8 @@ def _share(ctx: click.Context, param: click.Parameter, text: str | None) -> floa
 
 
 @click.command("plan")
-@loss_options
+@link_options(simulated=True)
+@case_options
 @click.option("--deadline", type=int, metavar="T", help="Slots within which a lost packet is recovered.")
 @click.option("--deadline-ms", type=_POSITIVE, metavar="MS", help="The deadline as a time.")
 @click.option(
@@ -59,20 +62,33 @@ def _share(ctx: click.Context, param: click.Parameter, text: str | None) -> floa
     "--plot",
     "plot_file",
     type=OUTPUT_FILE,
-    help="Draw the losses over time, the bursts, and loss against rate: .png, .svg or .pdf.",
+    help="Draw the losses over time, the bursts, and loss against rate; or for the timed link, loss against "
+    "overhead at three latencies: .png, .svg or .pdf.",
+)
+@click.option(
+    "--jobs", type=click.IntRange(1, 1024), metavar="N", help="For the timed link: processes.  [default: all]"
 )
 @json_option
-def command(loss: LossModel | None, **options: Any) -> None:
+def command(link: Link, **options: Any) -> None:
     """Find the best code for a link, within a rate budget or a target loss.
 
-    Losses are reported from packets that neither the search nor the choice saw.
+    Losses are reported from packets that neither the search nor the choice saw. With --latency-ms, it finds
+    the timed link's overhead for --target-loss, which is 1% unless given.
     """
     from gr_streamfec.analysis import plots
-    from gr_streamfec.cli import plan_slots
 
-    if loss is None:
-        raise click.UsageError("name a link: --trace FILE or --loss MODEL")
     refuse_overwriting(options["output"], options["plot_file"])
     if options["plot_file"]:
         plots.check(options["plot_file"])
-    plan_slots.run(loss, seed=click.get_current_context().params["seed"], **options)
+    if options["latency_ms"]:
+        from gr_streamfec.cli import plan_timed
+
+        plan_timed.run(link, **options)
+        return
+    from gr_streamfec.cli import plan_slots
+
+    refuse_given([*TIMED_ONLY, "jobs"], "is for the timed link, and needs --latency-ms")
+    if link.loss is None:
+        raise click.UsageError("name a link: --trace FILE or --loss MODEL")
+    wishes = {name: value for name, value in options.items() if name not in (*CASE_NAMES, "jobs")}
+    plan_slots.run(link.loss, seed=link.seed, **wishes)

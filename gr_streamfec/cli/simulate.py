@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from gr_streamfec._checks import number_or_percent
-from gr_streamfec.cli.loss_options import loss_options
+from gr_streamfec.cli.link_options import link_options
 from gr_streamfec.cli.options import (
     CODE_FILE,
     OUTPUT_FILE,
@@ -18,9 +18,11 @@ from gr_streamfec.cli.options import (
     refuse_overwriting,
     shift_option,
 )
+from gr_streamfec.cli.timed_cases import CASE_NAMES, TIMED_ONLY, case_options
+from gr_streamfec.cli.timed_options import overhead_option, refuse_given
 
 if TYPE_CHECKING:
-    from gr_streamfec.loss import LossModel
+    from gr_streamfec.loss import Link
 
 _MAX_POINTS = 1000
 
@@ -59,7 +61,9 @@ def _sweep(ctx: click.Context, param: click.Parameter, text: str | None) -> tupl
 @click.option(
     "--code", "code_files", multiple=True, type=CODE_FILE, help="A code file; repeat it to compare."
 )
-@loss_options
+@link_options(simulated=True)
+@case_options
+@overhead_option
 @click.option(
     "--packets",
     callback=_count,
@@ -67,12 +71,22 @@ def _sweep(ctx: click.Context, param: click.Parameter, text: str | None) -> tupl
     help="Packets to send.  [default: 1e6, 1e5 with damage, or the whole trace]",
 )
 @click.option(
-    "--sweep", callback=_sweep, metavar="NAME=VALUES", help="Vary the model: eps=0.001,0.01 or p=0.01:0.1:10."
+    "--sweep",
+    callback=_sweep,
+    metavar="NAME=VALUES",
+    help="Vary the model: eps=0.001,0.01 or p=0.01:0.1:10. The timed link also has overhead, latency-ms, "
+    "round-trip-ms and jitter-ms.",
 )
 @click.option("--adaptive", is_flag=True, help="Run the adaptive link, with --deadline and --rate.")
 @click.option("--rate", metavar="R", help="With --adaptive: the long-run rate, as 0.8 or 2/3.")
 @click.option("--min-rate", metavar="R", help="With --adaptive: the lowest rate at any moment.")
-@click.option("--mtu", "max_frame", type=int, metavar="BYTES", help="With --adaptive: the largest frame.")
+@click.option(
+    "--mtu",
+    "max_frame",
+    type=int,
+    metavar="BYTES",
+    help="With --adaptive or --latency-ms: the largest frame.",
+)
 @click.option(
     "--payload",
     type=int,
@@ -90,17 +104,24 @@ def _sweep(ctx: click.Context, param: click.Parameter, text: str | None) -> tupl
 @click.option("--csv", "csv_file", type=OUTPUT_FILE, help="Write the results as CSV.")
 @click.option("--plot", "plot_file", type=OUTPUT_FILE, help="Draw the results: .png, .svg or .pdf.")
 @json_option
-def command(loss: LossModel | None, **options: Any) -> None:
-    """Count the packets that codes fail to deliver in time.
+def command(link: Link, **options: Any) -> None:
+    """Count the packets that codes, or the timed link, fail to deliver in time.
 
     With --json, `results` lists every run, and the first is also at the top level.
     """
     from gr_streamfec.analysis import plots
-    from gr_streamfec.cli import simulate_slots
 
-    if loss is None:
-        raise click.UsageError("name a link: --loss MODEL or --trace FILE")
     refuse_overwriting(options["csv_file"], options["plot_file"])
     if options["plot_file"]:
         plots.check(options["plot_file"])
-    simulate_slots.run(loss, **options)
+    if options["latency_ms"]:
+        from gr_streamfec.cli import simulate_timed
+
+        simulate_timed.run(link, **options)
+        return
+    from gr_streamfec.cli import simulate_slots
+
+    refuse_given([*TIMED_ONLY, "overhead"], "is for the timed link, and needs --latency-ms")
+    if link.loss is None:
+        raise click.UsageError("name a link: --loss MODEL or --trace FILE")
+    simulate_slots.run(link.loss, **{k: v for k, v in options.items() if k not in (*CASE_NAMES, "overhead")})

@@ -2,11 +2,8 @@
 
 from __future__ import annotations
 
-import contextlib
-import os
-import signal
-from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import Executor, ProcessPoolExecutor
+from collections.abc import Callable, Sequence
+from concurrent.futures import Executor
 from functools import partial
 from typing import Any, cast
 
@@ -14,9 +11,11 @@ import click
 
 from gr_streamfec import analysis
 from gr_streamfec.analysis import Outcome, plots, simulate_adaptive, simulate_damage
+from gr_streamfec.analysis.tasks import Progress, run_all
 from gr_streamfec.cli import outcomes
 from gr_streamfec.cli.options import chosen_code, print_json
 from gr_streamfec.cli.progress import progress
+from gr_streamfec.cli.workers import cores, pool_of
 from gr_streamfec.codes import Code
 from gr_streamfec.codes.code import sparse
 from gr_streamfec.codes.families import FAMILIES
@@ -57,8 +56,8 @@ def run(
     models = [loss.with_parameter(sweep[0], value) for value in sweep[1]] if sweep else [loss]
     codes = _codes(adaptive, **naming)
 
-    jobs = jobs or _cores()
-    with _pool(jobs) as pool, progress("Simulating") as report:
+    jobs = jobs or cores()
+    with pool_of(jobs) as pool, progress("Simulating") as report:
         if payload is None:
             fixed = analysis.sweep(
                 codes, models, packets, executor=pool, parts=max(8, 2 * jobs), progress=report
@@ -69,7 +68,7 @@ def run(
                 for model in models
                 for code in codes
             ]
-            fixed = list(_each(calls, pool, report))
+            fixed = _each(calls, pool, report)
         runs = [fixed[index * len(codes) : (index + 1) * len(codes)] for index in range(len(models))]
         if adaptive:
             deadline, rate = naming["deadline"], settings.pop("rate")
@@ -123,31 +122,7 @@ def _codes(
     return codes
 
 
-def _each(
-    calls: Sequence[Callable[..., Outcome]], pool: Executor | None, report: Callable[[int, int], None]
-) -> Iterator[Outcome]:
-    """Runs that cannot be cut in parts go side by side."""
-    if pool is None or len(calls) == 1:
-        yield from (call(progress=report) for call in calls)
-        return
-    for number, future in enumerate([pool.submit(call) for call in calls]):
-        report(number, len(calls))
-        yield future.result()
-
-
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
-@contextlib.contextmanager
-def _pool(jobs: int) -> Iterator[Executor | None]:
-    if jobs == 1:
-        yield None
-        return
-    # On Ctrl-C the workers end at once and without a traceback.
-    pool = ProcessPoolExecutor(jobs, initializer=signal.signal, initargs=(signal.SIGINT, signal.SIG_DFL))
-    try:
-        pool.submit(int).result()  # start them before the progress bar's thread
-        yield pool
-    finally:
-        pool.shutdown(cancel_futures=True)
+def _each(calls: Sequence[Callable[..., Outcome]], pool: Executor | None, report: Progress) -> list[Outcome]:
+    if pool is None or len(calls) == 1:  # then each can tell of its own progress
+        return [call(progress=report) for call in calls]
+    return run_all(calls, pool, report)

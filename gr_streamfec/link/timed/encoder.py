@@ -97,6 +97,11 @@ class TimedEncoder:
         self._warned = not overhead
 
     @property
+    def seq(self) -> int:
+        """That of the next packet. One that is split takes several numbers."""
+        return self._framer.end
+
+    @property
     def stats(self) -> Stats:
         """`docs/timed.md` says what each is."""
         polling, budget = self._polling, self._budget

@@ -1,0 +1,95 @@
+"""What the timed link is compared with, on the same link and traffic. These move no bytes."""
+
+from __future__ import annotations
+
+import math
+from bisect import bisect_right
+from itertools import product
+
+import numpy as np
+
+from gr_streamfec.analysis.timed.run import Case, Marks, TimedOutcome
+
+_HEADER = 4  # bytes in each of a block code's frames
+_LENGTH = 2  # bytes of a repair that restore a packet's length
+_LONGEST_BLOCK = 255  # frames
+_BLOCK_TIMES = (0.001, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.85, 1.0)  # parts of the latency
+
+
+def no_fec(case: Case) -> TimedOutcome:
+    owners, times, sizes = _pieces(case, 0)
+    arrivals = _send(case, times, sizes)
+    return case.outcome("no FEC", _missed(case, owners, arrivals), _bytes(case, sizes))
+
+
+def floor(case: Case) -> TimedOutcome:
+    """The packets for which the link is down from their time to their deadline. No method can save them."""
+    link, latency = case.emulator(), case.settings.latency
+    missed = np.array([link.down(time, time + latency) for time in case.traffic.times.tolist()])
+    return case.outcome("the floor", missed, _bytes(case, case.traffic.sizes.tolist()))
+
+
+def block_rs(case: Case) -> TimedOutcome:
+    """Reed-Solomon over blocks that a timer closes, at the best of its settings for this very case."""
+    runs = (_blocks(case, part, spread) for part, spread in product(_BLOCK_TIMES, (True, False)))
+    return min(runs, key=lambda each: each.loss)
+
+
+def _blocks(case: Case, part: float, spread: bool) -> TimedOutcome:
+    """A block's repairs are spread from its close to its first packet's deadline, or all sent at that."""
+    settings, link = case.settings, case.link
+    owners, times, sizes = _pieces(case, _HEADER + _LENGTH)
+    span = max(settings.latency - link.jitter, settings.latency / 2)
+    most = max(1, int(_LONGEST_BLOCK / (1 + settings.overhead)))
+    repair_times: list[float] = []
+    blocks, repair_sizes = [], []
+    start, credit = 0, 0.0
+    while start < len(times):
+        end = min(bisect_right(times, times[start] + part * span), start + most)
+        close = times[end - 1] if end - start == most else times[start] + part * span
+        credit += settings.overhead * _bytes(case, sizes[start:end]) - _HEADER * (end - start)
+        width = max(sizes[start:end]) + _HEADER + _LENGTH
+        count = max(0, min(int(credit // (width + settings.frame_cost)), _LONGEST_BLOCK - end + start))
+        credit -= count * (width + settings.frame_cost)
+        airtime = 8 * (width + settings.frame_cost) / link.bit_rate if link.bit_rate else 0.0
+        last = max(close, times[start] + span - airtime * (1 if spread else count))
+        blocks.append((start, end, len(times) + len(repair_times), count))
+        repair_times += [last - spread * (last - close) * index / count for index in range(count)]
+        repair_sizes += [width] * count
+        start = end
+    frames = [size + _HEADER for size in sizes] + repair_sizes
+    arrivals = _send(case, times + repair_times, frames)
+    known = arrivals[: len(times)]
+    for start, end, first, count in blocks:
+        if count and math.inf in known[start:end]:
+            solved = sorted(known[start:end] + arrivals[first : first + count])[end - start - 1]
+            known[start:end] = [min(each, solved) for each in known[start:end]]
+    return case.outcome("block Reed-Solomon", _missed(case, owners, known), _bytes(case, frames))
+
+
+def _pieces(case: Case, added: int) -> tuple[list[int], list[float], list[int]]:
+    """Packets cut to fit the frames: whose each piece is, its time and its size."""
+    traffic = case.traffic
+    counts = np.maximum(1, -(-traffic.sizes // (case.settings.max_frame - added)))
+    columns = np.arange(len(counts)), traffic.times, -(-traffic.sizes // counts)
+    owners, times, sizes = (np.repeat(each, counts).tolist() for each in columns)
+    return owners, times, sizes
+
+
+def _send(case: Case, times: list[float], sizes: list[int]) -> list[float]:
+    """When each frame arrives, which is never if it is lost."""
+    transit, arrivals = case.emulator().transit, [math.inf] * len(times)
+    for index in sorted(range(len(times)), key=times.__getitem__):
+        if (arrival := transit(sizes[index], times[index])) is not None:
+            arrivals[index] = arrival
+    return arrivals
+
+
+def _missed(case: Case, owners: list[int], arrivals: list[float]) -> Marks:
+    missed = np.zeros(len(case.traffic.times), np.bool_)
+    missed[np.array(owners)[np.array(arrivals) > case.deadlines()[owners]]] = True
+    return missed
+
+
+def _bytes(case: Case, sizes: list[int]) -> int:
+    return sum(sizes) + case.settings.frame_cost * len(sizes)

@@ -1,0 +1,161 @@
+"""Simulating the timed link, and finding the overhead that a loss and a latency call for."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Sequence
+from concurrent.futures import Executor
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any, NamedTuple
+
+from gr_streamfec._checks import real
+from gr_streamfec.analysis.tasks import Progress, run_all
+from gr_streamfec.analysis.timed import baselines
+from gr_streamfec.analysis.timed.run import Case, TimedOutcome, run_timed
+from gr_streamfec.analysis.timed.traffic import Traffic, make_traffic
+from gr_streamfec.link.timed.encoder import MAX_LATENCY
+from gr_streamfec.link.timed.policy import PROTECTIONS
+from gr_streamfec.link.timed.settings import TimedSettings
+from gr_streamfec.loss import Link
+
+OVERHEADS = tuple(
+    percent / 100
+    for percent in (5, 10, 15, 20, 25, 30, 35, 40, 50, 60, 70, 85, 100, 120, 150, 200, 250, 300, 400)
+)
+_CLEARLY_BETTER = 0.9  # of the loss with "auto", for another `protect` to be worth setting
+_LATENCY_STEP = 1.25
+
+Method = Callable[[Case], TimedOutcome]
+
+
+class Comparison(NamedTuple):
+    timed: TimedOutcome
+    block_rs: TimedOutcome
+    no_fec: TimedOutcome
+    floor: TimedOutcome
+
+
+@dataclass(frozen=True)
+class TimedPlan:
+    """`settings` have the least overhead that meets the target; or if none does, the most that helps."""
+
+    settings: TimedSettings
+    met: bool
+    outcomes: Comparison  # with those settings
+    block_rs_overhead: float | None  # that block Reed-Solomon needs for the target, if any will do
+    latency_needed: float | None  # for the floor to be half the target, if the floor is why it is not met
+
+
+def timed_case(
+    link: Link, traffic: Traffic | str, latency: float, round_trip: float | None = None, **settings: Any
+) -> Case:
+    if not isinstance(link, Link):
+        raise TypeError(f"link must be a gr_streamfec.loss.Link, not {link!r:.60}")
+    if round_trip is not None:
+        link = replace(link, delay=real("round_trip", round_trip) / 2)
+    known: dict[str, Any] = {
+        "max_frame": link.mtu or 1472,
+        "frame_cost": link.frame_cost,
+        "bit_rate": link.bit_rate,
+    }
+    chosen = TimedSettings(latency, **known | settings)
+    chosen.encoder(run=0)  # so that a wrong setting is an error here
+    traffic = traffic if isinstance(traffic, Traffic) else make_traffic(traffic)
+    return Case(chosen, link, traffic, round_trip is not None)
+
+
+def compare(
+    cases: Iterable[Case], executor: Executor | None = None, progress: Progress | None = None
+) -> list[Comparison]:
+    methods = run_timed, baselines.block_rs, baselines.no_fec, baselines.floor
+    results = run_all([partial(method, case) for case in cases for method in methods], executor, progress)
+    return [Comparison(*results[at : at + len(methods)]) for at in range(0, len(results), len(methods))]
+
+
+def simulate_timed(
+    link: Link,
+    traffic: Traffic | str,
+    latency: float,
+    overheads: float | Sequence[float] = 0.5,
+    *,
+    round_trip: float | None = None,
+    executor: Executor | None = None,
+    **settings: Any,
+) -> list[Comparison]:
+    """The real ends beside the baselines, for each overhead. `settings` are the encoder's.
+
+    With no `round_trip` there is no back channel. The result is the same with an `executor` or without.
+    """
+    listed = overheads if isinstance(overheads, Iterable) else [overheads]
+    cases = [timed_case(link, traffic, latency, round_trip, overhead=each, **settings) for each in listed]
+    return compare(cases, executor)
+
+
+def plan_timed(
+    link: Link,
+    traffic: Traffic | str,
+    latency: float,
+    target_loss: float,
+    *,
+    round_trip: float | None = None,
+    executor: Executor | None = None,
+    progress: Progress | None = None,
+    **settings: Any,
+) -> TimedPlan:
+    """The least of OVERHEADS with which at most `target_loss` is late or lost.
+
+    With no back channel and no `protect`, that is chosen too.
+    """
+    if real("target_loss", target_loss) >= 1:
+        raise ValueError(f"target_loss must be below 1, where 0.01 is 1%, not {target_loss}")
+    case = timed_case(link, traffic, latency, round_trip, **settings)
+    search = _Search(executor, progress)
+    floor = baselines.floor(case).loss
+    reachable = floor <= target_loss
+    goal = target_loss if reachable else 1.25 * floor
+    protections = [case.settings.protect]
+    if not case.reports and "protect" not in settings:
+        protections = [each for each in PROTECTIONS if each != "video" or case.traffic.pictures]
+    overhead, best = search.least(run_timed, [case.but(protect=each) for each in protections], goal)
+    case = best.but(overhead=overhead or OVERHEADS[-1])
+    (outcomes,) = compare([case], executor)
+    block_rs = search.least(baselines.block_rs, [case], target_loss)[0] if reachable else None
+    needed = None if reachable else _latency_for(case, target_loss / 2)
+    return TimedPlan(case.settings, outcomes.timed.loss <= target_loss, outcomes, block_rs, needed)
+
+
+class _Search:
+    _STEPS = 2 * len(OVERHEADS).bit_length()
+
+    def __init__(self, executor: Executor | None, progress: Progress | None) -> None:
+        self._executor, self._progress, self._done = executor, progress, 0
+
+    def least(self, method: Method, cases: Sequence[Case], goal: float) -> tuple[float | None, Case]:
+        """By bisection, the least overhead at which any case meets the goal, and that case.
+
+        The first case is kept unless another is clearly better.
+        """
+        low, high, chosen = 0, len(OVERHEADS), cases[0]
+        while low < high:
+            middle = (low + high) // 2
+            calls = [partial(method, case.but(overhead=OVERHEADS[middle])) for case in cases]
+            losses = [each.loss for each in run_all(calls, self._executor)]
+            best = losses.index(min(losses))
+            if losses[best] >= _CLEARLY_BETTER * losses[0] and not losses[best] <= goal < losses[0]:
+                best = 0
+            if losses[best] <= goal:
+                high, chosen = middle, cases[best]
+            else:
+                low, chosen = middle + 1, cases[best] if high == len(OVERHEADS) else chosen
+            self._done += 1
+            if self._progress:
+                self._progress(self._done, self._STEPS)
+        return OVERHEADS[high] if high < len(OVERHEADS) else None, chosen
+
+
+def _latency_for(case: Case, floor: float) -> float | None:
+    latency = case.settings.latency
+    while (latency := float(f"{latency * _LATENCY_STEP:.2g}")) <= MAX_LATENCY:
+        if baselines.floor(case.but(latency=latency)).loss <= floor:
+            return latency
+    return None

@@ -1,0 +1,110 @@
+"""The real encoder and decoder over an emulated link, on a virtual clock."""
+
+from __future__ import annotations
+
+import math
+from bisect import bisect_left
+from dataclasses import asdict, dataclass, replace
+from random import Random
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gr_streamfec.analysis.timed.traffic import Traffic
+from gr_streamfec.link.packet import MAX_PAYLOAD
+from gr_streamfec.link.timed.decoder import TimedDecoder
+from gr_streamfec.link.timed.settings import TimedSettings
+from gr_streamfec.loss import Emulator, Link
+
+Marks = NDArray[np.bool_]
+
+_OFFSETS = 251  # into the noise that payloads are cut from
+
+
+@dataclass(frozen=True)
+class TimedOutcome:
+    """`loss` is the share of packets that were late or lost; or of pictures, if the traffic has them."""
+
+    method: str
+    latency: float
+    overhead: float  # that was allowed
+    spent: float  # in both directions
+    loss: float
+    packet_loss: float
+    packets: int
+
+    def as_dict(self) -> dict[str, Any]:
+        return asdict(self)
+
+
+class Case(NamedTuple):
+    """With `reports`, the link carries them back, and twice its delay is the round trip."""
+
+    settings: TimedSettings
+    link: Link
+    traffic: Traffic
+    reports: bool = False
+
+    def but(self, **settings: Any) -> Case:
+        return self._replace(settings=self.settings._replace(**settings))
+
+    def emulator(self) -> Emulator:
+        return Emulator(replace(self.link, frame_cost=self.settings.frame_cost), start=0.0)
+
+    def deadlines(self) -> NDArray[np.float64]:
+        """A packet's own time on a slow link is part of the path's delay."""
+        link, settings, traffic = self.link, self.settings, self.traffic
+        frames = np.minimum(traffic.sizes, settings.max_frame) + settings.frame_cost
+        airtime = 8 * frames / link.bit_rate if link.bit_rate else 0.0
+        return np.asarray(traffic.times + (link.delay + settings.latency + 1e-9) + airtime)
+
+    def outcome(self, method: str, missed: Marks, sent: float) -> TimedOutcome:
+        """`sent` is the bytes of all frames, each with its cost."""
+        settings, traffic = self.settings, self.traffic
+        bare = int(traffic.sizes.sum()) + settings.frame_cost * len(missed)
+        spent, loss = sent / max(bare, 1) - 1, traffic.spoiled(missed)
+        return TimedOutcome(
+            method, settings.latency, settings.overhead, spent, loss, float(missed.mean()), len(missed)
+        )
+
+
+def run_timed(case: Case) -> TimedOutcome:
+    """Every delivered byte is checked."""
+    settings, traffic, link = case.settings, case.traffic, case.emulator()
+    encoder, decoder = settings.encoder(run=0), TimedDecoder(inner=settings.inner)
+    times, sizes = [*traffic.times.tolist(), math.inf], traffic.sizes.tolist()
+    noise, arrived = Random(0).randbytes(MAX_PAYLOAD + _OFFSETS), np.full(len(sizes), np.inf)
+    ends: list[int] = []  # the encoder's `seq` after each packet
+    sent, now = 0, 0.0
+
+    def payload(index: int) -> bytes:
+        return noise[index % _OFFSETS : index % _OFFSETS + sizes[index]]
+
+    while (due := min(times[len(ends)], link.due, encoder.due, decoder.due)) < math.inf:
+        now = max(now, due)
+        frames, packets = [], []
+        if due == link.due:
+            arrivals, replies = link.arrivals(now)
+            for reply in replies:
+                encoder.feedback(reply, now)
+            for frame in arrivals:
+                packets += decoder.decode(frame, now)
+        elif due == times[len(ends)]:
+            frames = encoder.encode(payload(len(ends)), now)
+            ends.append(encoder.seq)
+        elif due == encoder.due:
+            frames = encoder.tick(now)
+        else:
+            packets = decoder.tick(now)
+        for frame in frames:
+            sent += len(frame) + settings.frame_cost
+            link.send(frame, now)
+        for packet in packets:
+            index = bisect_left(ends, packet.seq + 1)
+            assert packet.payload == payload(index) and arrived[index] == np.inf
+            arrived[index] = now
+        if case.reports and (report := decoder.report(now)):
+            sent += len(report) + settings.frame_cost
+            link.send(report, now, reply=True)
+    return case.outcome(f"timed, {settings.protect}", arrived > case.deadlines(), sent)
