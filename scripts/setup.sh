@@ -49,7 +49,7 @@ numpy_stubs() {
     version=1.24.2
     [ "$("$venv/bin/python" -c 'import numpy; print(numpy.__version__)')" != $version ] || return 0
     [ -d "$venv/stubs/numpy" ] || "$venv/bin/python" -m pip install --quiet --disable-pip-version-check \
-        --no-compile --only-binary :all: --python-version 3.11 --platform manylinux2014_x86_64 \
-        --target "$venv/stubs" numpy==$version >&2
+        --no-warn-conflicts --no-compile --only-binary :all: --python-version 3.11 \
+        --platform manylinux2014_x86_64 --target "$venv/stubs" numpy==$version >&2
     echo "$venv/stubs"
 }

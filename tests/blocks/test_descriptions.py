@@ -11,6 +11,7 @@ from blocks.programs import ROOT
 from gnuradio import gr, streamfec
 
 from gr_streamfec import design
+from gr_streamfec.cli.companion import platform_settings
 from gr_streamfec.codes import FAMILIES
 from gr_streamfec.loss import Link, Replay, parse_model
 
@@ -27,8 +28,10 @@ def platform(tmp_path_factory):
     from gnuradio.grc.core.platform import Platform
 
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(Constants, "CACHE_FILE", str(tmp_path_factory.mktemp("cache") / "blocks.json"))
-        made = Platform(version=gr.version(), version_parts=("3", "10", "0"), prefs=gr.prefs())
+        cache = tmp_path_factory.mktemp("cache")
+        patch.setenv("GR_CACHE_PATH", str(cache))
+        patch.setattr(Constants, "CACHE_FILE", str(cache / "blocks.json"), raising=False)  # before 3.10.11
+        made = Platform(prefs=gr.prefs(), **platform_settings())
         needed = "options.block", "variable.block", "message.domain", "stream.domain"
         stock = [os.path.join(folder, f"{name}.yml") for folder in made.config.block_paths for name in needed]
         made.build_library([*stock, str(ROOT / "grc")])

@@ -154,7 +154,7 @@ def test_the_meter_drives_a_stock_gauge_and_number_sink(tmp_path):
         print(gauge.numberControl.value(), number.nitems_read(0) > 0)
     """
     done = run([sys.executable, "-c", textwrap.dedent(script)], tmp_path)
-    assert done.stdout.split() == ["42", "True"], done.stderr
+    assert done.stdout.split()[-2:] == ["42", "True"], done.stderr  # GNU Radio may log before that
 
 
 def test_the_meter_reads_what_the_coding_blocks_publish():
