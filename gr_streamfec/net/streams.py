@@ -9,6 +9,7 @@ import errno
 import os
 import select
 import socket
+import sys
 import time
 from collections import deque
 from typing import Any
@@ -55,10 +56,13 @@ class _Stream(BufferedSource, Sink):
                 self._hang_up(error)
         return bool(self._packets)
 
+    @abc.abstractmethod
     def _receive(self) -> bytes:
-        if data := os.read(self.fileno(), _READ):
-            return data
-        raise OSError(errno.EPIPE, "the other end has gone")
+        """What the open line has. OSError if the other end has gone."""
+
+    @abc.abstractmethod
+    def _send(self, data: bytes) -> int:
+        """How many bytes the open line took."""
 
     def read(self) -> bytes | None:
         return self._packets.popleft() if self._packets else None
@@ -98,7 +102,7 @@ class _Stream(BufferedSource, Sink):
         """Whether the line is open, and has taken all that was written."""
         if self._unwritten and self._line is not None:
             try:
-                self._unwritten = self._unwritten[os.write(self.fileno(), self._unwritten) :]
+                self._unwritten = self._unwritten[self._send(self._unwritten) :]
             except BlockingIOError:
                 pass
             except OSError as error:
@@ -120,6 +124,8 @@ class KissSerial(_Stream):
     """Eight bits, no parity, no flow control. A port that is unplugged is opened again when it is back."""
 
     def __init__(self, address: Address, incoming: bool) -> None:
+        if sys.platform == "win32":  # select() there waits only for sockets
+            raise ValueError("kiss+serial does not work on Windows; reach the TNC by kiss+tcp")
         super().__init__(address, incoming)
         self._device, self._baud = address.host, int(address.setting("baud", "9600"))
         self._open()
@@ -138,7 +144,10 @@ class KissSerial(_Stream):
     def _receive(self) -> bytes:
         """A port reads as empty both when it is quiet and when it has gone, but only then is it ready."""
         data = os.read(self.fileno(), _READ)
-        return super()._receive() if not data and _ready(self._line, select.POLLIN) else data
+        return _unless_gone(os.read(self.fileno(), _READ)) if not data and _ready(self._line) else data
+
+    def _send(self, data: bytes) -> int:
+        return os.write(self.fileno(), data)
 
     def _mend(self, now: float) -> None:
         if self._line is None and now >= self._redial_at:
@@ -161,6 +170,12 @@ class KissTcp(_Stream):
             self.address = str(dataclasses.replace(address, port=self._listener.getsockname()[1]))
         self._mend(time.monotonic())
 
+    def _receive(self) -> bytes:
+        return _unless_gone(self._line.recv(_READ))
+
+    def _send(self, data: bytes) -> int:
+        return int(self._line.send(data))
+
     def _mend(self, now: float) -> None:
         if self._listener:
             with contextlib.suppress(OSError):
@@ -182,7 +197,7 @@ class KissTcp(_Stream):
             self._dialling.setblocking(False)
             with contextlib.suppress(BlockingIOError):
                 self._dialling.connect(self._where)
-        if _ready(self._dialling, select.POLLOUT):
+        if _ready(self._dialling, to_write=True):
             if error := self._dialling.getsockopt(socket.SOL_SOCKET, socket.SO_ERROR):
                 raise OSError(error, os.strerror(error))
             self._adopt(self._dialling)
@@ -214,7 +229,15 @@ class KissTcp(_Stream):
                 each.close()
 
 
-def _ready(line: Any, event: int) -> bool:
+def _unless_gone(data: bytes) -> bytes:
+    if not data:
+        raise OSError(errno.EPIPE, "the other end has gone")
+    return data
+
+
+def _ready(line: Any, to_write: bool = False) -> bool:
+    if sys.platform != "linux":  # Windows has no poll(), and that of macOS takes no serial port
+        return any(select.select([line] * (not to_write), [line] * to_write, [line], 0))
     poller = select.poll()
-    poller.register(line, event)
+    poller.register(line, select.POLLOUT if to_write else select.POLLIN)
     return bool(poller.poll(0))
