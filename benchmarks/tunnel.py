@@ -9,21 +9,29 @@ import contextlib
 import json
 import math
 import random
+import resource
 import select
 import shlex
 import socket
 import subprocess
 import sys
 import tempfile
+import threading
 import time
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import click
 from tables import table
 
 from gr_streamfec.link.keys import Key
+from gr_streamfec.link.timed.settings import TimedSettings
+from gr_streamfec.link.tunnel.duplex import Settings
+from gr_streamfec.net.address import Address
+from gr_streamfec.net.opening import open_sink, open_source
+from gr_streamfec.net.tunnel_client import TunnelClient
 
 HOST = "127.0.0.1"
 STREAMFEC = f"{shlex.quote(sys.executable)} -m gr_streamfec.cli"
@@ -31,7 +39,9 @@ SERVER = STREAMFEC + " tunnel --serve udp://:{far} --to udp://:{sink} --json --s
 CLIENT = STREAMFEC + " tunnel --listen udp://:{source} --peer udp://:{near} --json --stats 0"
 RECEIVE = STREAMFEC + " receive --listen udp://:{far} --to udp://:{sink} --json --stats 0"
 SEND = STREAMFEC + " send --listen udp://:{source} --to udp://:{near} --json --stats 0 --latency-ms 120"
+KEY = Key.generate()
 NOISE = random.Random(0).randbytes(4096)
+REPLY = NOISE[:1000]
 WARM_UP = 2.0  # seconds of traffic before any is counted
 
 
@@ -62,7 +72,7 @@ def cpu_seconds(process: subprocess.Popen) -> float:
 @contextlib.contextmanager
 def key_option() -> Iterator[str]:
     with tempfile.TemporaryDirectory() as folder:
-        Key.generate().save(f"{folder}/key")
+        KEY.save(f"{folder}/key")
         yield f" --key {shlex.quote(folder)}/key"
 
 
@@ -100,6 +110,8 @@ class Lane:
                 self.client = sender if udp is self.near else self.client
                 if self.rng.random() >= self.loss:
                     self.flight.append((now + self.delay, udp, data))
+            elif data == b"request":
+                udp.sendto(REPLY, sender)
             elif data == b"probe":
                 self.up = True
             else:
@@ -135,7 +147,9 @@ def pass_time(lanes: list[Lane], until: float) -> None:
             return
 
 
-def play(lanes: list[Lane], bunches: list[list[int]], period: float) -> list[dict]:
+def play(
+    lanes: list[Lane], bunches: list[list[int]], period: float, between: Callable[[int], None] | None = None
+) -> list[dict]:
     """Send each lane a bunch of packets in each period, in turn. The sizes are in `bunches`."""
     try:
         give_up = time.monotonic() + 30
@@ -149,6 +163,8 @@ def play(lanes: list[Lane], bunches: list[list[int]], period: float) -> list[dic
         for index, sizes in enumerate(bunches):
             if index == math.ceil(WARM_UP / period):
                 marks = [(len(x.sizes), x.wire_bytes, [cpu_seconds(p) for p in x.processes]) for x in lanes]
+            if between:
+                between(index)
             for turn, lane in enumerate(lanes):
                 pass_time(lanes, start + (index + turn / len(lanes)) * period)
                 for size in sizes:
@@ -237,6 +253,55 @@ def cpu(beside: list[tuple[str, str, str]], seconds: float) -> None:
         for lane, x in zip(lanes, results, strict=True)
     ]
     table("CPU microseconds for a packet", ["", "Sending", "Receiving", "Both", "Overhead", "Lost"], rows)
+
+
+def ask(address: tuple[str, int]) -> bool:
+    """Whether a new application gets a reply."""
+    with bound() as udp:
+        udp.sendto(b"request", address)
+        return bool(select.select([udp], [], [], 2)[0]) and udp.recv(2048) == REPLY
+
+
+def visit(lane: Lane, goodbye: bool) -> list[bool]:
+    """A new client asks once, and leaves. So does a new application of the lane's own client."""
+    with (
+        open_source(Address("udp", HOST, 0, bind=True)) as listen,
+        open_sink(Address("udp", *lane.server, bind=False)) as link,
+    ):
+        client = TunnelClient(listen, link, Settings(TimedSettings(0.120), key=KEY))
+        (thread := threading.Thread(target=client.run)).start()
+        answered = [ask((HOST, int(listen.address.rpartition(":")[2]))), ask(lane.source)]
+        client.stop()
+        thread.join()
+        if goodbye:
+            client.close()
+    return answered
+
+
+@main.command()
+@click.option("--minutes", default=60, help="Of 2 Mbit/s, with a new client for each second.")
+@click.option("--speed", default=24, help="How many times as fast it is played.")
+def memory(minutes: int, speed: int) -> None:
+    """One keyed client sends throughout at 5% loss, while others come and go, half without a goodbye."""
+    rows, visits, pictures = [], [], 30 * 60 * minutes
+
+    def between(picture: int) -> None:
+        if picture % 30 == 0:
+            visits.append(pool.submit(visit, lane, picture % 60 == 0))
+        if (picture + 1) % (pictures // 6) == 0:
+            folders = [Path(f"/proc/{process.pid}") for process in lane.processes]
+            pages = [int((each / "statm").read_text().split()[1]) for each in folders]
+            mib = [f"{each * resource.getpagesize() / 2**20:.1f}" for each in pages]
+            sockets = len(list((folders[1] / "fd").iterdir()))
+            rows.append([round(picture / 1800), f"{len(lane.sizes):,}", f"{len(visits):,}", *mib, sockets])
+
+    with key_option() as key, ThreadPoolExecutor(64) as pool:
+        lane = Lane("tunnel", f"{SERVER}{key} --forget-after 1", CLIENT + key, 0.05, 0.005)
+        (result,) = play([lane], [[1200] * 7] * pictures, 1 / 30 / speed, between)
+    header = "Minutes' worth", "Packets", "Clients so far", "Client, MiB", "Server, MiB", "Server's files"
+    table("Resident memory", header, rows)
+    unanswered = sum(not answered for each in visits for answered in each.result())
+    print(f"\n{result['lost']} packets were lost, and {unanswered} requests had no reply.")
 
 
 if __name__ == "__main__":

@@ -1,5 +1,7 @@
 """The two-way tunnel, on loopback sockets."""
 
+import gc
+import os
 import random
 import time
 
@@ -10,6 +12,7 @@ from net.tunnels import Tunnels, exchange, unread
 from gr_streamfec import TimedEncoder
 from gr_streamfec.link.keys import Key
 from gr_streamfec.link.tunnel import messages
+from gr_streamfec.link.tunnel.duplex import Duplex
 from gr_streamfec.link.tunnel.messages import Kind
 from gr_streamfec.net import tunnel, tunnel_server
 
@@ -176,6 +179,22 @@ def test_an_idle_client_is_forgotten_and_loses_nothing_by_it(net, udp, key):
     exchange(application, client.address, udp)
     eventually(lambda: server.stats["forgotten"] and server.stats["clients"] == server.stats["flows"] == 0)
     exchange(application, client.address, udp, b"awake", b"welcome back")
+
+
+def test_clients_that_have_gone_leave_no_link_or_socket_behind(net, udp):
+    def held():
+        gc.collect()
+        return sum(type(each) is Duplex for each in gc.get_objects()), len(os.listdir("/dev/fd"))
+
+    server, application = net.server(udp.address, KEY, forget_after=1), net.udp()
+    before = held()
+    for n in range(6):
+        with Tunnels() as visit:
+            exchange(application, (client := visit.client(server.address, KEY)).address, udp)
+            client.stop(goodbye=n % 2)
+    del client
+    eventually(lambda: server.stats["forgotten"] == 6)
+    assert all(now <= then for now, then in zip(held(), before, strict=True))
 
 
 def test_the_least_used_flow_gives_way_and_labels_grow(net, udp, monkeypatch):

@@ -9,6 +9,7 @@ from gr_streamfec.link.envelope import Envelope
 from gr_streamfec.link.keys import Key
 from gr_streamfec.link.packet import Packet
 from gr_streamfec.link.sealing import OVERHEAD, Sealer
+from gr_streamfec.link.timed import reports
 from gr_streamfec.link.timed.decoder import TimedDecoder
 from gr_streamfec.link.timed.encoder import TimedEncoder
 from gr_streamfec.link.timed.framer import MIN_FRAME
@@ -73,11 +74,15 @@ class Duplex:
         encoder, decoder = self._encoder, self._decoder
         answers: list[bytes] = []
         packets: list[Packet] = []
-        for frame in frames:
-            packets += decoder.decode(frame[0], frame[1])
+        now = None  # of the last that was not a bare report
+        for frame, arrived, _ in frames:
+            if frame and frame[0] == reports.FIRST_BYTE:
+                encoder.feedback(frame, arrived)
+                continue
+            packets += decoder.decode(frame, now := arrived)
             while decoder.carried:
-                encoder.feedback(decoder.carried.popleft(), frame[1])
-        if frames and (report := decoder.report(now := frames[-1][1])):
+                encoder.feedback(decoder.carried.popleft(), now)
+        if now is not None and (report := decoder.report(now)):
             answers = encoder.carry(report, now)
         return self.sealed(answers), packets
 

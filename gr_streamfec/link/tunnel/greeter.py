@@ -31,7 +31,7 @@ class Greeter:
         self.connected = False
         self._latency, self._sealer = latency, sealer
         self._identity, self._cookie = os.urandom(messages.IDENTITY_BYTES), bytes(messages.COOKIE_BYTES)
-        self._counters: deque[tuple[float, int]] = deque([(-math.inf, 0)])  # the sealer's, with their times
+        self._counters: deque[tuple[float, int]] = deque()  # the sealer's, with their times
         self._unanswered_since = math.inf
         self._greeted = self._proved = self._spoke = self._last_heard = -math.inf
         self._retry = self._gap = _FIRST_RETRY
@@ -93,12 +93,14 @@ class Greeter:
         if self._sealer:
             counters = self._counters
             counters.append((now, self._sealer.counter))
-            while counters[1][0] <= now - messages.fresh_for(self._latency):
+            while counters[0][0] < now - messages.fresh_for(self._latency):
                 counters.popleft()
 
     def _hello(self, now: float) -> bytes:
         self._greeted, self._unanswered_since = now, min(now, self._unanswered_since)
-        fresh = self._counters[0][1]
-        if self._sealer and fresh > self._sealer.counter:  # the sealer has begun a new session
-            fresh = 0
+        fresh = 0
+        if self._sealer:
+            since, latest = now - messages.fresh_for(self._latency), self._sealer.counter
+            fresh = next((counter for time, counter in self._counters if time >= since), latest)
+            fresh *= fresh <= latest  # or else the sealer has begun a new session
         return messages.greeting(Kind.HELLO, self._identity, self._cookie, fresh % (1 << 32))
