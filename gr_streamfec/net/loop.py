@@ -40,7 +40,7 @@ class Loop(abc.ABC):
         self._inputs: dict[int, tuple[Source, Handler]] = {}
         self._buffered: dict[Source, Handler] = {}
         self._selector: selectors.BaseSelector | None = None
-        self._stopping = False
+        self._stopped = -math.inf  # when `stop` was last called
 
     @property
     @abc.abstractmethod
@@ -94,8 +94,8 @@ class Loop(abc.ABC):
         return self.clock
 
     def stop(self) -> None:
-        """Make `run` finish. Safe from another thread or a signal handler."""
-        self._stopping = True
+        """Make `run` finish, and if that takes long, give up. Safe from a thread or a signal handler."""
+        self._stopped = time.monotonic()
 
     def run(self, chores: Callable[[float], object] = lambda now: None) -> None:
         """Run until stopped, then pass on what has arrived and finish, in bounded time.
@@ -104,7 +104,7 @@ class Loop(abc.ABC):
         """
         try:
             chores_due = -math.inf
-            while not self._stopping:
+            while self._stopped == -math.inf:
                 now = time.monotonic()
                 if now >= chores_due:
                     chores_due = now + self.period
@@ -118,10 +118,11 @@ class Loop(abc.ABC):
             if self._selector:
                 self._selector.close()
                 self._selector = None
-        self.finish(time.monotonic())
-        while self._drain() and self.due < math.inf:
-            time.sleep(max(0, self.due - time.monotonic()))
-            self.tick(time.monotonic())
+        self.finish(finished := time.monotonic())
+        while self._drain() and self.due < math.inf and self._stopped < finished + _GRACE:
+            time.sleep(min(max(0, self.due - time.monotonic()), _GRACE))
+            if (now := time.monotonic()) >= self.due:
+                self.tick(now)
 
     def _turn(self, now: float, longest: float) -> bool:
         """Wait for something to do, and do it. False if `longest` passed with nothing."""

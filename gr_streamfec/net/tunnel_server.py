@@ -92,6 +92,7 @@ class TunnelServer(Tunnel):
     def upkeep(self, now: float) -> None:
         if self._link.buffered or now >= self._next_sweep:
             self._link.upkeep(now)
+        if self._link.buffered:
             self._link.towards(None).keep_short()
         if now < self._next_sweep:
             return

@@ -114,3 +114,11 @@ def test_what_waits_for_a_reader_past_the_latency_is_dropped():
             udp.put(b"unread", pump.sources[0].address)
         eventually(lambda: pump.stats["stale"] == 5)
     assert pump.stats["unsent"] == 0
+
+
+def test_a_later_stop_gives_up_on_a_long_tail():
+    stage = Passing()
+    stage.due = time.monotonic() + 3000
+    with opened(stage, "tcp://:0") as pump:
+        (thread := threading.Thread(target=pump.run, daemon=True)).start()
+        eventually(lambda: pump.stop() or not thread.is_alive())
