@@ -29,6 +29,7 @@ from tables import table
 from gr_streamfec.link.keys import Key
 from gr_streamfec.link.timed.settings import TimedSettings
 from gr_streamfec.link.tunnel.duplex import Settings
+from gr_streamfec.loss import Emulator, Link, parse_model
 from gr_streamfec.net.address import Address
 from gr_streamfec.net.opening import open_sink, open_source
 from gr_streamfec.net.tunnel_client import TunnelClient
@@ -79,8 +80,8 @@ def key_option() -> Iterator[str]:
 class Lane:
     """A tunnel's two processes, and its own copy of the link."""
 
-    def __init__(self, name: str, server: str, client: str, loss: float, delay: float) -> None:
-        self.name, self.loss, self.delay, self.rng = name, loss, delay, random.Random(1)
+    def __init__(self, name: str, server: str, client: str, link: Link) -> None:
+        self.name, self.link = name, Emulator(link)
         self.near, self.far, self.sink = bound(), bound(), bound()
         ports = {"source": free_port(), "far": free_port()}
         ports |= {"near": self.near.getsockname()[1], "sink": self.sink.getsockname()[1]}
@@ -108,8 +109,8 @@ class Lane:
             if udp is not self.sink:
                 self.wire_bytes += len(data) + 28
                 self.client = sender if udp is self.near else self.client
-                if self.rng.random() >= self.loss:
-                    self.flight.append((now + self.delay, udp, data))
+                if (arrival := self.link.transit(len(data), now, reply=udp is self.far)) is not None:
+                    self.flight.append((arrival, udp, data))
             elif data == b"request":
                 udp.sendto(REPLY, sender)
             elif data == b"probe":
@@ -190,6 +191,10 @@ def score(lane: Lane, first: int, wire_bytes: int, before: list[float], seconds:
     }
 
 
+def noisy(delay: float) -> Link:
+    return Link(loss=parse_model("independent:5%", 1), delay=delay)
+
+
 @click.group(help=__doc__)
 def main() -> None:
     pass
@@ -206,7 +211,7 @@ def throughput(mbit: list[float], delay_ms: list[float], seconds: float) -> None
         each = rate * 1e6 / 8 / 1200 / 1000  # packets in a millisecond
         steps = range(int(1000 * (seconds + WARM_UP)))
         bunches = [[1200] * (int((n + 1) * each) - int(n * each)) for n in steps]
-        (result,) = play([Lane("tunnel", SERVER + key, CLIENT + key, 0.05, delay / 1000)], bunches, 0.001)
+        (result,) = play([Lane("tunnel", SERVER + key, CLIENT + key, noisy(delay / 1000))], bunches, 0.001)
         counters = [json.loads(each) for each in result["printed"]]
         own = sum(stats[name] for stats in counters for name in ("overflow", "stale", "unsent", "no_flow"))
         cores = [f"{each:.0%}" for each in result["cores"]]
@@ -236,9 +241,12 @@ def throughput(mbit: list[float], delay_ms: list[float], seconds: float) -> None
     help="Another tunnel's commands. In them, {source} is the client's port and {near} where it sends; "
     "{far} is the server's port and {sink} where it delivers.",
 )
+@click.option("--clean", is_flag=True, help="A link that loses nothing.")
 @click.option("--seconds", default=30.0)
-def cpu(beside: list[tuple[str, str, str]], seconds: float) -> None:
-    """2 Mbit/s of video, 30 pictures a second, over a link with 1% loss and 30 ms each way."""
+def cpu(beside: list[tuple[str, str, str]], clean: bool, seconds: float) -> None:
+    """2 Mbit/s of video, 30 pictures a second, over 30 ms each way with fades and 1% loss besides."""
+    losses = {"loss": parse_model("independent:1%", 1), "outages": parse_model("fades:30,80,1000", 1)}
+    link = Link(delay=0.030) if clean else Link(delay=0.030, **losses)
     rng, bunches = random.Random(0), []
     for n in range(int(30 * (seconds + WARM_UP))):
         whole, rest = divmod(round(7350 * rng.uniform(0.8, 1.2)) * (1 if n % 30 else 5), 1200)
@@ -246,7 +254,7 @@ def cpu(beside: list[tuple[str, str, str]], seconds: float) -> None:
     with key_option() as key:
         ours = [("tunnel", SERVER, CLIENT), ("tunnel --key", SERVER + key, CLIENT + key)]
         ours.append(("send and receive", RECEIVE, SEND))
-        lanes = [Lane(*each, 0.01, 0.030) for each in (*ours, *beside)]
+        lanes = [Lane(*each, link) for each in (*ours, *beside)]
         results = play(lanes, bunches, 1 / 30)
     rows = [
         [lane.name, *(f"{us:.0f}" for us in (*x["us"], sum(x["us"]))), f"{x['overhead']:.0%}", x["lost"]]
@@ -296,7 +304,7 @@ def memory(minutes: int, speed: int) -> None:
             rows.append([round(picture / 1800), f"{len(lane.sizes):,}", f"{len(visits):,}", *mib, sockets])
 
     with key_option() as key, ThreadPoolExecutor(64) as pool:
-        lane = Lane("tunnel", f"{SERVER}{key} --forget-after 1", CLIENT + key, 0.05, 0.005)
+        lane = Lane("tunnel", f"{SERVER}{key} --forget-after 1", CLIENT + key, noisy(0.005))
         (result,) = play([lane], [[1200] * 7] * pictures, 1 / 30 / speed, between)
     header = "Minutes' worth", "Packets", "Clients so far", "Client, MiB", "Server, MiB", "Server's files"
     table("Resident memory", header, rows)
