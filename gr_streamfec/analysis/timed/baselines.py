@@ -9,8 +9,10 @@ from itertools import product
 import numpy as np
 
 from gr_streamfec.analysis.timed.run import Case, Marks, TimedOutcome
+from gr_streamfec.link.timed.policy import choose_span
+from gr_streamfec.link.timed.wire import FRAMING
 
-_HEADER = 4  # bytes in each of a block code's frames
+_HEADER = FRAMING  # bytes in each of a block code's frames: its place and a check, as in ours
 _LENGTH = 2  # bytes of a repair that restore a packet's length
 _LONGEST_BLOCK = 255  # frames
 _BLOCK_TIMES = (0.001, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.85, 1.0)  # parts of the latency
@@ -39,7 +41,7 @@ def _blocks(case: Case, part: float, spread: bool) -> TimedOutcome:
     """A block's repairs are spread from its close to its first packet's deadline, or all sent at that."""
     settings, link = case.settings, case.link
     owners, times, sizes = _pieces(case, _HEADER + _LENGTH)
-    span = max(settings.latency - link.jitter, settings.latency / 2)
+    span = choose_span(settings.latency, link.jitter, 0.0)  # with the same margin for timers as ours
     most = max(1, int(_LONGEST_BLOCK / (1 + settings.overhead)))
     repair_times: list[float] = []
     blocks, repair_sizes = [], []

@@ -18,10 +18,10 @@ from gr_streamfec.link.timed.framer import MIN_FRAME, Framer
 from gr_streamfec.link.timed.pacer import Pacer
 from gr_streamfec.link.timed.polling import Polling
 from gr_streamfec.link.timed.resending import Resending
+from gr_streamfec.link.timed.rhythm import Rhythm
 from gr_streamfec.link.timed.schedule import Schedule
-from gr_streamfec.link.timed.symbols import REPAIR_HEAD, Symbol
-from gr_streamfec.link.timed.traffic import Traffic
-from gr_streamfec.link.timed.wire import BLOCK_EXTRA, CYCLE, FRAMING, PAIR, STAMPS
+from gr_streamfec.link.timed.symbols import Symbol
+from gr_streamfec.link.timed.wire import CYCLE, FRAMING, PAIR, STAMPS
 
 if TYPE_CHECKING:
     from typing_extensions import Buffer
@@ -31,6 +31,7 @@ MIN_LATENCY, MAX_LATENCY, MAX_OVERHEAD = 0.005, 60.0, 10.0
 # While something is due, a packet among many changes little, and the tick will plan again. So many may come
 # before `due` is worked out afresh: this part of those in time, up to a limit.
 _SKIPPED_PART, _MOST_SKIPPED = 4, 16
+_COPY_PART, _COPY_BYTES = 0.1, 24  # the most that a packet's repairs take beyond its own frames, as a rule
 _LATE = 0.25  # of the usual gap, by which a packet may come later than expected
 _POLL_WAIT = 1.5  # intervals, after which a poll that no frame has carried goes by itself
 _REPORT_WAIT = 1 / 32  # of the latency: how long a report of the other direction waits for a frame
@@ -84,10 +85,10 @@ class TimedEncoder:
         frame_cost, span = whole("frame_cost", frame_cost, 0, 0xFFFF), policy.longest_span(latency)
         self._budget = budget = Budget(float(overhead), frame_cost, wrapping, envelope, latency)
         self._pacer = Pacer(float(bit_rate), budget, latency) if bit_rate else None
-        self._traffic = Traffic(latency)
+        self._rhythm = Rhythm(latency)
         self._polling = Polling(budget, span)
         self._framer = Framer(self._run, code, room, budget, self._polling)
-        self._schedule = Schedule(self._framer.pool, budget, self._traffic, span)
+        self._schedule = Schedule(self._framer.pool, budget, self._rhythm, span)
         self._resending = Resending(self._framer.pool, budget, self._schedule, self._polling)
         self._now = self._next_review = -math.inf
         self._poll_due = self._report_due = self._resend_due = math.inf
@@ -167,7 +168,7 @@ class TimedEncoder:
         """
         self._now = now = moment(now, self._now)
         soon = now + _REPORT_WAIT * self._latency
-        if self._framer.report or min(self.due, self._traffic.next_packet(now)) > soon:
+        if self._framer.report or min(self.due, self._rhythm.next_packet(now)) > soon:
             return [report]
         self._framer.report, self._report_due = self._envelope.unwrap(report), soon
         self._plan()
@@ -201,12 +202,14 @@ class TimedEncoder:
     def _earn(self, size: int, spent: int, now: float) -> float:
         """Take note of a packet whose frames cost `spent`. Returns what it leaves for repair."""
         earned = self._budget.earn(size, spent, now)
-        self._traffic.add(size, now)
+        self._rhythm.add(size, now)
         if now >= self._next_review:
             self._review(now)
-        if self._polling.skimming:
-            return self._polling.skim(earned, spent + BLOCK_EXTRA + REPAIR_HEAD)
-        return earned
+        if not self._polling.skimming:
+            return earned
+        # A lone packet that can pay for a copy of itself must not lose that to a poll.
+        is_lone = earned > spent and not self._schedule.window
+        return self._polling.skim(earned, spent + _COPY_PART * spent + _COPY_BYTES if is_lone else 0.0)
 
     def _packet_frame(self, data: bytes, kind: int, earned: float, most: float, now: float) -> bytes:
         framer, schedule = self._framer, self._schedule
@@ -223,7 +226,7 @@ class TimedEncoder:
             framer.pool.store(data, stamp, seq, kind)
             schedule.add(Symbol(seq, now, len(data)), earned, most)
             framer.end = seq + 1
-        return framer.frame(seq, stamp, kind, data, sections, now, self._traffic.may_poll)
+        return framer.frame(seq, stamp, kind, data, sections, now, self._rhythm.may_poll)
 
     def _sections(self, size: int, now: float) -> list[bytes]:
         """What rides in the next packet's frame, which has `size` bytes so far."""
@@ -241,9 +244,11 @@ class TimedEncoder:
         schedule.advance(now)
         lead = self._pacer.lead if self._pacer else 0.0
         schedule.span = polling.span = policy.choose_span(self._latency, polling.jitter, lead)
-        schedule.plan = policy.choose_plan(self._protect, self._traffic, polling, now)
+        schedule.plan = policy.choose_plan(
+            self._protect, self._rhythm, polling, budget, len(schedule.window), now
+        )
         self._next_review = now + schedule.span / 2
-        if budget.earned < 0 and not self._warned and self._traffic.packets > _DEBT_PACKETS:
+        if budget.earned < 0 and not self._warned and self._rhythm.packets > _DEBT_PACKETS:
             self._warned = True
             _log.warning(
                 f"the frames' own bytes take an overhead of {self.stats.overhead:.0%} for these packets, "
@@ -315,10 +320,11 @@ class TimedEncoder:
         polling, schedule, framer = self._polling, self._schedule, self._framer
         if not self._resending.is_unsure(framer.end):
             return _INF
-        poll = polling.last_poll + _POLL_WAIT * polling.interval
-        last_of_use = schedule.window[-1].time + schedule.span - polling.round_trip
+        slack = schedule.span - polling.round_trip
+        poll = polling.last_poll + max(polling.interval, min(_POLL_WAIT * polling.interval, 0.9 * slack))
+        last_of_use = schedule.window[-1].time + slack
         if framer.polled == framer.end and not polling.is_scattered:  # the next packet's frame can repeat it
-            expected = self._traffic.next_packet(self._now) + _LATE * self._traffic.gap
+            expected = self._rhythm.next_packet(self._now) + _LATE * self._rhythm.gap
             poll = expected if poll < expected <= last_of_use else poll
         return poll if poll <= last_of_use else _INF
 

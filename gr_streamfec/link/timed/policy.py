@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
+from gr_streamfec.link.timed.budget import Budget
 from gr_streamfec.link.timed.polling import Polling
+from gr_streamfec.link.timed.rhythm import Rhythm
 from gr_streamfec.link.timed.schedule import Plan
-from gr_streamfec.link.timed.traffic import Traffic
 from gr_streamfec.link.timed.wire import guard
 
 PROTECTIONS = ("auto", "bursts", "scattered", "video")
 
 _COMPROMISE = 0.75  # of each share that goes against bursts, while nothing is known of the link
+_USUAL_FADE = 0.09  # seconds
+_LONG_BURSTS = 0.2  # of the span, as a mean that single losses count towards
 _MARGIN_SECONDS, _MARGIN_PART, _MOST_MARGIN = 0.003, 0.035, 0.15  # for timers and jitter
 _MOST_LEAD = 0.5  # of the span, given up to jitter that is known, and to a slow link
 # While reports are missing, one repair may take this part of the savings. In a long fade it would be wasted.
@@ -27,12 +30,32 @@ def choose_span(latency: float, jitter: float, lead: float) -> float:
     return longest - min(_MOST_LEAD * longest, lead + max(0.0, jitter - _MARGIN_PART * latency))
 
 
-def choose_plan(protect: str, traffic: Traffic, polling: Polling, now: float) -> Plan:
+def choose_plan(
+    protect: str, rhythm: Rhythm, polling: Polling, budget: Budget, symbols: int, now: float
+) -> Plan:
+    """`symbols` is how many are in time."""
     if polling.resending:
         patient = now - polling.unanswered_since < _LONG_FADE
         return Plan(1.0, resending=True, allowance=_FADE_ALLOWANCE * patient)
+    if protect == "scattered" or (protect == "auto" and polling.bursty is False):
+        return Plan(0.0)
+    long_bursts = polling.bursty and polling.burst > _LONG_BURSTS * symbols
+    sparse = 1.0 if long_bursts else _against_bursts(budget.earned / (budget.bare or 1), polling.span)
     if protect != "auto":
-        return Plan(float(protect != "scattered"), protect == "video" and traffic.has_bunches)
-    if polling.bursty is None:
-        return Plan(_COMPROMISE, traffic.is_video)
-    return Plan(1.0, traffic.is_video) if polling.bursty else Plan(0.0)
+        return Plan(sparse, protect == "video" and rhythm.has_bunches)
+    return Plan(sparse if polling.bursty else min(sparse, _COMPROMISE), rhythm.is_video)
+
+
+def _against_bursts(repair: float, span: float) -> float:
+    """The sparse layer's part of `repair` bytes for each of the packets', if the bursts are not known.
+
+    Sparse repair alone bridges the longest burst, but one more loss undoes it. So once that is longer than
+    most fades, dense repair gets a part. It gets all if it can then bridge them by itself, and what would be
+    left is too little for sparse repair to bridge any more.
+    """
+    bridged = repair * span
+    if bridged <= _USUAL_FADE:
+        return 1.0
+    if not 1.8 * _USUAL_FADE < bridged < 10 * _USUAL_FADE:
+        return 0.75
+    return 0.5 if repair >= 2 / 3 else 0.0

@@ -19,7 +19,7 @@ _LEARNING_SHARE, _ALERT_SHARE = 0.015, 0.08  # whose answers come too late to re
 _CHEAP_SHARE, _MOST_SHARE = 0.03, 0.35  # while resending: for as many as help; and for as few as will do
 _FIRST_INTERVAL = 0.02  # seconds after the first poll; it grows with each that has no answer
 _STOCK = 0.15  # of a latency's earnings, left with the receiver as tokens for reports that were not asked for
-_POLLS, _CLEAN_POLLS = 3.0, 2.5  # the least, in the time within which an answer is of use
+_POLLS, _CLEAN_POLLS = 3.0, 1.6  # the least, in the time within which an answer is of use
 _PATIENCE = 3.0  # seconds, or ten latencies: after so long with no answer, the back channel counts as gone
 _CLEAN = 0.002  # loss
 _BURSTY = 0.25, 0.15  # how much likelier a loss is after a loss, for a link to become bursty; and to stay so
@@ -33,6 +33,7 @@ class Polling:
         self.round_trip = math.inf
         self.loss = 0.0
         self.bursty: bool | None = None  # until losses have been reported
+        self.burst = 1.0  # symbols that are lost in a row, on average
         self.jitter = 0.0
         self.resending = False
         self.skimming = True  # the next poll is still to be saved for
@@ -54,13 +55,11 @@ class Polling:
         """Whether frames are lost one at a time, polls and reports among them."""
         return self.loss > _CLEAN and not self.bursty
 
-    def skim(self, earned: float, repeat_cost: float) -> float:
-        """Set aside a part of a packet's earnings, but not what would have repeated it. Returns the rest."""
-        if earned <= 0.0:
-            return earned
+    def skim(self, earned: float, keep: float) -> float:
+        """Set aside a part of a packet's earnings, but leave it `keep`. Returns the rest."""
         part = self._share * earned
-        if earned >= repeat_cost:
-            part = min(part, earned - repeat_cost)
+        if earned - part < keep:
+            part = max(0.0, earned - keep)
         self._funds += part
         self._budget.promised += part
         self.skimming = self._funds < self._cost
@@ -96,6 +95,7 @@ class Polling:
         self.loss, self.jitter = report.loss, report.jitter * tick
         if report.loss > _CLEAN:
             excess = (report.loss_after_loss - report.loss) / max(1 - report.loss, 0.05)
+            self.burst = 1 / max(1 - report.loss_after_loss, 0.001)
             self.bursty = excess > _BURSTY[bool(self.bursty)]
         self._unanswered, self.unanswered_since = 0, math.inf
 

@@ -17,14 +17,12 @@ from gr_streamfec.kernel.records import POOL_SPAN
 from gr_streamfec.link.timed.budget import Budget
 from gr_streamfec.link.timed.bunches import Bunches
 from gr_streamfec.link.timed.dense import Trickle
+from gr_streamfec.link.timed.rhythm import Rhythm
 from gr_streamfec.link.timed.sparse import Comb
 from gr_streamfec.link.timed.symbols import REPAIR_HEAD, Symbol, time_of
-from gr_streamfec.link.timed.traffic import Traffic
 
 _EVENING = 0.15  # how far a share moves towards the mean one, since a short packet is worth a long one
 _SAVINGS_GAIN = 0.3  # the part of the savings that goes back into the shares in one latency
-_LONG_BURST = 0.1  # seconds. With more latency than this, the sparse layer has more teeth and costs less
-_CHEAPEST_TEETH = 3
 _DENSE_COVER = 112
 _WIDER = 1.4  # a dense repair also covers symbols this much wider than its class's own
 # Parts of the span. Sparse repairs that are due so soon go out together, to spare the timer; or they ride in
@@ -46,16 +44,15 @@ class Plan(NamedTuple):
 class Schedule:
     """`span` is how long after its packet a repair is due at the latest. Covers are numbers, newest first."""
 
-    def __init__(self, pool: kernel.Pool, budget: Budget, traffic: Traffic, span: float) -> None:
+    def __init__(self, pool: kernel.Pool, budget: Budget, rhythm: Rhythm, span: float) -> None:
         self.window: deque[Symbol] = deque()  # the symbols that are in time, with no number left out
         self.plan = Plan(0.0)
         self.span = span
         self.riding_until = -math.inf  # after which no symbol is in time whose repair might ride
-        self._teeth = min(max(1.0, span / _LONG_BURST), _CHEAPEST_TEETH)
         self._widest_rider = int(budget.repair_cost(0) / _SPARSE_RIDES)
         self._widest_dense_rider = int(budget.repair_cost(0) / _DENSE_RIDES)
-        self._life = (span + traffic.latency) / 2  # a late timer may use half the margin
-        self._pool, self._budget, self._traffic = pool, budget, traffic
+        self._life = (span + rhythm.latency) / 2  # a late timer may use half the margin
+        self._pool, self._budget, self._rhythm = pool, budget, rhythm
         self._combs = defaultdict[int, Comb](partial(Comb, budget))  # by size class
         self._trickles = defaultdict[int, Trickle](partial(Trickle, budget, span))
         self._bunches = Bunches(budget)
@@ -98,11 +95,10 @@ class Schedule:
             self._combs[symbol.size_class].waiting.append(symbol)
             return
         if sparse and share:
-            wanted = share * sparse if others > 1 else share
-            enough = cost / (self._teeth if self._teeth <= others else others + 1)
-            symbol.sparse = wanted if wanted < enough else enough
+            wanted = share * sparse if others > 1 and self.window[0].time < symbol.time else share
+            symbol.sparse = wanted if wanted < cost else cost
             if bunches:
-                self._bunches.add(symbol, self._traffic.in_bunch)
+                self._bunches.add(symbol, self._rhythm.in_bunch)
             else:
                 self._combs[symbol.size_class].waiting.append(symbol)
         if share > symbol.sparse:
@@ -113,7 +109,7 @@ class Schedule:
         """Covers whose repairs fit in `room` bytes of a packet's frame, and had better go with it."""
         covers = []
         self.advance(now)
-        until = now - self.span + min(self._traffic.gap, _RIDE_EARLY * self.span)
+        until = now - self.span + min(self._rhythm.gap, _RIDE_EARLY * self.span)
         room -= REPAIR_HEAD + 2
         for comb in self._combs.values():
             waiting = comb.waiting
@@ -202,7 +198,7 @@ class Schedule:
     def _next_deadline(self, ready: float) -> float:
         """A dense repair that waits for the next symbol's deadline covers that one still, and newer ones."""
         window, span = self.window, self.span
-        if self._traffic.gap < _DENSE_SPACING * span:
+        if self._rhythm.gap < _DENSE_SPACING * span:
             return ready
         at = bisect_left(window, ready - span, key=time_of)
         deadline = window[at].time + span if at < len(window) else ready

@@ -47,7 +47,7 @@ class Comb:
         short = cost - self._slack - extra
         places: list[int] = []
         if short > shares > 0:
-            teeth = min(math.ceil(short / shares - 1e-9), int(cost / shares + 0.5), _MOST_TEETH)
+            teeth = min(math.ceil(short / shares - 1e-9), max(2, int(cost / shares + 0.5)), _MOST_TEETH)
             places = self._partners(head, teeth, now) if teeth > 1 else places
         own = shares
         for at in places:

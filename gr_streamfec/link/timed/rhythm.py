@@ -11,7 +11,7 @@ _MEMORY = 256  # packets
 _VIDEO_SHARE, _SOME_SHARE = 0.8, 0.2  # of the packets in bunches
 
 
-class Traffic:
+class Rhythm:
     def __init__(self, latency: float) -> None:
         self.latency = latency
         self.gap = 0.0  # the usual time between one bunch and the next

@@ -1,0 +1,103 @@
+"""A second timed receiver, which follows docs/timed-format.md and shares no code with the library.
+
+It is for one run, has no clock, and never forgets.
+"""
+
+import struct
+
+from link.reference import LOG, POWERS, crc, from_symbols, plus, to_symbols
+from link.reference import Receiver as SlotReceiver
+
+
+def varint(data):
+    """The value, and the rest."""
+    size = next(at for at, byte in enumerate(data) if byte < 128) + 1
+    assert size <= 3
+    return sum((byte & 127) << 7 * at for at, byte in enumerate(data[:size])), data[size:]
+
+
+def read_report(data):
+    assert data[0] == 0x82 and data[-4:] == crc(data[:-4])
+    label, settled, tokens, jitter, loss, again = struct.unpack(">IHBBBB", data[1:11])
+    (run, end), rest, wanted = divmod(label, 2**19), data[11:-4], []
+    at = end
+    while rest:
+        skipped, rest = varint(rest)
+        count, rest = varint(rest)
+        at -= skipped + count
+        wanted = [*range(at, at + count), *wanted]
+    shares = {
+        "tokens": tokens,
+        "jitter": jitter,
+        "loss": (loss / 255) ** 2,
+        "loss_after_loss": (again / 255) ** 2,
+    }
+    return {"run": run, "end": end, "settled": settled, "wanted": wanted, **shares}
+
+
+class Receiver:
+    eliminate = SlotReceiver.eliminate
+
+    def __init__(self):
+        self.blocks, self.pivots, self.extensions, self.asks, self.newest = {}, {}, [], [], None
+
+    def receive(self, frame):
+        assert frame[-4:] == crc(frame[:-4])
+        header, rest = int.from_bytes(frame[:8], "big"), frame[8:-4]
+        version, kind, more, ask = header >> 62, header >> 59 & 7, header >> 58 & 1, header >> 56 & 3
+        code, self.run, seq = header >> 47 & 511, header >> 35 & 4095, header >> 16 & (2**19 - 1)
+        assert version == 3 and kind <= 5 and code < 448
+        self.latency = (32 + code % 32) * 2 ** (code // 32) / 8000
+        if self.newest is not None:
+            seq += round((self.newest - seq) / 2**19) * 2**19
+        self.newest = seq
+        self.asks.append(ask)
+        while more:
+            more, items = divmod(rest[0], 128)
+            length, rest = varint(rest[1:])
+            body, rest = rest[:length], rest[length:]
+            self.repair(seq, items, body) if items else self.extensions.append((body[0], body[1:]))
+        if kind == 4:
+            whole = rest + crc(rest)
+            self.learn(seq, 1, whole[: len(whole) // 2] + frame[6:8])
+            self.learn(seq + 1, 2, whole[len(whole) // 2 :] + frame[6:8])
+        elif kind < 4:
+            self.learn(seq, kind, rest + frame[6:8])
+        else:
+            assert not rest
+
+    def label(self, number):
+        return self.run * 2**19 + number % 2**19
+
+    def learn(self, number, kind, stamped):
+        self.eliminate({number: 1}, to_symbols(stamped, kind, self.label(number), 1)[0])
+
+    def repair(self, at, items, body):
+        row, rest, step, named = body[0], body[1:], 1, []
+        for _ in range(items):
+            x, rest = varint(rest)
+            step, count = (step, (x + 1) // 2) if x % 2 else (x // 2 + 1, 1)
+            for _ in range(count):
+                at -= step
+                named.append(at)
+        assert row < 128 and len(named) <= 127
+        self.eliminate({number: POWERS[-LOG[(128 + row) ^ i]] for i, number in enumerate(named)}, rest)
+
+    def packets(self):
+        """Every packet that the frames so far determine, by its first number."""
+        symbols = {
+            number: from_symbols([plus(b"", 1, value)], self.label(number))
+            for number, (terms, value) in self.pivots.items()
+            if len(terms) == 1
+        }
+        packets = {}
+        for first, (kind, data) in sorted(symbols.items()):
+            data, last = data[:-2], first
+            while kind in (1, 3) and symbols[first][0] == 1 and (last := last + 1) in symbols:
+                kind, data = symbols[last][0], data + symbols[last][1][:-2]
+            if last == first and kind == 0:
+                packets[first] = data
+            elif last > first and kind == 2:
+                assert data[-4:] == crc(data[:-4])
+                packets[first] = data[:-4]
+        return packets
