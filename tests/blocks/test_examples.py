@@ -210,6 +210,7 @@ def drive(tmp_path, name, steps, **parameters):
     script = textwrap.dedent(script) + textwrap.dedent(steps) + "graph.close()\n"
     done = run([sys.executable, "-c", script, programs.compiled_examples()], tmp_path)
     assert done.returncode == 0, done.stderr
+    assert ":debug:" not in done.stdout
     return printed(done.stdout, "link_sink")
 
 
@@ -256,9 +257,11 @@ def test_the_radios_have_short_queues_and_the_hackrf_its_advised_rate():
     assert all("pass_damaged=True" in script(name) for name in NAMES if name.endswith("_receive"))
 
 
+@pytest.mark.usefixtures("code_file")
 def test_a_slow_computer_sends_fewer_packets_into_the_modem_simulation_and_drops_none(tmp_path):
     steps = """
         from gnuradio import blocks
+        assert graph._choice_combo_box.currentText() == "Code file"
         graph.lock()
         graph.connect(graph.noise, slow := blocks.throttle(8, graph.samp_rate / 5), blocks.null_sink(8))
         graph.unlock()
@@ -268,7 +271,7 @@ def test_a_slow_computer_sends_fewer_packets_into_the_modem_simulation_and_drops
         assert sent <= 50 * graph.clock.stats()["samples"] / graph.samp_rate + 1
         assert graph.encoder.stats()["fillers"] - fillers == graph.transmitter.stats()["overflow"] == 0
     """
-    assert drive(tmp_path, "modem_simulation", steps)["corrupt"] == 0
+    assert drive(tmp_path, "modem_simulation", steps, code_file="code.json")["corrupt"] == 0
 
 
 def test_the_adaptive_link_follows_its_slider_and_plots_its_loss(tmp_path):
