@@ -28,6 +28,7 @@ _KEYFRAME = 5  # bunches' worth of packets in a keyframe
 _RECENT = 4096  # packets over which a percentile of the latency is taken
 _NUMBERS = 1 << 32
 _WINDOW = 1024  # packets; one that comes later than this stays lost
+_EXACT_WAITS, _LONGEST_WAIT = 1024, 1_000_000  # waits between these keep two digits, so that they stay few
 _MAX_JUMP = 1 << 24  # packets; a longer gap is taken for a new run
 _BATCH = 64  # packets that a source which has fallen behind sends at once
 
@@ -193,7 +194,8 @@ class link_sink(Block):
         marks = _pdu.entries(metadata)
         recovered = self._seen[number] = pmt.eq(marks.get("recovered", NIL), pmt.PMT_T)
         delay = _pdu.to_number(marks.get("delay", NIL))
-        self._waits[delay if isinstance(delay, int) and 0 <= delay <= _WINDOW else 0] += 1
+        wait = delay if isinstance(delay, int) and 0 <= delay <= _LONGEST_WAIT else 0
+        self._waits[wait if wait <= _EXACT_WAITS else round(wait, 2 - len(str(wait)))] += 1
         self._counts["recovered" if recovered else "received"] += 1
         self._latencies.add(data)
         self._advance(number + 1)

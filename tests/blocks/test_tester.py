@@ -182,3 +182,8 @@ def test_a_block_that_drops_its_input_says_so_in_its_totals_and_its_trace(tmp_pa
     caplog.clear()
     read_trace(tmp_path / "trace")
     assert "itself dropped packets, which read as lost: 40" in caplog.text
+
+
+def test_the_long_waits_of_a_timed_link_count():
+    stats = measured([pdu(packet, delay=wait) for packet, wait in zip(made(2), (7, 45_678), strict=True)])
+    assert stats["waits"] == {7: 1, 46_000: 1}
