@@ -119,6 +119,10 @@ class sync_decoder(EndBlock):
         return count
 
     def _place(self, packets: list[Any], item: int) -> None:
+        payload, seq, recovered, _ = packets[0]
+        if seq + self._anchor == item and len(packets) == 1 and not recovered and len(payload) == self._size:
+            self._line[-1], self._slot, self._last_good = payload, seq, item  # the usual frame, in its turn
+            return
         slot = self._decoder.slot or 0
         if slot != self._slot:
             if item - slot != self._anchor:  # items were dropped or added, or the sender has restarted

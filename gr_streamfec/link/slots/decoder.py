@@ -128,7 +128,11 @@ class Decoder:
             and buffer.missing
             and not (buffer.overdue or self._tracing or self._ready)
         ):
-            return [] if self._ordered else self._release()
+            if self._ordered:
+                return []
+            buffer.held.pop()  # nothing else is held, as nothing is waited behind
+            self._counters.delivered += 1
+            return [packet]
         return self._settle()
 
     def flush(self) -> list[Packet]:
