@@ -20,10 +20,12 @@ DEPENDENCIES = [
 # galois needs llvmlite, which has wheels for these machines only. Without it, fewer codes can be designed.
 GALOIS_MACHINES = ("x86_64", "AMD64", "aarch64", "arm64")
 if sys.maxsize > 1 << 32:  # 32-bit Raspberry Pi OS calls itself aarch64, after its kernel
-    DEPENDENCIES.append("galois>=0.4; " + " or ".join(f"platform_machine == '{m}'" for m in GALOIS_MACHINES))
-    DEPENDENCIES.append(
-        "numba<0.63; sys_platform == 'darwin' and platform_machine == 'x86_64'"
-    )  # last wheels
+    MACHINES = " or ".join(f"platform_machine == '{each}'" for each in GALOIS_MACHINES)
+    DEPENDENCIES += [
+        f"galois>=0.4; {MACHINES}",
+        f"numba!=0.58.0; {MACHINES}",  # it installs beside NumPy 1.21, and then refuses to import
+        "numba<0.63; sys_platform == 'darwin' and platform_machine == 'x86_64'",  # the last with wheels there
+    ]
 
 # Before 42, cryptography takes several times as long for a frame. Without a wheel, the system's will do.
 has_wheels = sys.maxsize > 1 << 32 and platform.machine() in GALOIS_MACHINES

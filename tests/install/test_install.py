@@ -257,4 +257,7 @@ def test_the_requirements_can_be_met_beside_the_numpy_of_ubuntu_22_04(home, cach
     ]
     (home / "wanted").write_text("\n".join([*wanted, "numpy==1.21.5"]))
     options = "--python-version", "3.10", "--only-binary", ":all:"
-    assert "numba==" in run("uv", "pip", "compile", *options, "wanted", cwd=home, **tools(home, cache)).stdout
+    assert (
+        "numba==0.57"
+        in run("uv", "pip", "compile", *options, "wanted", cwd=home, **tools(home, cache)).stdout
+    )
