@@ -6,6 +6,7 @@ Each runs once to fill a new cache. Then they take turns, and the least of each 
 from __future__ import annotations
 
 import os
+import socket
 import subprocess
 import sys
 import tempfile
@@ -14,16 +15,19 @@ from collections.abc import Iterator
 
 _ROUNDS = 5
 _WAIT = "\nimport sys; print(' -> ', file=sys.stderr, flush=True); input()"
-_ENDS = "--listen udp://127.0.0.1:0 --to udp://127.0.0.1:9"
+_TIMED = "--latency-ms 120 --overhead 50%"
 _COMMANDS = (
     "send",
     "receive",
+    f"send {_TIMED}",
+    f"tunnel {_TIMED}",
+    f"tunnel {_TIMED} --key KEY",
     "send --deadline 20 --burst 7 --isolated 3",
-    "receive --deadline 50 --burst 43 --isolated 6",
     "receive --deadline 50 --burst 39 --isolated 5 --family prc",
     "send --adaptive --deadline 10 --rate 0.8",
     "channel --loss independent:0.1",
 )
+_STREAMFEC = ["-m", "gr_streamfec.cli"]
 _FLOWGRAPH = """
 from gnuradio import gr, streamfec
 from gr_streamfec import design
@@ -49,12 +53,21 @@ def _ready(arguments: list[str], cache: str) -> tuple[float, float]:
             program.kill()
 
 
+def _arguments(command: str, key: str, port: int) -> list[str]:
+    listen = "--serve" if command.startswith("tunnel") else "--listen"
+    words = [key if word == "KEY" else word for word in command.split()]
+    return [*_STREAMFEC, *words, listen, "udp://127.0.0.1:0", "--to", f"udp://127.0.0.1:{port}"]
+
+
 def rows() -> Iterator[list[str]]:
-    programs = {f"`python -c '{_BARE}'`": ["-c", _BARE + _WAIT]}
-    programs |= {f"`{each}`": ["-m", "gr_streamfec.cli", *each.split(), *_ENDS.split()] for each in _COMMANDS}
-    programs[f"`python -c '{_BARE_RADIO}'`"] = ["-c", _BARE_RADIO + _WAIT]
-    programs["A flowgraph with a PDU encoder and decoder"] = ["-c", _FLOWGRAPH + _WAIT]
-    with tempfile.TemporaryDirectory() as caches:
+    with tempfile.TemporaryDirectory() as caches, socket.socket(type=socket.SOCK_DGRAM) as sink:
+        sink.bind(("127.0.0.1", 0))
+        key, port = f"{caches}/key", sink.getsockname()[1]
+        subprocess.run([sys.executable, *_STREAMFEC, "keygen", key], check=True, capture_output=True)
+        programs = {f"`python -c '{_BARE}'`": ["-c", _BARE + _WAIT]}
+        programs |= {f"`{each}`": _arguments(each, key, port) for each in _COMMANDS}
+        programs[f"`python -c '{_BARE_RADIO}'`"] = ["-c", _BARE_RADIO + _WAIT]
+        programs["A flowgraph with a PDU encoder and decoder"] = ["-c", _FLOWGRAPH + _WAIT]
         first, *later = (
             {name: _ready(each, f"{caches}/{n}") for n, (name, each) in enumerate(programs.items())}
             for _ in range(1 + _ROUNDS)

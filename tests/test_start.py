@@ -6,7 +6,7 @@ import sys
 import pytest
 
 HEAVY = {"galois", "numba", "scipy", "matplotlib", "rich", "gnuradio.blocks", "gnuradio.digital"}
-ENDS = "--listen", "udp://127.0.0.1:0", "--to", "udp://127.0.0.1:9"
+TIMED = "--latency-ms 120 --overhead 50%"
 
 
 def imports_until(marker, *arguments):
@@ -24,10 +24,18 @@ def imports_until(marker, *arguments):
 
 @pytest.mark.parametrize(
     "arguments",
-    ["send", "receive", "send --adaptive --deadline 10 --rate 0.8", "channel --loss independent:0.1"],
+    [
+        "send --listen",
+        "receive --listen",
+        f"send {TIMED} --listen",
+        f"tunnel {TIMED} --serve",
+        "send --adaptive --deadline 10 --rate 0.8 --listen",
+        "channel --loss independent:0.1 --listen",
+    ],
 )
-def test_a_command_starts_light(arguments):
-    imported = imports_until(" -> ", "-m", "gr_streamfec.cli", *arguments.split(), *ENDS)
+def test_a_command_starts_light(arguments, udp):
+    ends = "udp://127.0.0.1:0", "--to", udp.address
+    imported = imports_until(" -> ", "-m", "gr_streamfec.cli", *arguments.split(), *ends)
     assert "numpy" in imported and not imported & HEAVY
 
 
