@@ -11,6 +11,7 @@ from bisect import bisect_left
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from fractions import Fraction
+from functools import partial
 from itertools import count
 
 import numpy as np
@@ -39,7 +40,8 @@ _FEWEST_FRAMES, _ENOUGH_FRAMES, _ENOUGH_FAILURES = 10, 10_000, 20
 _STRIPES, _STRIPE_DEADLINES = 24, 40  # so many stretches, if each can be this many deadlines long
 _PARITY_SHARES = (1 / 8, 1 / 4, 3 / 8, 1 / 2, 5 / 8, 3 / 4, 7 / 8)  # of the room in a frame
 _BRIEF_EFFORT, _FULL_EFFORT = 0.02, 0.25  # of a whole search for a streaming code
-_SYMBOLS = (2, 3, 4, 6, 9, 13, 18, 26, 36)  # in a packet, roughly
+_SYMBOLS = (2, 3, 4, 5, 6, 7, 8, 9, 12, 17, 26, 36)  # in a packet, roughly
+_EXACT_SYMBOLS = 9  # up to here each count is tried, as few symbols may leave much of a frame unused
 _MOST_UNKNOWNS = 640  # symbols within a deadline; the solver's work grows with the square of this
 _NARROWEST = 6  # bytes in a symbol
 _FINALISTS = 10
@@ -81,11 +83,13 @@ def plan_damage(
     max_frame: int | None = None,
     burst: int | None = None,
     isolated: int | None = None,
+    checked: bool = True,
     seed: int = 0,
     progress: Callable[[int, int], None] | None = None,
 ) -> DamagePlan:
     """As `plan`, for a damage trace or model. All frames have one size, and `rate` counts the inner code and
-    the symbol checks as parity. With neither a rate nor a target, the plan may fill `max_frame`."""
+    the symbol checks as parity. With neither a rate nor a target, the plan may fill `max_frame`.
+    `checked=False` rules out checked symbols, which a link with a key cannot use."""
     constraints = checked_constraints(deadline, payload, max_frame, True, burst, isolated)
     filling = rate is None and target_loss is None and max_frame is not None
     budget = _RATES[-1] if filling else checked_budget(rate, target_loss, constraints)[0] or _RATES[-1]
@@ -99,11 +103,11 @@ def plan_damage(
         if progress:
             progress(min(next(steps), _STEPS), _STEPS)
 
-    notes = []
+    notes, within = [], partial(_Search, sample, constraints, seed, checked, target_loss)
     if target_loss is not None:
-        search = _smallest_within(target_loss, sample, constraints, limit, seed)
+        search = _smallest_within(target_loss, within, payload, limit)
     else:
-        search = _Search(sample, constraints, limit, seed)
+        search = within(limit)
         search.screen(tick)
         if limit < asked:
             notes.append(
@@ -151,14 +155,12 @@ def _split(trace: DamageTrace, deadline: int) -> tuple[DamageTrace, DamageTrace]
     return trace.part(frames[~held]), trace.part(frames[held])
 
 
-def _smallest_within(
-    target: float, sample: DamageSample, constraints: Constraints, limit: int, seed: int
-) -> _Search:
-    sizes = sorted({min(_frame_at(rate, constraints.payload), limit) for rate in _RATES})
+def _smallest_within(target: float, within: Callable[[int], _Search], payload: int, limit: int) -> _Search:
+    sizes = sorted({min(_frame_at(rate, payload), limit) for rate in _RATES})
     searches: dict[int, _Search] = {}
 
     def enough(size: int) -> bool:
-        search = searches[size] = _Search(sample, constraints, size, seed, target)
+        search = searches[size] = within(size)
         search.screen(lambda: None)
         return search.on_target
 
@@ -178,12 +180,13 @@ class _Search:
         self,
         sample: DamageSample,
         constraints: Constraints,
-        limit: int,
         seed: int,
-        target: float | None = None,
+        checked: bool,
+        target: float | None,
+        limit: int,
     ) -> None:
         self._sample, self._constraints, self._limit, self._seed = sample, constraints, limit, seed
-        self._target, self._payload = target, constraints.payload
+        self._checked, self._target, self._payload = checked, target, constraints.payload
         self._room = limit - bare_size(self._payload, True)
         self._missed: dict[Code, int] = {}
         self._bare = Code(Layout(1, ()).taps(), constraints.deadline, name=NO_PARITY)
@@ -263,13 +266,15 @@ class _Search:
         return self._try(self._filled(code, False))
 
     def _try_dense(self, symbols: int, rows: int) -> None:
-        if 0 < rows <= self._most_rows(symbols):
+        if self._checked and 0 < rows <= self._most_rows(symbols):
             deadline = self._constraints.deadline
             code = Code(dense(deadline, rows, symbols), deadline, name=f"dense {rows}/{symbols}")
             self._shapes[symbols, rows] = self._try(self._filled(code, True))
 
     def _filled(self, code: Code, checked: bool) -> Code | None:
         """The code with the strongest inner code that fits, or None if it does not fit even without one."""
+        if checked and not self._checked:
+            return None
         inner = self._inner_beside(unwrapped_size(code.protected(0, checked), self._payload, True))
         return None if inner < 0 else code.protected(inner, checked)
 
@@ -296,7 +301,10 @@ class _Search:
         """Near each of a few counts, the one whose symbols waste the fewest bytes on padding."""
         block = self._payload + TRAILER
         most = max(2, min(block // _NARROWEST, _MOST_UNKNOWNS // self._constraints.deadline))
-        near = [range(max(2, round(0.85 * each)), min(round(1.15 * each), most) + 1) for each in _SYMBOLS]
+        spreads = [round(0.15 * each) * (each > _EXACT_SYMBOLS) for each in _SYMBOLS]
+        near = [
+            range(each - by, min(each + by, most) + 1) for each, by in zip(_SYMBOLS, spreads, strict=True)
+        ]
         return [min(counts, key=lambda symbols: -block % symbols) for counts in near if counts]
 
     def _most_rows(self, symbols: int) -> int:

@@ -51,6 +51,11 @@ def _share(ctx: click.Context, param: click.Parameter, text: str | None) -> floa
 )
 @payload_option
 @click.option("--mtu", "max_frame", type=int, metavar="BYTES", help="Largest frame, for that payload.")
+@click.option(
+    "--no-checked-symbols",
+    is_flag=True,
+    help="For a link that damages frames: only the inner code and parity, as a key needs.",
+)
 @click.option("--equal-frames", is_flag=True, help="The same amount of parity in every frame.")
 @click.option(
     "--burst", type=int, metavar="B", help="A burst that must be recovered, whatever the link showed."

@@ -83,7 +83,7 @@ def _show(result: DamagePlan, payload: int, saved: str | None) -> None:
         + wrapped(
             f"{step} give that file to both ends: as --code-file to the examples, as --code to send and "
             "receive, or in the Code File field of a StreamFEC Code block. The modem must pass on the frames "
-            "that fail its CRC."
+            "that fail its CRC." + " With a key, plan again with --no-checked-symbols." * winner.code.checked
         )
         + "\n"
     )

@@ -34,6 +34,7 @@ def run(
     output: str | None,
     plot_file: str | None,
     show_all: bool,
+    no_checked_symbols: bool,
     as_json: bool,
     **wishes: Any,
 ) -> None:
@@ -51,7 +52,7 @@ def run(
     deadline = _slots(deadline, deadline_ms, margin_ms, packet_rate, jitter)
     if isinstance(loss, Damage):
         del wishes["equal_frames"]  # they always are
-        plan_damage.run(loss, deadline, output, plot_file, as_json, **wishes)
+        plan_damage.run(loss, deadline, output, plot_file, as_json, checked=not no_checked_symbols, **wishes)
         return
     with progress("Planning") as report:
         result = plan(loss, deadline, progress=report, **wishes)

@@ -114,6 +114,14 @@ def test_plan_writes_a_code_that_simulate_scores():
     assert protected["unrecovered"] < plain["unrecovered"] / 2
 
 
+def test_checked_symbols_can_be_ruled_out():
+    write(recorded(FAST))
+    ranking = result_of(
+        "plan --trace link.gz --deadline 4 --payload 200 --mtu 300 --no-checked-symbols --json"
+    )
+    assert ranking["inner"] and not any(each["checked"] for each in ranking["ranking"])
+
+
 def test_plan_gives_a_verdict_and_simulate_sweeps_a_model():
     said = streamfec("plan --loss ber:1e-3 --deadline 2 --payload 40 --mtu 80")
     assert said.count("Use ") == 1 and ", inner " in said and "with no FEC" in " ".join(said.split())

@@ -26,6 +26,12 @@ def test_the_pdu_blocks_mend_what_the_loss_block_damages(code):
     assert channel.stats()["damaged"] > 15
 
 
+def test_the_timed_blocks_mend_what_the_loss_block_damages():
+    encoder, mender = streamfec.timed_encoder(overhead=0, inner=24), streamfec.timed_decoder(inner=24)
+    assert through(PACKETS, encoder, streamfec.pdu_loss("ber:2e-3"), mender).payloads == PACKETS
+    assert mender.stats()["corrected"] > 30
+
+
 @pytest.mark.parametrize("fail_port", [False, True])
 def test_the_stock_crc_block_s_failed_frames_are_mended(fail_port):
     crc32, code, bench = (32, 0x4C11DB7, 0xFFFFFFFF, 0xFFFFFFFF, True, True, False), PROTECTED[0], Bench()
