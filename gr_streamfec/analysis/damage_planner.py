@@ -44,6 +44,7 @@ _SYMBOLS = (2, 3, 4, 5, 6, 7, 8, 9, 12, 17, 26, 36)  # in a packet, roughly
 _EXACT_SYMBOLS = 9  # up to here each count is tried, as few symbols may leave much of a frame unused
 _MOST_UNKNOWNS = 640  # symbols within a deadline; the solver's work grows with the square of this
 _NARROWEST = 6  # bytes in a symbol
+_WEAKEST_INNER = 6  # beside checked symbols: a weaker one often corrects wrongly, which spoils a good symbol
 _FINALISTS = 10
 _HARSH_WEIGHT = 0.03
 _STEPS = len(_PARITY_SHARES) + len(_SYMBOLS) + 5
@@ -276,6 +277,8 @@ class _Search:
         if checked and not self._checked:
             return None
         inner = self._inner_beside(unwrapped_size(code.protected(0, checked), self._payload, True))
+        if checked and 0 < inner < _WEAKEST_INNER:
+            inner = 0
         return None if inner < 0 else code.protected(inner, checked)
 
     def _inner_beside(self, size: int) -> int:
