@@ -156,9 +156,12 @@ class TimedEncoder:
         self._newest_report = end, ticks
         settled = framer.start + ticks * framer.tick
         self._schedule.advance(now)
-        self._polling.hear(parsed, len(data), settled, framer.tick, now)
+        polling = self._polling
+        was_settled, was_bursty = self._schedule.plan.allowance > 0, polling.bursty
+        polling.hear(parsed, len(data), settled, framer.tick, now)
         self._resending.hear(end, parsed.wanted, settled, framer.tick, now)
-        self._review(now)
+        if not (was_settled and polling.resending and polling.bursty == was_bursty):  # the plan may change
+            self._review(now)
         self._plan()
 
     def carry(self, report: bytes, now: float) -> list[bytes]:
@@ -205,6 +208,8 @@ class TimedEncoder:
         self._rhythm.add(size, now)
         if now >= self._next_review:
             self._review(now)
+        if self._rhythm.ends_bunch and self._polling.interval < (1 + _LATE) * self._rhythm.gap:
+            self._polling.poll_early(now)
         if not self._polling.skimming:
             return earned
         # A lone packet that can pay for a copy of itself must not lose that to a poll.
@@ -323,9 +328,13 @@ class TimedEncoder:
         slack = schedule.span - polling.round_trip
         poll = polling.last_poll + max(polling.interval, min(_POLL_WAIT * polling.interval, 0.9 * slack))
         last_of_use = schedule.window[-1].time + slack
-        if framer.polled == framer.end and not polling.is_scattered:  # the next packet's frame can repeat it
-            expected = self._rhythm.next_packet(self._now) + _LATE * self._rhythm.gap
-            poll = expected if poll < expected <= last_of_use else poll
+        if framer.polled < framer.end:
+            poll = max(poll, self._rhythm.poll_from)
+        elif poll < polling.last_poll + polling.round_trip and not polling.is_scattered:
+            # No answer is due yet, so the next packet's frame can repeat the poll.
+            expected = self._rhythm.next_packet(self._now)
+            if poll < expected <= last_of_use:
+                poll = min(expected + _LATE * self._rhythm.gap, last_of_use)
         return poll if poll <= last_of_use else _INF
 
     def _wrap(self, frames: list[bytes]) -> list[bytes]:

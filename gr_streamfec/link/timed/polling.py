@@ -81,6 +81,11 @@ class Polling:
         self.next_ask = now if self._owed_grants else self.last_poll + self.interval
         return ask
 
+    def poll_early(self, now: float) -> None:
+        """Have the next frame poll, since it ends a bunch. That saves a poll in a frame of its own."""
+        if self.resending and not self.is_scattered and now >= self.last_poll + self.interval / 8:
+            self.last_poll, self.next_ask = min(self.last_poll, now - self.interval - 1e-6), now
+
     def pay_for_frame(self, size: int) -> bool:
         """Pay for a frame that has only a poll, if the poll can then be paid for too."""
         return self._budget.credit > 2 * self._cost and self._budget.pay(self._budget.cost(size))
