@@ -39,6 +39,7 @@ class Loop(abc.ABC):
         self.holding = False  # and until it has, no input is read
         self._inputs: dict[int, tuple[Source, Handler]] = {}
         self._buffered: dict[Source, Handler] = {}
+        self._plain: list[int] = []  # the inputs' descriptors, while select() alone can wait for them
         self._selector: selectors.BaseSelector | None = None
         self._stopped = -math.inf  # when `stop` was last called
 
@@ -76,16 +77,24 @@ class Loop(abc.ABC):
     def watch(self, source: Source, handler: Handler) -> None:
         if source.buffered:
             self._buffered[source] = handler
-            return
-        self._inputs[source.fileno()] = source, handler
-        if self._selector:
-            self._selector.register(source.fileno(), selectors.EVENT_READ)
+        else:
+            self._inputs[source.fileno()] = source, handler
+            if self._selector:
+                self._selector.register(source.fileno(), selectors.EVENT_READ)
+        self._list_plain()
 
     def unwatch(self, source: Source) -> None:
         """Call this before closing a source that is not `buffered`."""
         del self._inputs[source.fileno()]
         if self._selector:
             self._selector.unregister(source.fileno())
+        self._list_plain()
+
+    def _list_plain(self) -> None:
+        plain = (
+            len(self._inputs) <= _FEW and not self._buffered and max(self._inputs, default=0) < _SELECT_LIMIT
+        )
+        self._plain = [*self._inputs] if plain else []
 
     def arrival(self, arrived: float) -> float:
         """Move the clock on to when a packet arrived, and return it."""
@@ -134,7 +143,12 @@ class Loop(abc.ABC):
                 wait = 0
             self.retry()
             wait = min(wait, _RETRY)
-        ready = [] if self.holding else self._wait(wait)
+        if self.holding:
+            ready = []
+        elif self._plain:
+            ready = [*map(self._inputs.__getitem__, select.select(self._plain, (), (), wait)[0])]
+        else:
+            ready = self._wait(wait)
         backlog = False
         for source, handler in ready:
             left = _BURST
@@ -154,8 +168,6 @@ class Loop(abc.ABC):
     def _wait(self, seconds: float) -> list[tuple[Source, Handler]]:
         """The inputs that have something, as soon as any has."""
         inputs = self._inputs
-        if not self._buffered:
-            return [*map(inputs.__getitem__, self._readable(seconds, []))]
         if any(source.pending() for source in self._buffered):
             seconds = 0
         others = [number for source in self._buffered if (number := source.fileno()) >= 0]

@@ -88,15 +88,19 @@ class Tunnel(Loop):
 
     def _take_packets(self, peer: Peer, flow: Flow, packets: list[Arrival], source: Source) -> None:
         flow.used = now = time.monotonic()
-        self.arrival(packets[-1][1])
-        if stale := self._stale(packets, now):
+        if packets[-1][1] > self.clock:
+            self.clock = packets[-1][1]
+        if now - packets[0][1] > self._staleness.limit:
+            stale = self._stale(packets, now)
             self._staleness.drop(stale, source.address)
             packets = packets[stale:]
         self._pass_on(peer, peer.duplex.send(flow.label, packets), [])
 
     def _take_frames(self, peer: Peer, frames: list[Arrival], source: Source) -> None:
-        self.arrival(frames[-1][1])
-        if stale := self._stale(frames, time.monotonic()):  # the decoder must know that the link lost nothing
+        if frames[-1][1] > self.clock:
+            self.clock = frames[-1][1]
+        if (now := time.monotonic()) - frames[0][1] > self._staleness.limit:
+            stale = self._stale(frames, now)  # the decoder must still know that the link lost nothing
             answers, packets = peer.duplex.receive(frames[:stale])
             self._staleness.drop(len(packets), source.address)
             self._pass_on(peer, answers, [])
@@ -105,8 +109,7 @@ class Tunnel(Loop):
 
     def _stale(self, arrivals: list[Arrival], now: float) -> int:
         """How many of the first have waited too long."""
-        oldest = now - self._staleness.limit
-        return 0 if arrivals[0][1] >= oldest else sum(arrival[1] < oldest for arrival in arrivals)
+        return sum(now - arrival[1] > self._staleness.limit for arrival in arrivals)
 
     def _greet(self, peer: Peer, greeting: bytes) -> None:
         self._pass_on(peer, peer.duplex.sealed([greeting]), [])

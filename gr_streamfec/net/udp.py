@@ -69,6 +69,8 @@ class Udp(Source, Sink):
         calls = datagrams.BatchedDatagrams if datagrams.BATCHED else datagrams.Datagrams
         self._calls = calls(self._udp, self._stamped, self._addressed)
         self._peer, self.batch = self._calls.peer(self._where), self._calls.batch
+        if self._bound and not self._group:  # nothing is to be sifted
+            vars(self).update(receive=self._calls.receive)
 
     def _prepare(self, address: Address) -> None:
         self._udp.setblocking(False)
@@ -129,8 +131,8 @@ class Udp(Source, Sink):
 
     def receive(self) -> list[Arrival]:
         arrivals = self._calls.receive()
-        if self._bound:
-            return [(packet, arrived, None) for packet, arrived, _ in arrivals] if self._group else arrivals
+        if self._bound:  # to a group
+            return [(packet, arrived, None) for packet, arrived, _ in arrivals]
         for arrival in arrivals:
             if arrival[2] != self._peer:
                 return [each for each in arrivals if self._is_peer(each[2])]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from itertools import repeat
 from typing import Any, NamedTuple
 
 from gr_streamfec.link.envelope import Envelope
@@ -111,12 +112,11 @@ class Duplex:
         """Frames or greetings as they go on the wire. Every step ends here, so this sets `due` too."""
         sending, receiving = self._encoder.due, self._decoder.due
         self.due = sending if sending < receiving else receiving
-        sealer = self._sealer
-        for index, frame in enumerate(frames):
-            if sealer:
-                frames[index] = frame = sealer.seal(frame, self.context)
+        if frames:
+            if self._sealer:
+                frames = [*map(self._sealer.seal, frames, repeat(self.context))]
             if self._envelope:
-                frames[index] = frame = self._envelope.wrap(frame)
-            self._frames += 1
-            self._frame_bytes += len(frame)
+                frames = [*map(self._envelope.wrap, frames)]
+            self._frames += len(frames)
+            self._frame_bytes += sum(map(len, frames))
         return frames
