@@ -119,7 +119,10 @@ class Lane:
                 number = int.from_bytes(data[:4], "big")
                 if number in self.arrived or data != self.payload(number, self.sizes[number]):
                     raise click.ClickException(f"{self.name} repeated or changed packet {number}")
-                self.arrived.add(number)
+                self.take(number, now)
+
+    def take(self, number: int, now: float) -> None:
+        self.arrived.add(number)
 
     def forward(self, now: float) -> None:
         while self.flight and self.flight[0][0] <= now:

@@ -1,0 +1,113 @@
+"""`send` and `receive` beside other tunnels, as real processes over copies of one emulated link on loopback.
+
+A packet is late if it takes over 120 ms more than the link's delay. FOLDER has the trace wifi-load60.txt.
+Run it on an idle Linux machine.
+"""
+
+from __future__ import annotations
+
+import time
+from pathlib import Path
+
+import click
+import numpy as np
+from tables import table
+from timed_loss import make_link
+from tunnel import RECEIVE, SEND, WARM_UP, Lane, play
+
+from gr_streamfec.analysis import make_traffic
+from gr_streamfec.analysis.timed.planner import timed_case
+from gr_streamfec.analysis.timed.run import run_timed
+from gr_streamfec.loss import Emulator, Link
+
+LATENCY, STEP = 0.120, 0.001
+SRT = "srt-live-transmit -loglevel:fatal -chunk:1456"
+
+
+class TimedLane(Lane):
+    """Notes when each packet was sent, and when it was first read."""
+
+    def __init__(self, name: str, server: str, client: str, link: Link) -> None:
+        super().__init__(name, server, client, Link(delay=link.delay))  # clean until it has connected
+        self.times: list[float] = []
+        self.delays: dict[int, float] = {}
+
+    def emit(self, size: int) -> None:
+        self.times.append(time.monotonic())
+        super().emit(size)
+
+    def take(self, number: int, now: float) -> None:
+        super().take(number, now)
+        self.delays[number] = now - self.times[number]
+
+
+def srt(latency_ms: int) -> tuple[str, str, str]:
+    listen = f"{SRT} 'srt://127.0.0.1:{{far}}?mode=listener&latency={latency_ms}' udp://127.0.0.1:{{sink}}"
+    call = f"{SRT} udp://127.0.0.1:{{source}} 'srt://127.0.0.1:{{near}}?latency={latency_ms}'"
+    return f"SRT, latency={latency_ms}", listen, call
+
+
+@click.command(help=__doc__, context_settings={"show_default": True})
+@click.argument("folder", type=click.Path(exists=True, file_okay=False, path_type=Path))
+@click.argument("kind", type=click.Choice(["voice", "steady", "video"]))
+@click.argument("name", type=click.Choice(["wifi", "fades", "noise"]))
+@click.option("--round-trip-ms", default=60.0)
+@click.option("--wire", default=1.5, help="Our bytes on the wire, with UDP and IP, for each byte of payload.")
+@click.option("--protect", help="Also run us with no back channel, and this protection.")
+@click.option(
+    "--srt", "srt_latencies", type=int, multiple=True, help="Run Debian's srt-tools at this latency."
+)
+@click.option(
+    "--beside",
+    type=(str, str, str),
+    multiple=True,
+    metavar="NAME SERVER CLIENT",
+    help="Another tunnel's commands, as for tunnel.py.",
+)
+@click.option("--seconds", default=50)
+def main(
+    folder: Path,
+    kind: str,
+    name: str,
+    round_trip_ms: float,
+    wire: float,
+    protect: str | None,
+    srt_latencies: list[int],
+    beside: list[tuple[str, str, str]],
+    seconds: int,
+) -> None:
+    link, traffic = make_link(name, folder, delay=round_trip_ms / 2000), make_traffic(kind, seconds)
+    overhead = wire * traffic.sizes.sum() / (traffic.sizes + 28).sum() - 1
+    send, case = f"{SEND} --overhead {overhead:.4f}", timed_case(link, traffic, LATENCY, overhead=overhead)
+    ours = {("streamfec", RECEIVE, send): case._replace(reports=True)}
+    if protect:
+        one_way = "streamfec, one way", f"{RECEIVE} --no-reports", f"{send} --protect {protect}"
+        ours[one_way] = case.but(protect=protect)
+    lanes = [TimedLane(*each, link) for each in (*ours, *map(srt, srt_latencies), *beside)]
+
+    # The traffic's first seconds are played twice: once more beforehand, on a clean link.
+    bunches: list[list[int]] = [[] for _ in range(round((seconds + WARM_UP) / STEP))]
+    warm = traffic.until(WARM_UP)
+    for when, size in zip(
+        [*warm.times, *(traffic.times + WARM_UP)], [*warm.sizes, *traffic.sizes], strict=True
+    ):
+        bunches[int(when / STEP + 1e-6)].append(int(size))
+
+    def start_losing(step: int) -> None:
+        if step == round(WARM_UP / STEP):
+            for lane in lanes:
+                lane.link = Emulator(link, time.monotonic())
+
+    rows = []
+    for lane, result in zip(lanes, play(lanes, bunches, STEP, start_losing), strict=True):
+        delays = np.array([lane.delays.get(n, np.inf) for n in range(len(warm.times), len(lane.times))])
+        sent = (1 + result["overhead"]) * (traffic.sizes + 28).sum() / traffic.sizes.sum()
+        rows.append([lane.name, f"{100 * (delays > link.delay + LATENCY).mean():.2f}", f"{sent:.2f}", ""])
+    for row, each in zip(rows, ours.values(), strict=False):
+        row[-1] = f"{100 * run_timed(each).packet_loss:.2f}"
+    title = f"{kind} on {name}, with a round trip of {round_trip_ms:g} ms"
+    table(title, ["", "% late or lost", "wire ÷ payload", "% by simulate"], rows)
+
+
+if __name__ == "__main__":
+    main()
