@@ -10,10 +10,10 @@ from __future__ import annotations
 import math
 
 from gr_streamfec.link.timed.budget import Budget
+from gr_streamfec.link.timed.sparse import POOLED, pooled
 from gr_streamfec.link.timed.symbols import REPAIR_HEAD, Symbol, number_of
 
 _MOST_TEETH, _CANDIDATES = 8, 64
-_POOLED = 96  # symbols in one cover. A larger group is dealt out into several
 _REACH = 0.6  # of the step between teeth, by which one may miss its place
 _LARGE = 2.5  # mean bunches. One so large, such as a keyframe, is a group by itself
 _STRAY_REPAIRS = 0.4  # times the square root of a group's symbols
@@ -69,15 +69,13 @@ class Bunches:
 
     def _covers(self, group: list[list[Symbol]], funds: float) -> list[list[int]]:
         """A bunch's short last packets need only narrow repairs."""
-        symbols = sorted([each for bunch in group for each in bunch], key=number_of, reverse=True)
+        symbols = [each for bunch in group for each in bunch]
         widest, cost = max([each.width for each in symbols]), self._cost(symbols)
         need, unit = max(map(len, group)), self._mean * cost
         wide = max([[each.width for each in bunch].count(widest) for bunch in group])
         short = [each for bunch in group if len(bunch) > wide for each in bunch if each.width < widest]
         narrow = need - wide
-        if len(short) > _POOLED:
-            wide, narrow = need, 0
-        pools = -(-len(symbols) // _POOLED)
+        pools = -(-len(symbols) // POOLED)
         left = funds - wide * cost - (narrow and narrow * self._cost(short))
         if left < (_SLACK_FOR_LARGE * unit if need > _LARGE * self._mean else 0):
             wide, narrow = min(int(funds // cost), math.ceil(_STRAY_REPAIRS * math.sqrt(len(symbols)))), 0
@@ -85,9 +83,7 @@ class Bunches:
         elif left >= max(_SLACK_FOR_SPARE * unit, pools * cost):
             wide, left = wide + pools, left - pools * cost
         self._slack = min(left, _MOST_SLACK * unit)
-        numbers = list(map(number_of, symbols))
-        covers = [numbers[index % pools :: pools] for index in range(wide)]
-        return covers + [sorted(map(number_of, short), reverse=True)] * narrow
+        return pooled(list(map(number_of, symbols)), wide) + pooled(list(map(number_of, short)), narrow)
 
     def _cost(self, symbols: list[Symbol]) -> int:
         return self._budget.repair_cost(max([each.width for each in symbols]) + REPAIR_HEAD)

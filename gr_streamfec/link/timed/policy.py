@@ -36,7 +36,7 @@ def choose_plan(
     """`symbols` is how many are in time."""
     if polling.resending:
         patient = now - polling.unanswered_since < _LONG_FADE
-        return Plan(1.0, resending=True, allowance=_FADE_ALLOWANCE * patient)
+        return Plan(1.0, resending=True, pooled=polling.is_scattered, allowance=_FADE_ALLOWANCE * patient)
     if protect == "scattered" or (protect == "auto" and polling.bursty is False):
         return Plan(0.0)
     long_bursts = polling.bursty and polling.burst > _LONG_BURSTS * symbols

@@ -14,9 +14,9 @@ from gr_streamfec import kernel
 from gr_streamfec.link.timed.budget import Budget
 from gr_streamfec.link.timed.polling import Polling
 from gr_streamfec.link.timed.schedule import Schedule
+from gr_streamfec.link.timed.sparse import pooled
 from gr_streamfec.link.timed.symbols import REPAIR_HEAD, Symbol, time_of
 
-_POOLED = 48  # symbols in one spare repair
 _SURPLUS = 0.3  # of the most that can be saved
 # Parts of the span: by which a report may be late; the ages between which an early copy is of use, since the
 # fade may be over and the deadline's copy is not near; and the longest fade that such copies can bridge.
@@ -120,9 +120,8 @@ class Resending:
         oldest = now - self._schedule.span - 1e-4
         numbers = [
             each.number
-            for each in reversed(self._doubtful)
+            for each in self._doubtful
             if each.lost and each.size_class == size_class and each.time >= oldest
         ]
-        pools = -(-len(numbers) // _POOLED)
         whole, self._fraction = divmod(self._fraction + count, 1)
-        return [numbers[index % pools :: pools] for index in range(int(whole)) if numbers]
+        return pooled(numbers, int(whole))

@@ -8,7 +8,7 @@ _BUNCH_GAP = 0.002  # seconds, or a sixteenth of the latency if that is less. Cl
 _BUNCH_SPAN = 1 / 8  # of the latency. Packets that stay close for longer are a steady stream
 _SHORT_ENDS = 0.7
 _MEMORY = 256  # packets
-_VIDEO_SHARE, _SOME_SHARE = 0.8, 0.2  # of the packets in bunches
+_VIDEO_SHARE, _SOME_SHARE = 0.9, 0.2  # of the packets in bunches
 
 
 class Rhythm:

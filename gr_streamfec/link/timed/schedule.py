@@ -18,7 +18,7 @@ from gr_streamfec.link.timed.budget import Budget
 from gr_streamfec.link.timed.bunches import Bunches
 from gr_streamfec.link.timed.dense import Trickle
 from gr_streamfec.link.timed.rhythm import Rhythm
-from gr_streamfec.link.timed.sparse import Comb
+from gr_streamfec.link.timed.sparse import Comb, pooled
 from gr_streamfec.link.timed.symbols import REPAIR_HEAD, Symbol, time_of
 
 _EVENING = 0.15  # how far a share moves towards the mean one, since a short packet is worth a long one
@@ -38,6 +38,7 @@ class Plan(NamedTuple):
     sparse: float  # the most of each share that goes to the sparse layer
     bunches: bool = False  # whether that layer keeps bunches whole
     resending: bool = False  # whether reports come in time, so that it is left only with what they miss
+    pooled: bool = False  # whether its repairs of one moment all cover the same symbols
     allowance: float = 0.0  # the part of the savings that one sparse repair may take
 
 
@@ -69,7 +70,7 @@ class Schedule:
         This runs for every packet, so it keeps to floats, and compares where `min` would read better.
         """
         budget, others, width = self._budget, len(self.window), symbol.width
-        sparse, bunches, resending, _ = self.plan
+        sparse, bunches, resending, _, _ = self.plan
         if width != self._width:
             self._width, self._cost = width, float(budget.repair_cost(width + REPAIR_HEAD))
         share, cost = earned, self._cost
@@ -136,9 +137,14 @@ class Schedule:
         bunches = self._bunches.waiting
         covers = self._bunches.repairs(until, now) if bunches and bunches[0][0].time <= until else []
         for comb in self._combs.values():
+            first = len(covers)
             while comb.waiting and comb.waiting[0].time <= until:
                 if cover := comb.repair(now, False, self.plan.allowance):
                     covers.append(cover)
+            if self.plan.pooled:
+                covers[first:] = pooled(
+                    [number for cover in covers[first:] for number in cover], len(covers) - first
+                )
         for trickle in self._trickles.values():
             if not (newest := trickle.newest):
                 continue

@@ -15,6 +15,7 @@ from gr_streamfec.link.timed.symbols import REPAIR_HEAD, Symbol, number_of, time
 
 _MOST_TEETH = 16
 _REACH = 0.3  # of the step between teeth, by which one may miss its place. Closer teeth share their bursts
+POOLED = 96  # symbols in one cover
 _SLACK_REPAIRS = 2  # that unused shares may add up to, before they become savings
 
 
@@ -80,3 +81,9 @@ class Comb:
             if miss <= _REACH * step:
                 places.append(at)
         return places
+
+
+def pooled(numbers: list[int], count: int) -> list[list[int]]:
+    """So many covers over these symbols, of which any stands in for any other. Too many are dealt out."""
+    numbers, pools = sorted(numbers, reverse=True), -(-len(numbers) // POOLED)
+    return [numbers[index % pools :: pools] for index in range(count)] if numbers else []
