@@ -3,6 +3,7 @@
 import gc
 import os
 import random
+import select
 import time
 
 import pytest
@@ -227,3 +228,22 @@ def test_an_inner_code_corrects_greetings_and_frames(net, udp, key):
     tap.changes = lambda data: b"?" + data[1:-1] + b"?"
     exchange(net.udp(), net.client(tap.address, key, inner=4).address, udp, bytes(3000), bytes(10))
     assert max(map(len, tap.up)) <= 1472
+
+
+def test_a_serial_line_can_be_the_link(net, udp):
+    (near, near_port), (far, far_port) = os.openpty(), os.openpty()
+    for each in (near, near_port, far, far_port):
+        net.callback(os.close, each)
+    net.server(udp.address, at=f"kiss+serial://{os.ttyname(far_port)}")
+    client, application = net.client(f"kiss+serial://{os.ttyname(near_port)}"), net.udp()
+
+    def arrives(where):
+        for ready in select.select([near, far], [], [], 0)[0]:
+            os.write(far if ready == near else near, os.read(ready, 4096))
+        return select.select([where], [], [], 0)[0]
+
+    application.put(b"request", client.address)
+    eventually(lambda: arrives(udp))
+    udp.sendto(*udp.recvfrom(100))
+    eventually(lambda: arrives(application))
+    assert application.get() == b"request"
