@@ -145,14 +145,12 @@ class TimedDecoder:
             packets = self._follow(run)
         elif number < run.sequence.end and not self._is_of_use(run, number, frame):
             self._turn_away(run, number, has_packet)
-            if not (
-                has_packet and run is runs.current and run.sequence.end_is_spurious(number, self._late_streak)
-            ):
+            if not (has_packet and run.sequence.end_is_spurious(number, self._late_streak)):
                 return []
-            packets = self.flush()
+            self._counters.restarts += run is runs.current
+            packets = self.flush() if run is runs.current else self._follow(run)
             run.rewind(number)
             self._counters.late -= 1
-            self._counters.restarts += 1
         elif run is not runs.current:
             comeback = runs.add_straggler(frame.sender, (frame, size))
             packets = self._follow(run) if comeback else []

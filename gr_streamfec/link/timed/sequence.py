@@ -119,16 +119,18 @@ class Sequence:
 
     def end_is_spurious(self, number: int, late: int) -> bool:
         """Whether the `late` frames in a row up to this one outnumber all that is known beyond them."""
-        if not late or late % _LATE_STREAK or not self._base <= number < self.end:
+        if not late or late % _LATE_STREAK or number < 0:
             return False
-        return self.end - number - self._marks.count(UNSEEN, number - self._base) < late
+        start = max(number, self._base)
+        return self.end - start - self._marks.count(UNSEEN, start - self._base) < late
 
     def rewind(self, number: int) -> None:
         """Make `number` the next one, once all is closed. What lay beyond has been accounted for."""
-        beyond = self._marks[number - self._base :]
-        self._strays = {number + i: mark for i, mark in enumerate(beyond) if mark}
+        start = max(number, self._base)
+        self._strays = {start + i: mark for i, mark in enumerate(self._marks[start - self._base :]) if mark}
         self._joined = max(self._joined, self.end)
-        del self._marks[number - self._base :]
+        del self._marks[start - self._base :]
+        self._base = min(self._base, number)
         self.end = self.closed = self._counted = number
 
     def loss_statistics(self) -> tuple[float, float]:

@@ -6,7 +6,7 @@ import random
 import pytest
 from link.timed.wiring import Link, bunched, frames_of, lossy, outage, payload, steady
 
-from gr_streamfec import TimedDecoder, TimedEncoder
+from gr_streamfec import TimedDecoder, TimedEncoder, kernel
 
 
 @pytest.mark.parametrize("ordered", [True, False])
@@ -86,6 +86,19 @@ def test_numbers_wrap_and_a_long_outage_is_counted():
             numbers += [int.from_bytes(packet.payload[:4], "big") for packet in decoder.decode(frame, now)]
     assert numbers[-400:] == list(range(2**19 - 200, 2**19 + 200))
     assert decoder.stats["delivered"] + decoder.stats["unrecovered"] == 2**19 + 200
+
+
+@pytest.mark.parametrize("ahead", [200, 9000, 20_000, 40_000])
+@pytest.mark.parametrize("other_run", [False, True])
+def test_a_stray_frame_far_ahead_does_not_stall_the_stream(ahead, other_run):
+    frames, decoder = frames_of(TimedEncoder(0.12, 0, run=1), steady(3)), TimedDecoder()
+    sender = kernel.parse_timed(frames[0][1]).sender
+    strays = [
+        kernel.pack_timed(b"", [], sender + each, 100 + ahead, 0, 5, 0) for each in range(1 + other_run)
+    ]
+    for time, frame in frames[:100] + [(1, each) for each in strays]:
+        decoder.decode(frame, time)
+    assert sum(len(decoder.decode(frame, time)) for time, frame in frames[100:]) + len(decoder.flush()) >= 160
 
 
 def test_a_late_joiner_counts_no_loss_from_before_it_came():
