@@ -316,7 +316,7 @@ def test_blocks_outlive_the_function_that_built_the_flowgraph(tmp_path):
     """
     done = run([sys.executable, "-c", textwrap.dedent(script)], tmp_path)
     assert done.returncode == 0, done.stderr
-    assert "lost 20, unrecovered 0," in done.stdout
+    assert "lost 20, recovered 20, unrecovered 0," in done.stdout
 
 
 def test_a_sender_that_restarts_is_followed():

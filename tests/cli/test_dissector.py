@@ -5,6 +5,8 @@ import os
 import random
 import shutil
 import subprocess
+import tempfile
+from pathlib import Path
 
 import pytest
 from click.testing import CliRunner
@@ -22,15 +24,26 @@ pytestmark = pytest.mark.skipif(not shutil.which("tshark"), reason="scripts/test
 
 
 @pytest.fixture
-def dissect(tmp_path):
+def folder():
+    """One that tshark's user can read. Version 4.4 runs no script for root, so root has `nobody` start it."""
+    with tempfile.TemporaryDirectory() as made:
+        os.chmod(made, 0o755)
+        yield Path(made)
+
+
+@pytest.fixture
+def dissect(folder):
     def dissect(frames, *options, port=40_123, snap=65535):
-        (tmp_path / "link.pcap").write_bytes(pcap(timed(frames, port=port, mtu=60_000), snap=snap))
-        script = CliRunner().invoke(main, ["inspect", "--dissector"]).output.strip()
+        (folder / "link.pcap").write_bytes(pcap(timed(frames, port=port, mtu=60_000), snap=snap))
+        script = shutil.copy(CliRunner().invoke(main, ["inspect", "--dissector"]).output.strip(), folder)
+        for path in folder.iterdir():
+            path.chmod(0o644)
         wanted = [f"-e{name}" for name in ("_ws.lua.error", *(f"streamfec.{name}" for name in FIELDS))]
         done = subprocess.run(
             ["tshark", "-n", "-r", "link.pcap", "-X", f"lua_script:{script}", "-Tjson", *wanted, *options],
-            cwd=tmp_path,
-            env={"PATH": os.environ["PATH"], "HOME": str(tmp_path)},
+            cwd=folder,
+            env={"PATH": os.environ["PATH"], "HOME": str(folder)},
+            **({"user": "nobody", "group": "nogroup"} if os.geteuid() == 0 else {}),
             capture_output=True,
             text=True,
         )
