@@ -208,13 +208,20 @@ class TimedEncoder:
         self._rhythm.add(size, now)
         if now >= self._next_review:
             self._review(now)
-        if self._rhythm.ends_bunch and self._polling.interval < (1 + _LATE) * self._rhythm.gap:
-            self._polling.poll_early(now)
+        if self._rhythm.ends_bunch:
+            self._end_bunch(now)
         if not self._polling.skimming:
             return earned
         # A lone packet that can pay for a copy of itself must not lose that to a poll.
         is_lone = earned > spent and not self._schedule.window
         return self._polling.skim(earned, spent + _COPY_PART * spent + _COPY_BYTES if is_lone else 0.0)
+
+    def _end_bunch(self, now: float) -> None:
+        window, unpolled = self._schedule.window, self._framer.end - self._framer.polled
+        oldest = window[-unpolled].time if 0 < unpolled <= len(window) else -_INF
+        if self._rhythm.is_video or self._polling.interval < (1 + _LATE) * self._rhythm.gap:
+            self._polling.end_bunch(oldest, now + (1 + _LATE) * self._rhythm.gap, now)
+            self._may_skip = 0
 
     def _packet_frame(self, data: bytes, kind: int, earned: float, most: float, now: float) -> bytes:
         framer, schedule = self._framer, self._schedule
@@ -267,7 +274,10 @@ class TimedEncoder:
         schedule.advance(now)
         urgent = self._resending.repairs(now) if now >= self._resend_due else []
         if self._pacer:
-            frames = self._paced(self._pacer, urgent, schedule.repairs(now), now)
+            frames = self._pacer.repair(urgent, schedule.repairs(now), framer, now)
+            for frame in self._lone_frames(now):
+                self._pacer.add(frame, now)
+            frames += self._pacer.release(now)
         else:
             frames = framer.repair_frames(urgent + schedule.repairs(now), now)
             if now >= self._poll_due or framer.report:
@@ -286,22 +296,6 @@ class TimedEncoder:
             frames.append(framer.report)
             framer.report = b""
         return frames
-
-    def _paced(
-        self, pacer: Pacer, urgent: list[list[int]], covers: list[list[int]], now: float
-    ) -> list[bytes]:
-        """What the link can take now: packets first, then resends, then other repairs."""
-        pacer.covers.extendleft((now, cover) for cover in reversed(urgent))
-        pacer.covers.extend((now, cover) for cover in covers)
-        frames = pacer.release(now)
-        while pacer.covers and (pacer.free <= now or pacer.covers[0][0] < now - self._latency):
-            due, cover = pacer.covers.popleft()
-            for frame in self._framer.repair_frames([cover], now) if due >= now - self._latency else ():
-                pacer.add_repair(frame, due)
-            frames += pacer.release(now)
-        for frame in self._lone_frames(now):
-            pacer.add(frame, now)
-        return frames + pacer.release(now)
 
     def _plan(self) -> None:
         """Set `due`."""
@@ -325,9 +319,9 @@ class TimedEncoder:
         polling, schedule, framer = self._polling, self._schedule, self._framer
         if not self._resending.is_unsure(framer.end):
             return _INF
-        slack = schedule.span - polling.round_trip
-        poll = polling.last_poll + max(polling.interval, min(_POLL_WAIT * polling.interval, 0.9 * slack))
-        last_of_use = schedule.window[-1].time + slack
+        poll = min(polling.last_poll + _POLL_WAIT * polling.interval, polling.last_chance(polling.last_poll))
+        poll = max(poll, polling.last_poll + polling.interval, polling.held_until)
+        last_of_use = schedule.window[-1].time + schedule.span - polling.round_trip
         if framer.polled < framer.end:
             poll = max(poll, self._rhythm.poll_from)
         elif poll < polling.last_poll + polling.round_trip and not polling.is_scattered:

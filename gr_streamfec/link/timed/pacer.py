@@ -9,6 +9,7 @@ import math
 from collections import deque
 
 from gr_streamfec.link.timed.budget import Budget
+from gr_streamfec.link.timed.framer import Framer
 from gr_streamfec.link.timed.wire import TICKS, guard
 
 _CATCH_UP = 0.001  # seconds of a late timer that are made up for, by frames that were waiting
@@ -68,10 +69,20 @@ class Pacer:
         self.queue.append(frame)
         self._queued += self._airtime(frame)
 
-    def add_repair(self, frame: bytes, due: float) -> None:
-        """Queue a repair's frame, while the link is free."""
-        self.add(frame, due)
-        self.lead = max(self.lead * _LEAD_KEPT, self.free + self._queued - due)
+    def repair(
+        self, urgent: list[list[int]], covers: list[list[int]], framer: Framer, now: float
+    ) -> list[bytes]:
+        """Take covers that are due. Returns what the link can take now: packets, resends, then the rest."""
+        self.covers.extendleft((now, cover) for cover in reversed(urgent))
+        self.covers.extend((now, cover) for cover in covers)
+        frames, stale = self.release(now), now - self._latency
+        while self.covers and (self.free <= now or self.covers[0][0] < stale):
+            due, cover = self.covers.popleft()
+            for frame in framer.repair_frames([cover], now) if due >= stale else ():
+                self.add(frame, due)
+                self.lead = max(self.lead * _LEAD_KEPT, self.free + self._queued - due)
+            frames += self.release(now)
+        return frames
 
     def release(self, now: float) -> list[bytes]:
         frames = []

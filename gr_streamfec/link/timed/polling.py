@@ -20,6 +20,7 @@ _CHEAP_SHARE, _MOST_SHARE = 0.03, 0.35  # while resending: for as many as help; 
 _FIRST_INTERVAL = 0.02  # seconds after the first poll; it grows with each that has no answer
 _STOCK = 0.15  # of a latency's earnings, left with the receiver as tokens for reports that were not asked for
 _POLLS, _CLEAN_POLLS = 3.0, 1.6  # the least, in the time within which an answer is of use
+_SLACK_USED = 0.9
 _PATIENCE = 3.0  # seconds, or ten latencies: after so long with no answer, the back channel counts as gone
 _CLEAN = 0.002  # loss
 _BURSTY = 0.25, 0.15  # how much likelier a loss is after a loss, for a link to become bursty; and to stay so
@@ -39,6 +40,7 @@ class Polling:
         self.skimming = True  # the next poll is still to be saved for
         self.interval = span / 2  # between polls
         self.last_poll = -math.inf
+        self.held_until = -math.inf  # no poll goes before this
         self.next_ask = -math.inf  # no frame before this has a token
         self.unanswered_since = math.inf
         self.outstanding: deque[float] = deque(maxlen=32)  # the times of polls since the newest report's
@@ -67,7 +69,7 @@ class Polling:
 
     def ask(self, now: float) -> int:
         """What the frame that leaves now is to ask for. It is paid for here."""
-        wants_poll = now >= self.last_poll + self.interval
+        wants_poll = now >= self.last_poll + self.interval and now >= self.held_until
         if not (wants_poll or self._owed_grants) or not self._pay():
             self.next_ask = now + self.span / 64
             return 0
@@ -81,10 +83,19 @@ class Polling:
         self.next_ask = now if self._owed_grants else self.last_poll + self.interval
         return ask
 
-    def poll_early(self, now: float) -> None:
-        """Have the next frame poll, since it ends a bunch. That saves a poll in a frame of its own."""
-        if self.resending and not self.is_scattered and now >= self.last_poll + self.interval / 8:
-            self.last_poll, self.next_ask = min(self.last_poll, now - self.interval - 1e-6), now
+    def end_bunch(self, oldest: float, next_bunch: float, now: float) -> None:
+        """The next frame ends a bunch. Have it poll, which saves a poll in a frame of its own; unless the
+        next bunch's end will do, for the `oldest` packet that no poll has followed."""
+        if not self.resending or self.is_scattered:
+            return
+        self.held_until = self.last_chance(oldest)
+        if next_bunch > self.held_until and now >= self.last_poll + self.interval / 8:
+            self.last_poll = min(self.last_poll, now - self.interval - 1e-6)
+            self.next_ask = self.held_until = now
+
+    def last_chance(self, sent: float) -> float:
+        """For a poll whose answer is to spare a packet of that time its copy."""
+        return sent + _SLACK_USED * (self.span - self.round_trip)
 
     def pay_for_frame(self, size: int) -> bool:
         """Pay for a frame that has only a poll, if the poll can then be paid for too."""
