@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import math
 from collections import deque
 from typing import TYPE_CHECKING
@@ -20,6 +21,9 @@ if TYPE_CHECKING:
     from typing_extensions import Buffer
 
 _UNREAD = 1024  # losses or carried reports that are kept for a caller who does not take them
+_SUSPICIOUS = 16  # bad frames before any good one
+
+_log = logging.getLogger("gr_streamfec")
 
 
 class TimedDecoder:
@@ -129,8 +133,14 @@ class TimedDecoder:
     def _reject(self, data: bytes, fault: str) -> None:
         if fault == "version" and reports.parse(data):
             self.carried.append(self._envelope.wrap(bytes(data)))
-        else:
-            self._counters.faults[fault] += 1
+            return
+        self._counters.faults[fault] += 1
+        if not self._received and self._counters.faults.total() == _SUSPICIOUS:
+            _log.warning(
+                "%d frames have come, and none is a good timed frame. Either the link damages them all, or "
+                "the sender is not a timed one, or the two ends differ in their inner code or their key.",
+                _SUSPICIOUS,
+            )
 
     def _place(self, frame: Frame, size: int, now: float) -> list[Packet]:
         """Find the frame's run and number, and receive it if it is of use."""

@@ -101,6 +101,14 @@ def test_a_stray_frame_far_ahead_does_not_stall_the_stream(ahead, other_run):
     assert sum(len(decoder.decode(frame, time)) for time, frame in frames[100:]) + len(decoder.flush()) >= 160
 
 
+def test_ends_that_differ_in_their_inner_code_get_one_warning(caplog):
+    decoder = TimedDecoder()
+    assert not any(
+        decoder.decode(frame, time) for time, frame in frames_of(TimedEncoder(1, inner=4), steady(1))
+    )
+    assert len(caplog.records) == 1 and "inner code" in caplog.text
+
+
 def test_a_late_joiner_counts_no_loss_from_before_it_came():
     link = Link(TimedEncoder(0.12), forward=outage((0, 5))).play(steady(6))
     assert set(link.delays) >= set(range(500, 600)) and link.missed(0.14) <= 500
