@@ -52,8 +52,14 @@ def srt(latency_ms: int) -> tuple[str, str, str]:
 @click.argument("kind", type=click.Choice(["voice", "steady", "video"]))
 @click.argument("name", type=click.Choice(["wifi", "fades", "noise"]))
 @click.option("--round-trip-ms", default=60.0)
-@click.option("--wire", default=1.5, help="Our bytes on the wire, with UDP and IP, for each byte of payload.")
-@click.option("--protect", help="Also run us with no back channel, and this protection.")
+@click.option(
+    "--wire",
+    "wires",
+    default=[1.5],
+    multiple=True,
+    help="Our bytes on the wire, with UDP and IP, for each byte of payload. Repeat it for more rows.",
+)
+@click.option("--protect", help="Also run us with no back channel and this protection, at the last --wire.")
 @click.option(
     "--srt", "srt_latencies", type=int, multiple=True, help="Run Debian's srt-tools at this latency."
 )
@@ -70,16 +76,21 @@ def main(
     kind: str,
     name: str,
     round_trip_ms: float,
-    wire: float,
+    wires: list[float],
     protect: str | None,
     srt_latencies: list[int],
     beside: list[tuple[str, str, str]],
     seconds: int,
 ) -> None:
     link, traffic = make_link(name, folder, delay=round_trip_ms / 2000), make_traffic(kind, seconds)
-    overhead = wire * traffic.sizes.sum() / (traffic.sizes + 28).sum() - 1
-    send, case = f"{SEND} --overhead {overhead:.4f}", timed_case(link, traffic, LATENCY, overhead=overhead)
-    ours = {("streamfec", RECEIVE, send): case._replace(reports=True)}
+    ours = {}
+    for wire in wires:
+        overhead = wire * traffic.sizes.sum() / (traffic.sizes + 28).sum() - 1
+        send, case = (
+            f"{SEND} --overhead {overhead:.4f}",
+            timed_case(link, traffic, LATENCY, overhead=overhead),
+        )
+        ours[f"streamfec, up to {wire:g}", RECEIVE, send] = case._replace(reports=True)
     if protect:
         one_way = "streamfec, one way", f"{RECEIVE} --no-reports", f"{send} --protect {protect}"
         ours[one_way] = case.but(protect=protect)

@@ -32,7 +32,10 @@ def check(path: str) -> None:
     if Path(path).suffix.lower() not in _FORMATS:
         raise ValueError(f"a plot's name must end in {', '.join(_FORMATS)}, not {path!r}")
     if not importlib.util.find_spec("matplotlib"):
-        raise ValueError("a plot needs matplotlib: install gr-streamfec[plot]")
+        raise ValueError(
+            f"a plot needs matplotlib. Run `pip install matplotlib numpy=={np.__version__}` in this "
+            "environment: naming NumPy keeps the one that GNU Radio was built for"
+        )
 
 
 def sweep(

@@ -137,7 +137,8 @@ def command(
                 for file in files
             ]
             slots = Decoder(keying.codes(codes), ordered, **settings)
-            about = "timed, or " + "; ".join(f"deadline {code.deadline}, rate {code.rate}" for code in codes)
+            listed = "; ".join(f"deadline {code.deadline}, rate {code.rate}" for code in codes)
+            about = f"for any timed sender, or a slot sender with {listed}"
         decoder = EitherDecoder(ClockedDecoder(slots, release and release / 1000, reorder_wait / 1000), timed)
 
     def keep_recording() -> None:

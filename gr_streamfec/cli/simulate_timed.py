@@ -44,6 +44,8 @@ def run(
         print_json({**listed[0], "results": listed})
     else:
         timed_cases.print_comparisons(case, rows, sweep)
+        if case.settings.protect == "auto" and not any(each.reports for each in cases):
+            click.echo("\nWith no back channel, auto cannot learn the link. `plan` finds the best --protect.")
     if csv_file:
         records = [each.as_dict() | label for row, label in zip(rows, labels, strict=True) for each in row]
         outcomes.write_records(csv_file, records)

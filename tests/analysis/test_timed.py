@@ -16,14 +16,14 @@ NOISE = Link(loss=parse_model("independent:0.1"))
 TABLE = "time,size\n0.5,100\n0.52,1200\n0.521,7\n1.5,0\n"
 
 
-def outages(length, period=1000):
-    return Link(outages=parse_model(f"periodic:burst={length},period={period},offset=300"))
+def outages(length, offset=300):
+    return Link(outages=parse_model(f"periodic:burst={length},period=1000,offset={offset}"))
 
 
 def test_each_method_loses_what_can_be_worked_out_by_hand():
     """Of the 20 packets in each outage of 200 ms, 8 are down until their deadline."""
     ((timed, block_rs, no_fec, floor),) = simulate_timed(
-        outages(200), make_traffic("1000x100", 10), 0.12, 1.2
+        outages(200), make_traffic("1000x100", 10), 0.12, 1.2, protect="bursts"
     )
     assert (no_fec.loss, floor.loss, no_fec.spent) == pytest.approx((0.2, 0.08, 0))
     assert block_rs.loss == pytest.approx(0.1) and 0.09 <= timed.loss <= 0.12
@@ -39,8 +39,8 @@ def test_block_reed_solomon_loses_what_the_binomial_says():
 def test_a_round_trip_brings_resends_and_an_executor_changes_nothing():
     traffic = make_traffic("video", 5)
     with ThreadPoolExecutor(2) as pool:
-        shared = simulate_timed(outages(90), traffic, 0.12, [0.2, 0.5], round_trip=0.04, executor=pool)
-    assert shared == simulate_timed(outages(90), traffic, 0.12, [0.2, 0.5], round_trip=0.04)
+        shared = simulate_timed(outages(90, 900), traffic, 0.12, [0.2, 0.5], round_trip=0.04, executor=pool)
+    assert shared == simulate_timed(outages(90, 900), traffic, 0.12, [0.2, 0.5], round_trip=0.04)
     assert shared[1].timed.loss == 0 < shared[1].block_rs.loss
 
 

@@ -12,7 +12,7 @@ PROTECTIONS = ("auto", "bursts", "scattered", "video")
 
 # Of each share that goes against bursts, while nothing is known of the link. It is small because the wrong
 # kind of repair costs far more on scattered loss than on bursts.
-_COMPROMISE = 0.25
+_COMPROMISE = 0.2
 _USUAL_FADE = 0.09  # seconds
 _LONG_BURSTS = 0.2  # of the span, as a mean that single losses count towards
 _MARGIN_SECONDS, _MARGIN_PART, _MOST_MARGIN = 0.003, 0.035, 0.15  # for timers and jitter

@@ -14,6 +14,7 @@ from gr_streamfec.link.timed.budget import Budget
 from gr_streamfec.link.timed.symbols import REPAIR_HEAD, Symbol, number_of, time_of
 
 _MOST_TEETH = 16
+_LEAST_STEP = 0.05  # seconds. Most fades would take two closer teeth, so some symbols had better go without
 _REACH = 0.3  # of the step between teeth, by which one may miss its place. Closer teeth share their bursts
 POOLED = 96  # symbols in one cover
 _SLACK_REPAIRS = 2  # that unused shares may add up to, before they become savings
@@ -48,7 +49,8 @@ class Comb:
         short = cost - self._slack - extra
         places: list[int] = []
         if short > shares > 0:
-            teeth = min(math.ceil(short / shares - 1e-9), max(2, int(cost / shares + 0.5)), _MOST_TEETH)
+            most = int(min(cost / shares, (now - head.time) / _LEAST_STEP, _MOST_TEETH) + 0.5)
+            teeth = min(math.ceil(short / shares - 1e-9), max(2, most))
             places = self._partners(head, teeth, now) if teeth > 1 else places
         own = shares
         for at in places:
