@@ -11,8 +11,9 @@ from gr_streamfec.link.timed.wire import guard
 PROTECTIONS = ("auto", "bursts", "scattered", "video")
 
 # Of each share that goes against bursts, while nothing is known of the link. It is small because the wrong
-# kind of repair costs far more on scattered loss than on bursts.
-_COMPROMISE = 0.2
+# kind of repair costs far more on scattered loss than on bursts. With many symbols in time that are not in
+# bunches, so little is not worth the computer's time.
+_COMPROMISE, _FEW_SYMBOLS = 0.2, 64
 _USUAL_FADE = 0.09  # seconds
 _LONG_BURSTS = 0.2  # of the span, as a mean that single losses count towards
 _MARGIN_SECONDS, _MARGIN_PART, _MOST_MARGIN = 0.003, 0.035, 0.15  # for timers and jitter
@@ -45,7 +46,9 @@ def choose_plan(
     sparse = 1.0 if long_bursts else _against_bursts(budget.earned / (budget.bare or 1), polling.span)
     if protect != "auto":
         return Plan(sparse, protect == "video" and rhythm.has_bunches)
-    return Plan(sparse if polling.bursty else min(sparse, _COMPROMISE), rhythm.is_video)
+    if not polling.bursty:
+        sparse = min(sparse, _COMPROMISE) if rhythm.is_video or symbols <= _FEW_SYMBOLS else 0.0
+    return Plan(sparse, rhythm.is_video)
 
 
 def _against_bursts(repair: float, span: float) -> float:

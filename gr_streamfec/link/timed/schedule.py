@@ -23,7 +23,7 @@ from gr_streamfec.link.timed.symbols import REPAIR_HEAD, Symbol, time_of
 
 _EVENING = 0.15  # how far a share moves towards the mean one, since a short packet is worth a long one
 _SAVINGS_GAIN = 0.3  # the part of the savings that goes back into the shares in one latency
-_DENSE_COVER = 112
+_DENSE_COVER = 96
 _WIDER = 1.4  # a dense repair also covers symbols this much wider than its class's own
 # Parts of the span. Sparse repairs that are due so soon go out together, to spare the timer; or they ride in
 # a packet's frame, if the next packet would be too late. Dense ones go in batches, and wait for a deadline.

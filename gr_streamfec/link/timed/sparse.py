@@ -15,6 +15,7 @@ from gr_streamfec.link.timed.symbols import REPAIR_HEAD, Symbol, number_of, time
 
 _MOST_TEETH = 16
 _LEAST_STEP = 0.05  # seconds. Most fades would take two closer teeth, so some symbols had better go without
+_UNEVEN = 1.5  # how much larger than a head's share its partners' may well be
 _REACH = 0.3  # of the step between teeth, by which one may miss its place. Closer teeth share their bursts
 POOLED = 96  # symbols in one cover
 _SLACK_REPAIRS = 2  # that unused shares may add up to, before they become savings
@@ -26,6 +27,7 @@ class Comb:
     def __init__(self, budget: Budget) -> None:
         self.waiting: list[Symbol] = []
         self._budget = budget
+        self._most_shares = math.inf  # as the head's, beyond which no partners are looked for
         self._slack = 0.0  # shares that their own repairs did not use
 
     def reopen(self, symbol: Symbol) -> None:
@@ -48,9 +50,10 @@ class Comb:
         shares, head.sparse = head.sparse, 0.0
         short = cost - self._slack - extra
         places: list[int] = []
-        if short > shares > 0:
-            most = int(min(cost / shares, (now - head.time) / _LEAST_STEP, _MOST_TEETH) + 0.5)
-            teeth = min(math.ceil(short / shares - 1e-9), max(2, most))
+        if 0.0 < shares < short < shares * self._most_shares:
+            most = max(2, int(min((now - head.time) / _LEAST_STEP, _MOST_TEETH) + 0.5))
+            teeth = min(math.ceil(short / shares - 1e-9), max(2, int(cost / shares + 0.5)), most)
+            self._most_shares = _UNEVEN * most
             places = self._partners(head, teeth, now) if teeth > 1 else places
         own = shares
         for at in places:
