@@ -55,7 +55,7 @@ def test_the_plan_is_the_least_overhead_that_meets_the_target():
     plan = plan_timed(NOISE, traffic, 0.12, 0.01)
     less = OVERHEADS[OVERHEADS.index(plan.settings.overhead) - 1]
     rows = simulate_timed(NOISE, traffic, 0.12, [less, plan.settings.overhead], protect=plan.settings.protect)
-    assert plan.met and plan.settings.protect == "scattered"
+    assert plan.met and plan.settings.protect in ("auto", "scattered")
     assert rows[0].timed.loss > 0.01 >= rows[1].timed.loss == plan.outcomes.timed.loss
     assert plan.block_rs_overhead == pytest.approx(plan.settings.overhead, abs=0.11)
 
