@@ -49,7 +49,7 @@ def test_a_shorter_frame_meets_the_first_errors_and_a_longer_one_those_that_foll
 @pytest.mark.parametrize(
     "content",
     [
-        gzip.compress(TEXT.encode()),
+        gzip.compress(TEXT.encode(), mtime=0),
         TEXT.replace("\n", "\r\n").encode("utf-8-sig"),
         TEXT.encode("utf-16"),
         TEXT.rstrip(),
