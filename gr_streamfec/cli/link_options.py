@@ -29,6 +29,13 @@ class _BitRate(click.ParamType):
 
 
 BIT_RATE = _BitRate()
+frame_cost_option = click.option(
+    "--frame-cost",
+    type=click.IntRange(0, 65535),
+    default=28,
+    metavar="BYTES",
+    help="What the link adds to each frame: 28 for UDP over IPv4, 48 over IPv6, 40 for the GMSK modem.",
+)
 
 
 def _interval(ctx: click.Context, param: click.Parameter, text: str | None) -> float | str | None:
@@ -67,13 +74,7 @@ _options = together(
         metavar="MS",
         help="With --bit-rate: a frame that would wait longer is dropped.",
     ),
-    click.option(
-        "--frame-cost",
-        type=click.IntRange(0, 65535),
-        default=28,
-        metavar="BYTES",
-        help="What the link adds to each frame: 28 for UDP over IPv4, 40 for the GMSK modem.",
-    ),
+    frame_cost_option,
 )
 _delay_option = click.option(
     "--delay-ms", type=_MILLISECONDS, default=0, metavar="MS", help="Delay each way."

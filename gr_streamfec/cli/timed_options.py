@@ -10,8 +10,11 @@ import click
 from click.core import ParameterSource
 
 from gr_streamfec._checks import number_or_percent
-from gr_streamfec.cli.link_options import BIT_RATE
+from gr_streamfec.cli.link_options import BIT_RATE, frame_cost_option
 from gr_streamfec.cli.options import together
+from gr_streamfec.kernel.records import MAX_INNER
+from gr_streamfec.link.timed.encoder import MAX_LATENCY, MAX_OVERHEAD, MIN_LATENCY
+from gr_streamfec.link.timed.policy import PROTECTIONS
 
 _SURELY_PERCENT = 5  # a bare overhead from here up is more likely a percentage that lacks its sign
 
@@ -26,8 +29,8 @@ class _Overhead(click.ParamType):
             overhead = math.nan
         if overhead >= _SURELY_PERCENT and "%" not in text:
             self.fail(f"{value} would be {100 * overhead:g}%. Write a percentage with its sign", param, ctx)
-        if not 0 <= overhead <= 10:
-            self.fail(f"must be from 0% to 1000%, such as 50% or 0.5, not {value!r}", param, ctx)
+        if not 0 <= overhead <= MAX_OVERHEAD:
+            self.fail(f"must be from 0% to {MAX_OVERHEAD:.0%}, such as 50% or 0.5, not {value!r}", param, ctx)
         return overhead
 
 
@@ -35,8 +38,9 @@ class _Latency(click.ParamType):
     name = "latency"
 
     def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> float:
-        if not 5 <= (milliseconds := float(click.FLOAT.convert(value, param, ctx))) <= 60_000:
-            self.fail(f"must be from 5 to 60000 milliseconds, not {value}", param, ctx)
+        least, most = 1000 * MIN_LATENCY, 1000 * MAX_LATENCY
+        if not least <= (milliseconds := float(click.FLOAT.convert(value, param, ctx))) <= most:
+            self.fail(f"must be from {least:g} to {most:g} milliseconds, not {value}", param, ctx)
         return milliseconds
 
 
@@ -51,13 +55,13 @@ overhead_option = click.option(
 )
 protect_option = click.option(
     "--protect",
-    type=click.Choice(["auto", "bursts", "scattered", "video"]),
+    type=click.Choice(PROTECTIONS),
     default="auto",
     help="What the timed link guards against. auto learns it from reports, and compromises without any.",
 )
 inner_option = click.option(
     "--inner",
-    type=click.IntRange(0, 128),
+    type=click.IntRange(0, MAX_INNER),
     default=0,
     metavar="BYTES",
     help="On a timed link that damages frames: check bytes in each 255, which correct half as many. "
@@ -72,13 +76,7 @@ sending_options = together(
         metavar="BIT/S",
         help="The link's capacity, as 4800 or 2.5M. Timed frames are paced, and late packets dropped.",
     ),
-    click.option(
-        "--frame-cost",
-        type=click.IntRange(0, 65535),
-        default=28,
-        metavar="BYTES",
-        help="What the link adds to each timed frame: 28 for UDP over IPv4, 48 over IPv6.",
-    ),
+    frame_cost_option,
     inner_option,
 )
 SENDING_NAMES = ("overhead", "protect", "bit_rate", "frame_cost", "inner")

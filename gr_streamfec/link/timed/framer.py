@@ -111,10 +111,7 @@ class Framer:
                 groups[-1].append(section)
                 size += len(section)
                 self.repairs += 1
-        frames = []
-        for sections in groups:
-            frames.append(self.frame(end, self.stamp(now), NO_PACKET, b"", sections, now))
-        return frames
+        return [self.bare_frame(sections, now) for sections in groups]
 
     def _grow(self, size: int, section: bytes) -> bool:
         return self._budget.pay(self._budget.cost(size + len(section)) - self._budget.cost(size))

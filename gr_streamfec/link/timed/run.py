@@ -24,7 +24,7 @@ HELD_BYTES = 64 << 20  # of packets, for repair and for ordering. Beyond it, the
 _LOOK_BACK = POOL_SPAN // 4  # numbers before a run's first frame, which that frame may have overtaken
 _KEPT_LATENCIES = 1.5  # for which a symbol stays in the pool
 _TIDY_LATENCIES, _TIDY_WEIGHT = 0.25, 1 << 20  # the pool is trimmed after so long, or after so many bytes
-_SYMBOL_WEIGHT = _MISSING_WEIGHT = 256  # bytes that each counts for besides its own
+_SYMBOL_WEIGHT = 256  # bytes that each counts for besides its own, even while it is missing
 
 
 class Run:
@@ -137,7 +137,7 @@ class Run:
         if number - sequence.end > POOL_SPAN // 2:
             packets = self._close(sequence.end, now)
             self._give_up([sequence.leap(number - _LOOK_BACK)])
-        self._weight += _MISSING_WEIGHT * (number - sequence.end)
+        self._weight += _SYMBOL_WEIGHT * (number - sequence.end)
         sequence.skip(number, ticks)
         self.reporter.on_gap(now)
         return packets
