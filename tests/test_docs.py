@@ -12,7 +12,7 @@ import pytest
 
 from gr_streamfec.cli import main
 from gr_streamfec.codes import code, designer
-from gr_streamfec.link.timed import encoder
+from gr_streamfec.link.timed.send import encoder
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", ROOT / "examples" / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

@@ -18,7 +18,7 @@ from gr_streamfec.cli.progress import progress
 from gr_streamfec.cli.timed_options import refuse_given
 from gr_streamfec.cli.verdict import wrapped
 from gr_streamfec.cli.workers import cores, pool_of
-from gr_streamfec.link.timed.encoder import MAX_LATENCY, MIN_LATENCY
+from gr_streamfec.link.timed.send.wants import MAX_LATENCY, MIN_LATENCY
 from gr_streamfec.link.timed.settings import TimedSettings
 from gr_streamfec.loss import Link
 

@@ -13,8 +13,7 @@ from gr_streamfec._checks import number_or_percent
 from gr_streamfec.cli.link_options import BIT_RATE, frame_cost_option
 from gr_streamfec.cli.options import together
 from gr_streamfec.kernel.records import MAX_INNER
-from gr_streamfec.link.timed.encoder import MAX_LATENCY, MAX_OVERHEAD, MIN_LATENCY
-from gr_streamfec.link.timed.policy import PROTECTIONS
+from gr_streamfec.link.timed.send.wants import MAX_LATENCY, MAX_OVERHEAD, MIN_LATENCY, PROTECTIONS
 
 _SURELY_PERCENT = 5  # a bare overhead from here up is more likely a percentage that lacks its sign
 

@@ -5,8 +5,8 @@ from gr_streamfec.link.slots.adaptive import AdaptiveDecoder, AdaptiveEncoder
 from gr_streamfec.link.slots.decoder import Decoder
 from gr_streamfec.link.slots.encoder import Encoder
 from gr_streamfec.link.slots.wire import frame_size, peek, slots_between
-from gr_streamfec.link.timed.decoder import TimedDecoder
-from gr_streamfec.link.timed.encoder import TimedEncoder
+from gr_streamfec.link.timed.receive.decoder import TimedDecoder
+from gr_streamfec.link.timed.send.encoder import TimedEncoder
 
 __all__ = [
     "AdaptiveDecoder",

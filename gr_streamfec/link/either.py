@@ -7,7 +7,7 @@ from typing import Any
 from gr_streamfec.link.ends import Receiver
 from gr_streamfec.link.packet import Packet
 from gr_streamfec.link.timed import wire
-from gr_streamfec.link.timed.decoder import TimedDecoder
+from gr_streamfec.link.timed.receive.decoder import TimedDecoder
 
 
 class EitherDecoder:

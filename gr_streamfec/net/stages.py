@@ -9,7 +9,7 @@ from gr_streamfec.link.either import EitherDecoder
 from gr_streamfec.link.ends import ReceivingEnd, SendingEnd
 from gr_streamfec.link.packet import Packet
 from gr_streamfec.link.sealing import looks_keyed
-from gr_streamfec.link.timed.decoder import TimedDecoder
+from gr_streamfec.link.timed.receive.decoder import TimedDecoder
 from gr_streamfec.net.endpoint import Sink
 from gr_streamfec.net.pump import Stage
 

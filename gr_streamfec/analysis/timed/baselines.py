@@ -9,7 +9,7 @@ from itertools import product
 import numpy as np
 
 from gr_streamfec.analysis.timed.run import Case, Marks, TimedOutcome
-from gr_streamfec.link.timed.policy import choose_span
+from gr_streamfec.link.timed import wire
 from gr_streamfec.link.timed.wire import FRAMING
 
 _HEADER = FRAMING  # bytes in each of a block code's frames: its place and a check, as in ours
@@ -41,7 +41,7 @@ def _blocks(case: Case, part: float, spread: bool) -> TimedOutcome:
     """A block's repairs are spread from its close to its first packet's deadline, or all sent at that."""
     settings, link = case.settings, case.link
     owners, times, sizes = _pieces(case, _HEADER + _LENGTH)
-    span = choose_span(settings.latency, link.jitter, 0.0)  # with the same margin for timers as ours
+    span = wire.span(settings.latency, link.jitter)  # with the same margin for timers as ours
     most = max(1, int(_LONGEST_BLOCK / (1 + settings.overhead)))
     repair_times: list[float] = []
     blocks, repair_sizes = [], []

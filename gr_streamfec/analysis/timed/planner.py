@@ -13,8 +13,7 @@ from gr_streamfec.analysis.tasks import Progress, run_all
 from gr_streamfec.analysis.timed import baselines
 from gr_streamfec.analysis.timed.run import Case, TimedOutcome, run_timed
 from gr_streamfec.analysis.timed.traffic import Traffic, make_traffic
-from gr_streamfec.link.timed.encoder import MAX_LATENCY
-from gr_streamfec.link.timed.policy import PROTECTIONS
+from gr_streamfec.link.timed.send.wants import MAX_LATENCY, PROTECTIONS
 from gr_streamfec.link.timed.settings import TimedSettings
 from gr_streamfec.loss import Link
 

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from gr_streamfec.analysis.timed.traffic import Traffic
 from gr_streamfec.link.packet import MAX_PAYLOAD
-from gr_streamfec.link.timed.decoder import TimedDecoder
+from gr_streamfec.link.timed.receive.decoder import TimedDecoder
 from gr_streamfec.link.timed.settings import TimedSettings
 from gr_streamfec.loss import Emulator, Link
 

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 from gr_streamfec.link.ends import ReceivingEnd, SendingEnd
 from gr_streamfec.link.keyed import Keying, KeySource
-from gr_streamfec.link.timed.decoder import TimedDecoder
-from gr_streamfec.link.timed.encoder import TimedEncoder
+from gr_streamfec.link.timed.receive.decoder import TimedDecoder
+from gr_streamfec.link.timed.send.encoder import TimedEncoder
 
 _LONGEST_TAIL = 0.5  # seconds that finishing may take
 

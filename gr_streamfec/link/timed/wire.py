@@ -18,10 +18,12 @@ HEADER = 8
 FRAMING = HEADER + CRC_BYTES
 STAMP_BYTES = 2
 BLOCK_EXTRA = STAMP_BYTES + 4  # that a symbol's block has beyond its payload
+REPAIR_HEAD = 6  # bytes that a repair usually has before its value
 MAX_SECTIONS = 16
 TICKS = 256  # in a latency
 STAMPS = 1 << 16
 CYCLE = SEQ_MASK + 1
+_TIMER_SECONDS, _JITTER_PART, _MOST_MARGIN = 0.003, 0.035, 0.15  # the last two are parts of the latency
 
 Frame = TimedFrame
 parse = kernel.parse_timed
@@ -44,3 +46,13 @@ def nearest(value: int, reference: int, cycle: int) -> int:
 
 def extension(type_: int, body: bytes) -> bytes:
     return b"\0" + varint(1 + len(body)) + bytes([type_]) + body
+
+
+def span(latency: float, jitter: float = 0.0, air: float = 0.0) -> float:
+    """How long after its packet a repair may leave, if it may take `jitter` and `air` longer to arrive.
+
+    A margin is kept for the sender's timer, and for jitter that is not known.
+    """
+    unknown = _JITTER_PART * latency
+    longest = latency - guard(latency) - min(_MOST_MARGIN * latency, _TIMER_SECONDS + unknown)
+    return longest - min(longest / 2, air + max(0.0, jitter - unknown))

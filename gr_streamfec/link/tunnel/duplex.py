@@ -11,9 +11,9 @@ from gr_streamfec.link.keys import Key
 from gr_streamfec.link.packet import Packet
 from gr_streamfec.link.sealing import OVERHEAD, Sealer
 from gr_streamfec.link.timed import reports
-from gr_streamfec.link.timed.decoder import TimedDecoder
-from gr_streamfec.link.timed.encoder import TimedEncoder
-from gr_streamfec.link.timed.framer import MIN_FRAME
+from gr_streamfec.link.timed.receive.decoder import TimedDecoder
+from gr_streamfec.link.timed.send.encoder import TimedEncoder
+from gr_streamfec.link.timed.send.framer import MIN_FRAME
 from gr_streamfec.link.timed.settings import TimedSettings
 
 Timed = tuple[bytes, float, Any]  # a packet or frame, when it arrived, and anything of the driver's

@@ -80,7 +80,7 @@ def test_numbers_wrap_and_a_long_outage_is_counted():
         now = number / 1000
         if number != encoder.seq:  # as if all between had been sent and lost
             encoder.tick(now)
-            encoder._framer.end = number
+            encoder._sender.seq = encoder._sender.window.first = encoder._sender.window.end = number
         frames = encoder.encode(number.to_bytes(4, "big") * 20, now)
         for frame in frames if number != 2**19 else []:
             numbers += [int.from_bytes(packet.payload[:4], "big") for packet in decoder.decode(frame, now)]

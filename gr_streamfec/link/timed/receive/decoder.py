@@ -11,10 +11,10 @@ from gr_streamfec._checks import as_bytes, moment
 from gr_streamfec.link.envelope import Envelope
 from gr_streamfec.link.packet import Annotated, Packet, annotate
 from gr_streamfec.link.runs import Runs
-from gr_streamfec.link.stats import Counters, Stats
+from gr_streamfec.link.stats import Stats
 from gr_streamfec.link.timed import reports, wire
-from gr_streamfec.link.timed.run import Run
-from gr_streamfec.link.timed.sequence import RECOVERED, mark_of
+from gr_streamfec.link.timed.receive.run import Run, TimedCounters
+from gr_streamfec.link.timed.receive.sequence import RECOVERED, mark_of
 from gr_streamfec.link.timed.wire import NO_PACKET, REPORT, Frame
 
 if TYPE_CHECKING:
@@ -42,7 +42,7 @@ class TimedDecoder:
         self._ordered = bool(ordered)
         self._envelope = Envelope(inner)
         self._wrapped = bool(self._envelope)
-        self._counters = Counters()
+        self._counters = TimedCounters()
         self._runs: Runs[Run, tuple[Frame, int]] = Runs(self._counters)
         self._now = -math.inf
         self._late_streak = 0
@@ -62,6 +62,8 @@ class TimedDecoder:
     def stats(self) -> Stats:
         stats = self._counters.snapshot()
         del stats["wrong_code"]
+        stats["late"] += stats.pop("queued")
+        stats["queue_ms"] = round(1000 * self._runs.current.clock.queue, 1) if self._runs.current else 0.0
         repair_frames = self._received - stats.received
         stats.update(frames=stats.frames + repair_frames, repair_frames=repair_frames)
         stats.update(reports=self._reports, latency_ms=1000 * (self.latency or 0.0), **self._envelope.stats)

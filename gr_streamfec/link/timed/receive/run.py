@@ -8,16 +8,17 @@ from __future__ import annotations
 
 import math
 from collections import deque
+from dataclasses import dataclass
 
 from gr_streamfec import kernel
 from gr_streamfec.kernel.records import POOL_SPAN, SEQ_MASK
 from gr_streamfec.link.packet import Packet
 from gr_streamfec.link.pieces import halves
 from gr_streamfec.link.stats import Counters
-from gr_streamfec.link.timed.clock import PathClock
-from gr_streamfec.link.timed.reorder import ReorderBuffer
-from gr_streamfec.link.timed.reports import Reporter
-from gr_streamfec.link.timed.sequence import RECOVERED, Sequence, mark_of
+from gr_streamfec.link.timed.receive.clock import PathClock
+from gr_streamfec.link.timed.receive.reorder import ReorderBuffer
+from gr_streamfec.link.timed.receive.reporter import Reporter
+from gr_streamfec.link.timed.receive.sequence import RECOVERED, Sequence, mark_of
 from gr_streamfec.link.timed.wire import NO_PACKET, PAIR, STAMP_BYTES, TICKS, WAITED, Frame
 
 HELD_BYTES = 64 << 20  # of packets, for repair and for ordering. Beyond it, the oldest are let go early
@@ -27,8 +28,13 @@ _TIDY_LATENCIES, _TIDY_WEIGHT = 0.25, 1 << 20  # the pool is trimmed after so lo
 _SYMBOL_WEIGHT = 256  # bytes that each counts for besides its own, even while it is missing
 
 
+@dataclass
+class TimedCounters(Counters):
+    queued: int = 0  # packets or pieces that a standing queue made late. They are delivered all the same
+
+
 class Run:
-    def __init__(self, first: Frame, ordered: bool, counters: Counters, given_up: list[range]) -> None:
+    def __init__(self, first: Frame, ordered: bool, counters: TimedCounters, given_up: list[range]) -> None:
         earliest = max(0, first.seq - _LOOK_BACK)
         from_start = first.seq <= _LOOK_BACK and first.stamp <= 2 * TICKS
         self.sender = first.sender
@@ -55,6 +61,8 @@ class Run:
         else:
             ticks = clock.sample_overtaken(stamp, now)
             self._counters.reordered += kind != NO_PACKET
+        if kind != NO_PACKET and clock.is_late(ticks, now):
+            self._counters.queued += 1
         if kind == PAIR:
             for index, (piece, piece_kind) in enumerate(halves(payload)):
                 self._take(number + index, ticks, piece_kind, piece, mark_of(digest), stamp, now)
@@ -88,6 +96,8 @@ class Run:
         if kind or sections or self._weight >= self._tidy_weight or not sequence.append(mark_of(digest)):
             return None
         ticks = self.clock.sample(stamp, 0, now)
+        if self.clock.is_late(ticks, now):
+            self._counters.queued += 1
         self._weight += len(payload) + _SYMBOL_WEIGHT
         self._pool.store(payload, stamp, number, kind)
         if packet := self._buffer.pass_on(number, ticks, payload, now):
@@ -101,7 +111,7 @@ class Run:
         packets = self._hand_over(now)
         while buffer.held or sequence.gaps:
             if buffer.held:
-                end, self.due = buffer.held[0][0], clock.offset + buffer.held[0][1] * clock.tick + clock.hold
+                end, self.due = buffer.held[0][0], clock.last_moment(buffer.held[0][1])
             else:
                 end, self.due = (
                     sequence.gaps[0].end,

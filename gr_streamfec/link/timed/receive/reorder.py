@@ -6,7 +6,7 @@ from heapq import heappop, heappush
 
 from gr_streamfec.link.packet import Packet
 from gr_streamfec.link.pieces import WHOLE, Joiner
-from gr_streamfec.link.timed.clock import PathClock
+from gr_streamfec.link.timed.receive.clock import PathClock
 
 _new = tuple.__new__  # makes a named tuple in half the time
 

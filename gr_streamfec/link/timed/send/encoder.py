@@ -1,0 +1,174 @@
+"""The timed sender as its users see it: packets in, frames out."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING, Any
+
+from gr_streamfec._checks import as_bytes, bytes_within, moment, whole
+from gr_streamfec.link.envelope import Envelope
+from gr_streamfec.link.packet import MAX_PAYLOAD, Annotated, annotate, metadata_of
+from gr_streamfec.link.runs import draw_run
+from gr_streamfec.link.stats import Stats
+from gr_streamfec.link.timed import reports, wire
+from gr_streamfec.link.timed.send import advice
+from gr_streamfec.link.timed.send.framer import MIN_FRAME
+from gr_streamfec.link.timed.send.ledger import Ledger
+from gr_streamfec.link.timed.send.sender import Sender
+from gr_streamfec.link.timed.send.wants import Overhead, Wants, checked_latency
+
+if TYPE_CHECKING:
+    from typing_extensions import Buffer
+
+_INF = math.inf
+_AS_IT_IS: Any = ...
+
+
+class TimedEncoder:
+    """Protects packets so that they arrive within `latency` seconds, for a `TimedDecoder`.
+
+    All that is sent, reports included, is at most 1 + `overhead` times the bare packets, if each frame costs
+    `frame_cost` bytes beyond its own. No frame is longer than `max_frame`. With `bit_rate`, frames are paced,
+    a packet that would be late is dropped, and the overhead may be "fill": all that the link has to spare.
+
+    `fade` is the link's longest usual outage in seconds, and `scatter` the share of frames that it loses one
+    at a time. Reports teach both. `protect` is a rough stand-in: "bursts", "scattered", "video" or "auto".
+
+    `inner` is the check bytes of an inner code, and must be the same at the decoder. A caller that seals each
+    frame and report gives the bytes that it adds as `wrapping`, and applies the inner code itself.
+
+    `now` is in seconds, on any clock that does not go back. Call `tick` at `due`.
+
+    >>> from gr_streamfec import TimedDecoder
+    >>> encoder, decoder = TimedEncoder(latency=0.120, overhead=2), TimedDecoder()
+    >>> lost = encoder.encode(b"GNU Radio", now=0.0)
+    >>> now = encoder.due
+    >>> [packet.payload for frame in encoder.tick(now) for packet in decoder.decode(frame, now)]
+    [b'GNU Radio']
+    """
+
+    def __init__(
+        self,
+        latency: float,
+        overhead: Overhead = 0.5,
+        max_frame: int = 1472,
+        frame_cost: int = 28,
+        protect: str = "auto",
+        bit_rate: float | None = None,
+        *,
+        fade: float | None = None,
+        scatter: float | None = None,
+        inner: int = 0,
+        run: int | None = None,
+        wrapping: int = 0,
+    ) -> None:
+        code = wire.latency_code(checked_latency(latency))
+        wants = Wants(overhead, bit_rate, fade, scatter, protect).checked()
+        envelope, wrapping = Envelope(inner), whole("wrapping", wrapping, 0, 0xFFFF)
+        room = envelope.room(whole("max_frame", max_frame, envelope.size(MIN_FRAME + wrapping))) - wrapping
+        frame_cost = whole("frame_cost", frame_cost, 0, 0xFFFF)
+        ledger = Ledger(wants.most_overhead, frame_cost, wrapping, envelope, wire.LATENCIES[code])
+        self.due = math.inf
+        self._run = draw_run(run)
+        self._sender = Sender(self._run, code, room, wants, ledger)
+        self._envelope = Envelope() if wrapping else envelope
+        self._wrapped = bool(self._envelope)
+        self._now = -math.inf
+        self._ignored_reports = 0
+
+    @property
+    def seq(self) -> int:
+        """That of the next packet. One that is split takes several numbers."""
+        return self._sender.seq
+
+    @property
+    def bridges(self) -> float:
+        """The seconds of fade that are sure to cost no packet. `docs/timed.md` has the conditions."""
+        return advice.bridges(self._sender.ahead.lanes, self._sender.terms)
+
+    @property
+    def stats(self) -> Stats:
+        """`docs/timed.md` says what each is."""
+        sender = self._sender
+        ledger, path = sender.ledger, sender.path.estimate
+        return Stats(
+            repairs=sender.framer.repairs,
+            resent=sender.resend.resent,
+            dropped=sender.dropped,
+            ignored_reports=self._ignored_reports,
+            bare_bytes=round(ledger.bare),
+            extra_bytes=round(ledger.extra),
+            overhead=round(ledger.extra / (ledger.bare or 1), 4),
+            round_trip_ms=round(1000 * path.round_trip, 1) if path.round_trip < math.inf else 0.0,
+            link_loss=round(path.loss, 4),
+            queue_ms=round(1000 * (path.queue + sender.pacer.backlog), 1),
+            mode=sender.mode(self._now),
+            bridges_ms=math.floor(10_000 * self.bridges) / 10,
+            advised_rate=advice.rate(
+                sender.wants, sender.path.capacity.rate, sender.ahead.lanes, sender.terms
+            ),
+        )
+
+    def encode(self, payload: Buffer, now: float) -> list[bytes]:
+        """The frames to send now. They hold the packet, unless it must wait for the link or would be late."""
+        self._now = now = now if type(now) is float and self._now <= now < _INF else moment(now, self._now)
+        sender = self._sender
+        if type(payload) is bytes and len(payload) <= sender.longest_direct:
+            frames = sender.send_direct(payload, now)
+        else:
+            frames = sender.send(bytes_within("payload", payload, MAX_PAYLOAD), metadata_of(payload), now)
+        self.due = sender.due
+        return self._wrap(frames) if self._wrapped else frames
+
+    def tick(self, now: float) -> list[bytes]:
+        """The frames that are due."""
+        self._now = now = now if type(now) is float and self._now <= now < _INF else moment(now, self._now)
+        frames = self._sender.tick(now) if now >= self.due else []
+        self.due = self._sender.due
+        return self._wrap(frames) if self._wrapped else frames
+
+    def feedback(self, report: Buffer, now: float) -> None:
+        """Take a decoder's report. One that is damaged, old or of another run is counted and ignored."""
+        self._now = now = moment(now, self._now)
+        data = self._envelope.unwrap(as_bytes("report", report))
+        parsed = reports.parse(data)
+        if not (parsed and parsed.run == self._run and self._sender.hear(parsed, len(data), now)):
+            self._ignored_reports += 1
+        self.due = self._sender.due
+
+    def configure(
+        self,
+        now: float,
+        *,
+        overhead: Overhead = _AS_IT_IS,
+        bit_rate: float | None = _AS_IT_IS,
+        fade: float | None = _AS_IT_IS,
+        scatter: float | None = _AS_IT_IS,
+    ) -> None:
+        """Change the settings that are named. Nothing in flight is lost. A wrong value changes nothing."""
+        given = {"overhead": overhead, "bit_rate": bit_rate, "fade": fade, "scatter": scatter}
+        changes: dict[str, Any] = {name: value for name, value in given.items() if value is not _AS_IT_IS}
+        wants = self._sender.wants._replace(**changes).checked()
+        self._now = now = moment(now, self._now)
+        self._sender.configure(wants, now)
+        self.due = self._sender.due
+
+    def carry(self, report: bytes, now: float) -> list[bytes]:
+        """Send a report of the other direction: in the next frame if one leaves soon, or else by itself.
+
+        Returns what to send now. The decoder at the far end puts it in its `carried`, either way.
+        """
+        self._now = now = moment(now, self._now)
+        taken = self._sender.carry(self._envelope.unwrap(report), now)
+        self.due = self._sender.due
+        return [] if taken else [report]
+
+    def finish(self, now: float, within: float = 0.0) -> None:
+        """No more packets are coming: have what is owed to the last ones fall due within so many seconds."""
+        self._now = now = moment(now, self._now)
+        self._sender.hurry(now + within, now)
+        self.due = self._sender.due
+
+    def _wrap(self, frames: list[bytes]) -> list[bytes]:
+        wrap = self._envelope.wrap
+        return [annotate(wrap(f), f.metadata) if type(f) is Annotated else wrap(f) for f in frames]

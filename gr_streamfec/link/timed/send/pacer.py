@@ -1,0 +1,103 @@
+"""Air time on a link with a bit rate: the packets that wait for it, and how far repair has put them back."""
+
+from __future__ import annotations
+
+import math
+from collections import deque
+from typing import Any, NamedTuple
+
+from gr_streamfec.link.timed.wire import TICKS, guard
+
+_CATCH_UP = 0.001  # seconds of a late timer that are made up for, by frames that were waiting
+_NOTICE_SECONDS = 0.4  # a receiver hears within this of a frame that did not wait, or of how long one did
+_PEAK_SECONDS = 30.0  # in which the longest wait is forgotten by 1/e
+_PEAK_MARGIN = 1.5  # by which the next bunch may be larger than any lately
+
+
+class Part(NamedTuple):
+    """What one frame carries of a packet."""
+
+    data: bytes
+    kind: int
+    time: float
+    bare: float
+    cost: int
+    metadata: Any = None
+
+
+class Pacer:
+    def __init__(self, latency: float) -> None:
+        self.byte_time = 0.0  # seconds; 0 if the link has no known rate
+        self.free = -math.inf  # when the link has carried all that was let out
+        self.queue: deque[Part] = deque()
+        self.shortest = math.inf  # bytes of a frame. A receiver takes its air time for the path's own delay
+        self._latency, self._hold = latency, latency - guard(latency)
+        self._queued = 0  # bytes
+        self._alone = -math.inf  # when the link would be free, had it been given only the packets
+        self._peak, self._peak_time = 0.0, -math.inf  # the longest wait that packets alone have had
+        self._next_notice = -math.inf
+
+    @property
+    def backlog(self) -> float:
+        """The seconds of air that the waiting packets need."""
+        return self._queued * self.byte_time
+
+    def wait(self, now: float) -> float:
+        """Of a frame that was queued now."""
+        return max(0.0, self.free - now) + self.backlog
+
+    def admit(self, costs: list[int], now: float) -> bool:
+        """Whether a packet in frames of these costs would be in time. Its last frame's air time is the path's
+        own delay, so a link that is too slow for the latency still carries what it can."""
+        ahead = (sum(costs) - costs[-1]) * self.byte_time
+        self._peak *= math.exp((self._peak_time - now) / _PEAK_SECONDS)
+        self._peak, self._peak_time = max(self._peak, self._alone - now + ahead), now
+        if self.wait(now) + ahead > self._hold:
+            return False
+        if not self.queue:
+            self.free = max(self.free, now)
+        self._alone = max(self._alone, now) + sum(costs) * self.byte_time
+        return True
+
+    def add(self, part: Part) -> None:
+        self.queue.append(part)
+        self._queued += part.cost
+
+    def take(self) -> Part:
+        self._queued -= self.queue[0].cost
+        return self.queue.popleft()
+
+    def set_rate(self, byte_time: float, now: float) -> None:
+        """What is on the air takes as long as it was going to, and what waits goes at the new rate."""
+        self.byte_time, self.free = byte_time, max(self.free, now) if byte_time else now
+        self._alone, self._peak = now + self.wait(now), 0.0
+
+    def may_delay(self, air: float, most: float, now: float) -> bool:
+        """Whether a repair may go before the waiting packets, if they are to be put back by less than `most`.
+
+        None of them may be late by that, nor any of a bunch that is larger than those before.
+        """
+        behind = self.behind(now)
+        return behind < most and behind + air + _PEAK_MARGIN * self._peak < self._hold
+
+    def behind(self, now: float) -> float:
+        """How much of a packet's wait is due to repair."""
+        return self.wait(now) - max(0.0, self._alone - now)
+
+    def notice(self, waited: float, header: int, now: float) -> int:
+        """The ticks that a frame has waited, if it should say so. A receiver that heard only frames that
+        waited would take the queue for the path's own delay. So it would the air time of our own `header`,
+        which on a very slow link is more than its margin."""
+        header_time = header * self.byte_time
+        if header_time > self._latency - self._hold:
+            waited += header_time + self._latency / TICKS
+        ticks = int(waited * TICKS / self._latency)
+        if ticks > 1 and now < self._next_notice:
+            return 0
+        self._next_notice = now + max(_NOTICE_SECONDS, 2 * self._latency)
+        return min(ticks, 255) if ticks > 1 else 0
+
+    def sent(self, cost: int, now: float) -> None:
+        air = cost * self.byte_time
+        self.free = max(self.free, now - _CATCH_UP * (air < _CATCH_UP)) + air
+        self.shortest = min(self.shortest, cost)

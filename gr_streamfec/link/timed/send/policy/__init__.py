@@ -1,0 +1,41 @@
+"""What a timed sender would like to send. A policy reads the window; it pays and sends nothing."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple, Protocol
+
+from gr_streamfec.link.timed.send.path import Estimate
+
+Cover = list[int]  # the numbers that a repair covers, newest first
+
+
+class Terms(NamedTuple):
+    """What the policies go by until the next review."""
+
+    latency: float
+    span: float  # seconds after its packet, by which a repair must leave
+    frame: int  # bytes that a frame costs on the link beyond what it carries
+    header: int  # those of them that a bare packet would not have
+    room: int  # bytes that it can carry
+    shortest: float = math.inf  # bytes on the link, of the shortest frame that was paced
+    longest: float = 0.0  # and of the longest usual repair
+    byte_time: float = 0.0  # seconds on the air, if frames are paced
+    gap: float = 0.0  # seconds from one symbol to the next, on average
+    funds: float = 0.0  # bytes a second for repair ahead of time
+    widest_rider: float = 0.0  # of a repair that had better go in a packet's frame
+    short_of_air: bool = False  # whether the path's capacity holds those down
+    fade: float | None = None  # seconds, as told or learned
+    scatter: float | None = None
+    resending: bool = False  # whether reports come in time to do most of the work
+    early_call: float = math.inf  # the age at which a symbol is repeated, if its report is overdue
+    patience: float = 0.0  # seconds for which repair ahead of time may have its turn, before a resend
+    wealth: float = 0.0  # the savings, as a part of those that resending likes to have in hand
+    path: Estimate = Estimate()
+
+
+class Policy(Protocol):
+    due: float  # by which its next repair must leave
+
+    def wishes(self, now: float, until: float, most: int, widest: float) -> list[Cover]:
+        """Up to `most` repairs that are due by `until` and no wider than `widest`. They leave `now`."""

@@ -1,0 +1,118 @@
+"""When to ask for a report. Each ask carries a token, with which the sender pays for one beforehand."""
+
+from __future__ import annotations
+
+import math
+from collections import deque
+
+from gr_streamfec.link.timed.reports import MAX_TOKENS, Report, is_exact
+from gr_streamfec.link.timed.send.path import Estimate, Heard
+from gr_streamfec.link.timed.wire import GRANT, POLL
+
+# Parts of the earnings that go on polls: at first, and at the least, while nobody answers; for as many as
+# help; and, while resending, for as few as will do.
+_FIRST_SHARE, _LEAST_SHARE, _CHEAP_SHARE, _MOST_SHARE = 0.3, 0.005, 0.03, 0.35
+_ALERT_SHARE = 0.2  # while there is a queue, or lately was
+_MOST_POLLS = 12  # in a span
+_TRIES, _CLEAN_TRIES = 3.0, 1.6  # polls within the time in which an answer is of use
+_STOCK = 0.15  # of a span's earnings, left with the receiver as tokens for reports that were not asked for
+_MEMORY = 64  # polls
+
+
+class Polls:
+    """`cost` is that of a token."""
+
+    def __init__(self, cost: int) -> None:
+        self.cost = cost
+        self.next_ask = -math.inf  # no frame before this has a token
+        self._missed = self._counted = 0.0  # the share of polls with no answer in good time; and of how many
+        self._last = -math.inf
+        self.interval, self._longest = 0.0, math.inf  # between polls that ride; and between any
+        self._span, self._in_time = 0.0, math.inf
+        self._asks: deque[tuple[float, int | None, int]] = deque(maxlen=4 * MAX_TOKENS)  # not yet reported on
+        self._unanswered = 0
+        self._silent_since = math.inf
+        self._stock = self._owed = 0  # tokens
+        self._shortest = math.inf  # frame with an ask
+
+    def silence(self, now: float) -> float:
+        """How long several polls have gone without any answer."""
+        return now - self._silent_since if self._unanswered > _TRIES else 0.0
+
+    def missed(self, slack: float) -> float:
+        """The share of symbols that no report would vouch for in time, with the polls of resending."""
+        more = self.interval / max(slack / _TRIES, self._span / _MOST_POLLS, 1e-9)
+        return (
+            float(self._missed ** min(max(1.0, more), _TRIES)) if self._longest == math.inf else self._missed
+        )
+
+    def tries(self, earnings: float, slack: float) -> float:
+        """The polls that can be afforded in `slack` seconds, from `earnings` bytes a second."""
+        return max(0.0, slack) * _MOST_SHARE * earnings / self.cost
+
+    def plan(self, earnings: float, span: float, path: Estimate, resending: bool) -> float:
+        """Returns the bytes a second that polls will take, if they are answered."""
+        round_trip, lossy = path.round_trip, path.loss > 0
+        each, slack = self.cost / max(earnings, 1e-9), span - round_trip  # seconds to earn a token
+        if round_trip == math.inf:
+            interval = max(span / 2, each / max(_LEAST_SHARE, _FIRST_SHARE / (1 + self._unanswered) ** 2))
+            interval = interval if self._unanswered else 0.0
+        else:
+            interval = max(
+                span / _MOST_POLLS,
+                each
+                / (_ALERT_SHARE if path.is_tight or path.queue > path.jitter + span / 8 else _CHEAP_SHARE),
+            )
+        self._longest = math.inf
+        if resending:
+            self._longest = max(each / _MOST_SHARE, slack / (_TRIES if lossy else _CLEAN_TRIES))
+            interval = min(interval, self._longest) if lossy else self._longest
+        self._stock = min(MAX_TOKENS // 2, max(2, int(_STOCK * span / each)))
+        self.interval, self._span = interval, span
+        self._in_time = min(span, max(0.75 * span, round_trip + _TRIES * interval))
+        self._set_next()
+        return self.cost / interval if round_trip < math.inf else 0.0
+
+    def alone(self, gap: float) -> float:
+        """When a poll must go by itself, if no frame has carried one by then. One may well come in `gap`."""
+        if self._longest == math.inf:
+            return math.inf
+        return self._last + self._longest + min(gap, self._longest / 2)
+
+    def wish(self, now: float) -> int:
+        return POLL if now >= self._last + self.interval else GRANT if self._owed else 0
+
+    def asked(self, ask: int, number: int | None, size: int, now: float) -> None:
+        """A frame of this size has left with a token, and with the symbol of that number if it has one."""
+        self._asks.append((now, number, ask))
+        self._shortest = min(self._shortest, size)
+        if ask == GRANT:
+            self._owed -= 1
+        else:
+            self._last, self._silent_since = now, min(now, self._silent_since)
+            self._unanswered += 1
+            self.interval = self.interval or self._span / 2
+        self._set_next()
+
+    def put_off(self, now: float) -> None:
+        """A poll that was due could not go."""
+        self._last, self._owed = now, 0
+        self._set_next()
+
+    def hear(self, report: Report, size: int, heard: Heard, now: float) -> int:
+        """Returns how many tokens never reached the receiver, since their frames are reported lost."""
+        asks, lost = self._asks, 0
+        wanted = heard.wanted if is_exact(report, size, self._shortest) else heard.wanted[1:]
+        while asks and asks[0][0] <= heard.settled:
+            time, number, ask = asks.popleft()
+            lost += number is not None and any(number in each for each in wanted)
+            if ask == POLL:
+                self._counted = min(self._counted + 1, _MEMORY)
+                self._missed += ((now - time > self._in_time) - self._missed) / max(self._counted, _TRIES)
+        self._unanswered, self._silent_since = 0, math.inf
+        self._owed = max(0, self._stock - report.tokens - sum(each[2] == GRANT for each in asks))
+        self._set_next()
+        return lost
+
+    def _set_next(self) -> None:
+        self.next_ask = -math.inf if self._owed else self._last + self.interval
