@@ -14,6 +14,10 @@ parameters:
     default: 'False'
     options: ['False', 'True']
     option_labels: [Drop, Pass on]
+-   id: samp_rate
+    label: Sample Rate
+    dtype: real
+    default: '0'
 
 inputs:
 -   domain: stream
@@ -25,14 +29,19 @@ outputs:
 -   domain: message
     id: stats
     optional: true
+-   domain: message
+    id: time
+    optional: true
 
 asserts:
 - ${ 4 <= samples_per_symbol <= 256 }
+- ${ samp_rate >= 0 }
 
 templates:
     imports: from gnuradio import streamfec
     make: |-
-        streamfec.gmsk_receiver(samples_per_symbol=${samples_per_symbol}, pass_damaged=${pass_damaged})
+        streamfec.gmsk_receiver(
+            samples_per_symbol=${samples_per_symbol}, pass_damaged=${pass_damaged}, samp_rate=${samp_rate})
 
 documentation: >-
     Receives the bursts of a GMSK Packet Transmitter, at any level, and gives a PDU for each that passes its
@@ -41,6 +50,11 @@ documentation: >-
 
     Failed CRC: pass these frames on, marked crc_failed, to a decoder that has an inner code or checked
     symbols, or to a Damage Recorder. A decoder with its check on never takes them for good ones.
+
+
+    Sample Rate: unless 0, each PDU has the rx_time of its end, counted in samples from 0 or from the input's
+    last rx_time tag, and the time port gives the seconds every 2 ms of samples. Wired to one input, out and
+    time keep the order of time.
 
 
     The carrier may be off by 15% of the symbol rate, and the clock by 500 ppm.

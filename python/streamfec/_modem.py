@@ -21,10 +21,12 @@ from numpy.typing import NDArray
 from gr_streamfec._checks import real, whole
 
 from ._block import OUT, Block, Buffers, HierBlock
-from ._pdu import NIL, Pmt, to_dict
+from ._pdu import Pmt, to_dict
+from ._rx_time import RX_TIME, TIME, Timeline
 
 _BT = 0.35
 _OFFSET_SYMBOLS = 128  # the receiver takes its mean frequency over this many symbols as the carrier offset
+_CLOCK_LEAD = 4  # samples by which the stock symbol clock's interpolator looks ahead
 _PREAMBLE = b"\x33" * 16
 _SYNC = bytes.fromhex("034776c7272895b0")
 _SYNC_ERRORS = 8
@@ -38,7 +40,6 @@ _CRC = struct.Struct(">I")
 _MAX_PACKET = 0xFFFF
 _RECENT_LENGTHS = 8  # that a damaged length may be taken for
 _LENGTH_ERRORS = 10  # wrong bits, of the 32 in a length and its complement
-_CRC_FAILED = to_dict({"crc_failed": True})
 _WHITENING = np.frombuffer(
     hashlib.shake_128(b"gr-streamfec gmsk").digest(_HEADER.size + _MAX_PACKET + _CRC.size), np.uint8
 )
@@ -90,35 +91,88 @@ class _Framer(Block):
         self._counts["packets"] += 1
 
 
-class _Deframer(Block):
-    """Bits in, with a tag on the first bit after each sync word; PDUs out."""
+class _Receiver(Block):
+    """Puts out PDUs and, given a sample rate, the time: all in the order of the samples."""
 
-    def __init__(self, pass_damaged: bool) -> None:
-        super().__init__("gmsk_receiver", [np.uint8], None)
+    def __init__(self, name: str, in_sig: object, samp_rate: float) -> None:
+        super().__init__(name, in_sig, None)
         self.gateway.message_port_register_out(OUT)
+        self.gateway.message_port_register_out(TIME)
+        self._timeline = Timeline(samp_rate) if real("samp_rate", samp_rate) else None
+
+    def read_times(self, block: Block, count: int) -> None:
+        """Take the `rx_time` tags on the next `count` samples at a block's input."""
+        if self._timeline is None:
+            return
+        for tag in sorted(block.gateway.get_tags_in_window(0, 0, count, RX_TIME), key=lambda tag: tag.offset):
+            with self._lock:
+                if not self._timeline.retime(tag.offset, tag.value):
+                    self.refuse("malformed", "ignored an rx_time tag that is not seconds and a fraction")
+
+    def _reach(self, sample: int) -> None:
+        """Every PDU that ends before this sample is out."""
+        if self._timeline is not None:
+            for mark in self._timeline.marks(sample):
+                self._publish(TIME, mark)
+
+    def _metadata(self, sample: int, **more: object) -> Pmt:
+        """For a PDU that ends at this sample, and is the next to go out."""
+        if self._timeline is not None:
+            self._reach(sample)
+            more["rx_time"] = self._timeline.stamp(sample)
+        return to_dict(more)
+
+
+class _TimeTags(Block):
+    """Passes samples on, once a receiver further down has their `rx_time` tags."""
+
+    def __init__(self, receiver: _Receiver) -> None:
+        super().__init__("time_tags", [np.complex64], [np.complex64])
+        self._receiver = receiver
+
+    def work(self, inputs: Buffers, outputs: Buffers) -> int:
+        count = len(inputs[0])
+        self._receiver.read_times(self, count)
+        outputs[0][:count] = inputs[0]
+        return count
+
+
+class _Deframer(_Receiver):
+    """Bits in, with a tag on the first bit after each sync word; PDUs out.
+
+    With a sample rate, a second input has each bit's length in samples, and the bits lag by `delay` samples.
+    """
+
+    def __init__(self, pass_damaged: bool, samp_rate: float, delay: float) -> None:
+        super().__init__("gmsk_receiver", [np.uint8, np.float32] if samp_rate else [np.uint8], samp_rate)
         self._counts.update(packets=0, corrupt=0)
         if pass_damaged:
             self._counts.update(damaged=0)
         self._pass_damaged = pass_damaged
         self._bits: bytearray | None = None
         self._lengths: deque[int] = deque(maxlen=_RECENT_LENGTHS)
+        self._ends = np.array([-delay])  # the sample at which each bit in hand ends
 
     def work(self, inputs: Buffers, outputs: Buffers) -> int:
-        bits, first = inputs[0], self.gateway.nitems_read(0)
-        tags = self.gateway.get_tags_in_window(0, 0, len(bits), _SYNC_TAG)
+        count, first = min(map(len, inputs)), self.gateway.nitems_read(0)
+        bits = inputs[0][:count]
+        tags = self.gateway.get_tags_in_window(0, 0, count, _SYNC_TAG)
+        periods = np.nan_to_num(inputs[1][:count]) if self._timeline else np.zeros(count)
+        self._ends = np.cumsum(np.concatenate([self._ends[-1:], periods]))[1:]
         start = 0
         with self._lock:
             for sync in sorted(tag.offset - first for tag in tags):
-                self._collect(bits[start:sync])
+                self._collect(bits, start, sync)
                 self._counts["corrupt"] += self._bits is not None  # cut short, so it must not hide this one
                 self._bits, start = bytearray(), sync
-            self._collect(bits[start:])
-        return len(bits)
+            self._collect(bits, start, count)
+            self._reach(round(self._ends[-1]))
+        return count
 
-    def _collect(self, bits: NDArray[np.uint8]) -> None:
+    def _collect(self, bits: NDArray[np.uint8], start: int, stop: int) -> None:
         if self._bits is None:
             return
-        self._bits += bits.data
+        self._bits += bits[start:stop].data
         if len(self._bits) < 8 * _HEADER.size:
             return
         length = self._length(*_HEADER.unpack(_unpack(self._bits, _HEADER.size)))
@@ -127,7 +181,8 @@ class _Deframer(Block):
         elif len(self._bits) < 8 * (size := _HEADER.size + length + _CRC.size):
             return
         else:
-            self._deliver(_unpack(self._bits, size)[_HEADER.size :])
+            last = stop - 1 - (len(self._bits) - 8 * size)
+            self._deliver(_unpack(self._bits, size)[_HEADER.size :], round(self._ends[last]))
         self._bits = None
 
     def _length(self, length: int, complement: int) -> int | None:
@@ -143,14 +198,14 @@ class _Deframer(Block):
         errors, nearest = min(guesses, default=(math.inf, None))
         return nearest if errors <= _LENGTH_ERRORS else None
 
-    def _deliver(self, body: bytes) -> None:
+    def _deliver(self, body: bytes, sample: int) -> None:
         data = body[: -_CRC.size]
         if body.endswith(_CRC.pack(zlib.crc32(data))):
             self._counts["packets"] += 1
-            self._emit(NIL, data)
+            self._emit(self._metadata(sample), data)
         elif self._pass_damaged:
             self._counts["damaged"] += 1
-            self._emit(_CRC_FAILED, data)
+            self._emit(self._metadata(sample, crc_failed=True), data)
         else:
             self._counts["corrupt"] += 1
 
@@ -217,18 +272,27 @@ class gmsk_receiver(HierBlock):
     """Complex baseband in, at any level; on `out`, a PDU for each packet that passes its CRC.
 
     With `pass_damaged`, those that fail it come out too, marked `crc_failed`, for a decoder to mend.
+
+    With a `samp_rate`, each PDU has the `rx_time` of its end, which follows the input's `rx_time` tags, and
+    `time` gives the seconds every 2 ms of samples. Both ports wired to one input keep the order of time.
     """
 
-    def __init__(self, samples_per_symbol: int = 4, *, pass_damaged: bool = False) -> None:
+    def __init__(
+        self, samples_per_symbol: int = 4, *, pass_damaged: bool = False, samp_rate: float = 0
+    ) -> None:
         sps = whole("samples_per_symbol", samples_per_symbol, 4, 256)
-        deframer = _Deframer(bool(pass_damaged))
-        super().__init__(deframer, gr.sizeof_gr_complex, 0)
-        self._expose_output("out")
-
+        channel = filter.firdes.low_pass(1, sps, 0.6, 0.3)
         # A short average against noise, less a little of both neighbours, which the pulse smears in.
         neighbours = np.zeros(2 * sps + 1)
         neighbours[::sps] = -0.12, 1, -0.12
         span = 3 * sps // 4
+        smoothing = np.convolve(np.ones(span) / span, neighbours)
+        delay = (len(channel) + len(smoothing)) / 2 + (_OFFSET_SYMBOLS + 0.5) * sps - _CLOCK_LEAD
+
+        deframer = _Deframer(bool(pass_damaged), samp_rate, delay)
+        super().__init__(deframer, gr.sizeof_gr_complex, 0)
+        self._expose_output("out")
+        self._expose_output("time")
         clock = digital.symbol_sync_ff(
             digital.TED_MUELLER_AND_MULLER,
             sps,
@@ -240,13 +304,17 @@ class gmsk_receiver(HierBlock):
         )
         self.connect(
             self,
-            filter.fir_filter_ccf(1, filter.firdes.low_pass(1, sps, 0.6, 0.3)),
+            *([_TimeTags(deframer)] if samp_rate else []),
+            filter.fir_filter_ccf(1, channel),
             analog.quadrature_demod_cf(sps / (math.pi / 2)),
             analog.rail_ff(-2, 2),  # noise makes clicks many times as high as a symbol
-            filter.fir_filter_fff(1, np.convolve(np.ones(span) / span, neighbours)),
+            filter.fir_filter_fff(1, smoothing),
             filter.dc_blocker_ff(_OFFSET_SYMBOLS * sps, False),
             clock,
             digital.binary_slicer_fb(),
             _sync_finder(),
             deframer,
         )
+        if samp_rate:
+            self.connect((clock, 1), blocks.null_sink(gr.sizeof_float))
+            self.connect((clock, 2), (deframer, 1))

@@ -5,8 +5,9 @@ import threading
 import time
 
 import numpy as np
+import pmt
 import pytest
-from blocks.bench import Bench, payloads, through, until
+from blocks.bench import Bench, Tap, payloads, through, until
 from gnuradio import blocks, channels, filter, gr, streamfec
 
 from gr_streamfec import design
@@ -97,6 +98,58 @@ def test_a_burst_that_is_cut_short_does_not_hide_the_next():
 
 def test_noise_gives_no_packets():
     assert received(noisy(np.zeros(1_000_000), 0), pass_damaged=True) == []
+
+
+def timed(samples, sps=4, tags=(), chunk=10_000_000):
+    """What a receiver's `out` and `time` give when they are wired to one input, at a megasample a second."""
+    bench, receiver, tap = Bench(), streamfec.gmsk_receiver(sps, samp_rate=1e6), Tap()
+    tags = [gr.python_to_tag({"offset": at, "key": pmt.intern("rx_time"), "value": to}) for at, to in tags]
+    bench.connect(blocks.vector_source_c(samples.astype(np.complex64), tags=tags), receiver)
+    for port in "out", "time":
+        bench.msg_connect(receiver, port, tap.block, "store")
+    bench.run(chunk)
+    return tap
+
+
+def seconds(tap):
+    return [each if isinstance(each, float) else sum(each[0]["rx_time"]) for each in tap.values]
+
+
+def stamps(tap):
+    return [each[0]["rx_time"] for each in tap.values if not isinstance(each, float)]
+
+
+@pytest.mark.parametrize("sps", [4, 9, 32])
+def test_a_packet_has_the_time_of_its_end_and_time_moves_through_silence(sps):
+    silence = np.zeros(50_000)
+    tap = timed(noisy(np.concatenate([silence, modulated(tuple(PACKETS[:3]), sps), silence]), 30), sps)
+    ends = [50_000 + ((240 * index + 232) * 8 + 2) * sps for index in range(3)]  # the pulse lags by 2 symbols
+    assert [1e6 * fraction for _, fraction in stamps(tap)] == pytest.approx(ends, abs=sps)
+    marks = [each for each in tap.values if isinstance(each, float)]
+    assert marks == pytest.approx(0.002 * np.arange(len(marks)))
+    assert marks[-1] > (ends[-1] + 40_000) / 1e6
+    assert seconds(tap) == sorted(seconds(tap))
+
+
+def test_times_are_the_same_to_the_byte_however_the_samples_are_chunked():
+    samples = noisy(bursts(), 14)[:120_000]
+    runs = [list(map(pmt.serialize_str, timed(samples, chunk=chunk).messages)) for chunk in (101, 1000, 8192)]
+    assert len(runs[0]) > 60
+    assert runs[0] == runs[1] == runs[2]
+
+
+def test_a_radios_tags_set_the_time_and_one_that_is_no_time_is_ignored(caplog):
+    samples = modulated(tuple(PACKETS[:3]))
+    plain = [fraction for _, fraction in stamps(timed(samples))]
+    tags = [
+        (0, pmt.make_tuple(pmt.from_uint64(1_800_000_000), pmt.from_double(0.999))),
+        (9000, pmt.make_tuple(pmt.from_uint64(5), pmt.from_double(np.nan))),
+        (16_000, pmt.make_tuple(pmt.from_uint64(1_800_000_007), pmt.from_double(0.5))),
+    ]
+    whole, fractions = zip(*stamps(timed(samples, tags=tags)), strict=True)
+    assert whole == (1_800_000_001, 1_800_000_001, 1_800_000_007)
+    assert fractions == pytest.approx([plain[0] - 0.001, plain[1] - 0.001, plain[2] + 0.484], abs=1e-9)
+    assert "ignored an rx_time tag" in caplog.text
 
 
 def test_the_receiver_prints_nothing(capfd):
