@@ -27,8 +27,7 @@ import click
 from tables import table
 
 from gr_streamfec.link.keys import Key
-from gr_streamfec.link.timed.settings import TimedSettings
-from gr_streamfec.link.tunnel.duplex import Settings
+from gr_streamfec.link.spec import TimedSpec
 from gr_streamfec.loss import Emulator, Link, parse_model
 from gr_streamfec.net.address import Address
 from gr_streamfec.net.opening import open_sink, open_source
@@ -279,7 +278,7 @@ def visit(lane: Lane, goodbye: bool) -> list[bool]:
         open_source(Address("udp", HOST, 0, bind=True)) as listen,
         open_sink(Address("udp", *lane.server, bind=False)) as link,
     ):
-        client = TunnelClient(listen, link, Settings(TimedSettings(0.120), key=KEY))
+        client = TunnelClient(listen, link, TimedSpec(0.120, key=KEY))
         (thread := threading.Thread(target=client.run)).start()
         answered = [ask((HOST, int(listen.address.rpartition(":")[2]))), ask(lane.source)]
         client.stop()

@@ -23,4 +23,4 @@ def udp():
 @pytest.fixture(autouse=True)
 def no_progress_lines(monkeypatch):
     """On a loaded machine they would get into a command's output, which click's runner does not split."""
-    monkeypatch.setattr("gr_streamfec.cli.progress._LOG_SECONDS", float("inf"))
+    monkeypatch.setattr("gr_streamfec.cli.render.progress._LOG_SECONDS", float("inf"))

@@ -1,118 +1,23 @@
-"""What the commands with sockets share: their options, signals and statistics."""
+"""Running a command that has sockets: its signals and its statistics."""
 
 from __future__ import annotations
 
-import functools
 import json
 import math
 import signal
 import time
 from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from gr_streamfec._log import LimitedLog
-from gr_streamfec.cli.options import Command, Decorator, json_option, print_json, together
+from gr_streamfec.cli.options.serving import Reporting
+from gr_streamfec.cli.render.text import print_json
 from gr_streamfec.link.stats import summary_note
 
 if TYPE_CHECKING:
     from gr_streamfec.net.loop import Loop
-
-DEFAULT_CODE = (12, 5, 2)  # deadline, burst, isolated
-
-ADDRESSES = """An ADDRESS is udp://HOST:PORT, or for ZeroMQ tcp://HOST:PORT or ipc://PATH. ZeroMQ messages are
-GNU Radio PDUs; an input connects a PULL socket and an output binds a PUSH socket. The prefixes sub+, pub+,
-bind+, connect+ and raw+ (bare bytes) change that, as in sub+tcp://127.0.0.1:5555. A TNC or a
-serial radio is kiss+tcp://HOST:PORT or kiss+serial:///dev/ttyUSB0?baud=57600."""
-
-
-class _Duration(click.ParamType):
-    name = "duration"
-
-    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> float:
-        duration = float(click.FLOAT.convert(value, param, ctx))
-        if not 0 <= duration <= 1e9:
-            self.fail(f"must be from 0 to 1e9, not {value}", param, ctx)
-        return duration
-
-
-class _Idle(_Duration):
-    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
-        return "auto" if str(value).strip().lower() == "auto" else super().convert(value, param, ctx)
-
-
-DURATION, IDLE = _Duration(), _Idle()
-
-key_option = click.option(
-    "--key",
-    type=click.Path(readable=False),
-    metavar="FILE",
-    callback=lambda ctx, param, path: path if path != "" else param.type.fail("must name a file", param, ctx),
-    help="Authenticate and encrypt with the key in this file, from `streamfec keygen`. Both ends need it.",
-)
-
-_report_flags = together(
-    click.option(
-        "--stats",
-        "interval",
-        type=DURATION,
-        default=5,
-        metavar="SECONDS",
-        help="Time between lines of statistics on standard error; 0 for none.",
-    ),
-    click.option(
-        "--json-lines",
-        type=click.Path(dir_okay=False, readable=False, allow_dash=True),
-        metavar="FILE",
-        help="Add all the counters to this file as a line of JSON, each time; - is standard output.",
-    ),
-    json_option,
-)
-
-
-class Reporting(NamedTuple):
-    interval: float
-    json_lines: str | None
-    as_json: bool
-
-
-def report_options(command: Command) -> Command:
-    """Add the options to a command, which gets them as one argument, `reporting: Reporting`."""
-
-    @functools.wraps(command)
-    def with_reporting(*args: Any, **kwargs: Any) -> Any:
-        reporting = Reporting(*(kwargs.pop(name) for name in Reporting._fields))
-        return command(*args, reporting=reporting, **kwargs)
-
-    return _report_flags(with_reporting)
-
-
-def address_options(listen: str, to: str, defaults: tuple[str, str] | None = None) -> Decorator:
-    """--listen and --to, each of which may be repeated."""
-    helps = {"--listen": f"{listen} Repeat it to merge several.", "--to": f"{to} Repeat it to send to all."}
-    settings: list[dict[str, Any]] = [{"default": [each]} for each in defaults or ()] or [
-        {"required": True}
-    ] * 2
-    return together(
-        *(
-            click.option(flag, multiple=True, metavar="ADDRESS", help=text, **setting)
-            for (flag, text), setting in zip(helps.items(), settings, strict=True)
-        )
-    )
-
-
-def check_mode(
-    adaptive: bool, *, needed: dict[str, Any], only: dict[str, Any], never: dict[str, Any]
-) -> None:
-    """Check the options that --adaptive needs, that go only with it, and that never do."""
-    for name, value in (never if adaptive else only).items():
-        if value is not None:
-            rule = "does not go with --adaptive, which chooses the code" if adaptive else "needs --adaptive"
-            raise click.UsageError(f"--{name.removesuffix('_file').replace('_', '-')} {rule}")
-    for name, value in needed.items():
-        if adaptive and value is None:
-            raise click.UsageError(f"--adaptive needs --{name}")
 
 
 def serve(

@@ -8,10 +8,14 @@ Input may be `Annotated`: a packet's metadata goes to its frames, and a frame's 
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import Any, Protocol
+from typing import TYPE_CHECKING, Any, Protocol
 
 from gr_streamfec._log import LimitedLog
 from gr_streamfec.link.packet import Packet
+
+if TYPE_CHECKING:
+    from gr_streamfec.link.either import EitherDecoder
+    from gr_streamfec.link.timed.receive.decoder import TimedDecoder
 
 
 class Sender(Protocol):
@@ -111,9 +115,13 @@ class SendingEnd:
 
 
 class ReceivingEnd:
-    """Frames in, packets out. After each call, the driver may ask for `losses` and for a `report`."""
+    """Frames in, packets out. After each call, the driver may ask for `losses` and for a `report`.
 
-    def __init__(self, decoder: Receiver) -> None:
+    `timed` is the decoder under any key, if it takes timed frames.
+    """
+
+    def __init__(self, decoder: Receiver, timed: TimedDecoder | EitherDecoder | None = None) -> None:
+        self.timed = timed
         self._decoder = decoder
 
     @property

@@ -5,15 +5,11 @@ from __future__ import annotations
 from typing import Any
 
 from gr_streamfec._log import LimitedLog
-from gr_streamfec.link.either import EitherDecoder
 from gr_streamfec.link.ends import ReceivingEnd, SendingEnd
 from gr_streamfec.link.packet import Packet
 from gr_streamfec.link.sealing import looks_keyed
-from gr_streamfec.link.timed.receive.decoder import TimedDecoder
 from gr_streamfec.net.endpoint import Sink
 from gr_streamfec.net.pump import Stage
-
-TAIL = 0.5  # seconds that a stop may take to protect the last packets
 
 _RENAMED = {"payload_bytes": "bytes", "refused": "oversize"}  # the command's own names for counters
 _MAX_CREDIT = 1 << 16  # bytes
@@ -52,20 +48,13 @@ class SendingStage(Stage):
 class ReceivingStage(Stage):
     """Reports go to `reports`. One that finds no taker is dropped, since the next says more.
 
-    `timed` is the end's decoder, if it takes timed frames. Without `reports`, and if `answer` allows it, a
-    timed link's reports are replies: they go to where its good frames come from, and never add up to more
-    bytes than those did.
+    Without `reports`, and if `answer` allows it, a timed link's reports are replies: they go to where its
+    good frames come from, and never add up to more bytes than those did.
     """
 
-    def __init__(
-        self,
-        end: ReceivingEnd,
-        reports: Sink | None = None,
-        timed: TimedDecoder | EitherDecoder | None = None,
-        answer: bool = True,
-    ) -> None:
+    def __init__(self, end: ReceivingEnd, reports: Sink | None = None, answer: bool = True) -> None:
         super().__init__()
-        self._end, self._reports, self._timed, self._answer = end, reports, timed, answer
+        self._end, self._reports, self._timed, self._answer = end, reports, end.timed, answer
         self._credit = self._received = 0
         self._delivered = False
         self._log = LimitedLog(interval=60)

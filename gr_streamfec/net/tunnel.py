@@ -15,12 +15,12 @@ from typing import Any
 
 from gr_streamfec.link.envelope import Envelope
 from gr_streamfec.link.packet import Packet
-from gr_streamfec.link.tunnel.duplex import Duplex, Settings
+from gr_streamfec.link.spec import TAIL, TimedSpec
+from gr_streamfec.link.tunnel.duplex import Duplex
 from gr_streamfec.link.tunnel.messages import SHORT_LABELS
 from gr_streamfec.net.endpoint import Arrival, Source
 from gr_streamfec.net.loop import Loop
 from gr_streamfec.net.outlet import Outlet, Staleness
-from gr_streamfec.net.stages import TAIL
 
 MAX_FLOWS = 256  # of one client
 SWEEP = 0.5  # seconds between looks for what is idle
@@ -42,11 +42,11 @@ class Peer:
 
 
 class Tunnel(Loop):
-    def __init__(self, settings: Settings) -> None:
+    def __init__(self, settings: TimedSpec) -> None:
         super().__init__()
         self._settings = settings
         self._staleness = Staleness(settings.latency)
-        self._envelope = Envelope(settings.sending.inner) or None
+        self._envelope = Envelope(settings.inner) or None
         self._counts: Counter[str] = Counter()  # with those of all that has been closed
         self._dues: dict[Peer, float] = {}
         self._waiting: set[Outlet] = set()

@@ -10,8 +10,9 @@ from operator import itemgetter
 from typing import Any
 
 from gr_streamfec.link.sealing import Opener, Role, Sealer
+from gr_streamfec.link.spec import TimedSpec
 from gr_streamfec.link.tunnel import messages
-from gr_streamfec.link.tunnel.duplex import Duplex, Settings
+from gr_streamfec.link.tunnel.duplex import Duplex
 from gr_streamfec.link.tunnel.greeter import Greeter
 from gr_streamfec.net.endpoint import Arrival, Sink, Source
 from gr_streamfec.net.loop import SLOW_PERIOD
@@ -24,7 +25,7 @@ _SENDER = itemgetter(2)
 class TunnelClient(Tunnel):
     """Applications send to `listen`, and each gets its own replies. `link` leads to the server."""
 
-    def __init__(self, listen: Source, link: Sink, settings: Settings) -> None:
+    def __init__(self, listen: Source, link: Sink, settings: TimedSpec) -> None:
         super().__init__(settings)
         if (back := link.way_back()) is None:
             raise ValueError(f"a tunnel's peer must be one host, and {link.address} is a group")

@@ -18,10 +18,11 @@ from typing import Any
 from gr_streamfec._log import LimitedLog
 from gr_streamfec.link import sealing
 from gr_streamfec.link.sealing import Opener, Role, Sealer
+from gr_streamfec.link.spec import TimedSpec
 from gr_streamfec.link.timed import wire as timed
 from gr_streamfec.link.tunnel import messages
 from gr_streamfec.link.tunnel.admission import Cookies, Lobby, Waiting
-from gr_streamfec.link.tunnel.duplex import Duplex, Settings
+from gr_streamfec.link.tunnel.duplex import Duplex
 from gr_streamfec.link.tunnel.greeter import FORGET_AFTER, KEEPALIVE
 from gr_streamfec.link.tunnel.messages import Kind
 from gr_streamfec.net.endpoint import Arrival, Source
@@ -51,7 +52,7 @@ class TunnelServer(Tunnel):
         self,
         link: Source,
         dial: Callable[[], Udp],
-        settings: Settings,
+        settings: TimedSpec,
         max_clients: int = MAX_CLIENTS,
         forget_after: float = FORGET_AFTER,
     ) -> None:

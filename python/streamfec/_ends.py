@@ -5,16 +5,15 @@ from __future__ import annotations
 import math
 import os
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import pmt
 
-from gr_streamfec import Code, Decoder, Encoder
+from gr_streamfec import Code, Decoder
 from gr_streamfec.link.ends import ReceivingEnd, SendingEnd
-from gr_streamfec.link.keyed import Keying
 from gr_streamfec.link.packet import Packet, annotate, metadata_of
-from gr_streamfec.link.slots.timers import ClockedDecoder
+from gr_streamfec.link.spec import SlotSendingEnd, SlotSpec
 from gr_streamfec.link.stats import summary_note
 from gr_streamfec.loss.recorder import Recorder
 
@@ -155,18 +154,11 @@ def code_list(code: Codes) -> list[Code]:
     return codes  # type: ignore[return-value]
 
 
-def receiving_end(
-    make: Callable[..., Decoder],
-    timeout: float | None,
-    reorder_wait: float,
-    trace: FilePath,
-    keying: Keying | None = None,
-) -> tuple[Decoder, ReceivingEnd, Recorder]:
-    """The decoder that `make` returns, an end around it, and the recorder of its trace."""
+def receiving_end(spec: SlotSpec, trace: FilePath) -> tuple[Decoder, ReceivingEnd, Recorder]:
+    """A slot link's decoder, the end around it, and the recorder of its trace."""
     recorder = Recorder()
-    decoder = make(on_slots=recorder.write if trace else None)
-    clocked = ClockedDecoder(decoder, timeout, reorder_wait)
-    end = ReceivingEnd(keying.receiver(clocked) if keying else clocked)
+    decoder = spec.decoder(recorder.write if trace else None)
+    end = spec.receiving_end(decoder)
     recorder.open(trace)  # last, so that a wrong argument leaves an earlier recording as it was
     return decoder, end, recorder
 
@@ -174,17 +166,14 @@ def receiving_end(
 class CodePort:
     """Changes a block's code, from a call or from an index on its `code` port."""
 
-    def __init__(
-        self, block: Block, encoder: Encoder, codes: list[Code], keying: Keying | None = None
-    ) -> None:
-        self._block, self._encoder, self._codes = block, encoder, codes
-        self._keying = keying or Keying(None)
+    def __init__(self, block: Block, end: SlotSendingEnd, codes: list[Code]) -> None:
+        self._block, self._end, self._codes = block, end, codes
         block.add_side_port("code", self._on_index)
 
     def set_code(self, code: Codes) -> None:
         codes = code_list(code)
         with self._block._lock:
-            self._encoder.set_code(self._keying.codes(codes)[0])
+            self._end.set_code(codes)
             if not isinstance(code, Code):
                 self._codes = codes
 

@@ -3,12 +3,9 @@
 from __future__ import annotations
 
 from fractions import Fraction
-from functools import partial
 
-from gr_streamfec import AdaptiveDecoder, AdaptiveEncoder, Decoder, Encoder
-from gr_streamfec.link.ends import SendingEnd
-from gr_streamfec.link.keyed import Keying
-from gr_streamfec.link.slots.timers import IDLE, REORDER_WAIT, ClockedEncoder, Idle
+from gr_streamfec.link.slots.timers import IDLE, REORDER_WAIT, Idle
+from gr_streamfec.link.spec import SlotSpec, load_key
 
 from ._block import MAX_QUEUE
 from ._ends import CodePort, Codes, EndBlock, FilePath, code_list, receiving_end
@@ -35,14 +32,18 @@ class pdu_encoder(EndBlock):
         key: FilePath = "",
         frame_size: int = 0,
     ) -> None:
-        codes, keying = code_list(code), Keying(key, frame_size or None)
-        first = keying.codes(codes)[0]
-        self._encoder = Encoder(
-            first, check=check, frame_size=keying.limit(frame_size), max_frame=keying.limit(max_frame)
-        )
-        super().__init__("pdu_encoder", SendingEnd(keying.sender(ClockedEncoder(self._encoder, idle))))
+        codes = code_list(code)
+        end = SlotSpec(
+            codes=codes,
+            idle=idle,
+            max_frame=max_frame,
+            frame_size=frame_size or None,
+            check=check,
+            key=load_key(key),
+        ).sending_end()
+        super().__init__("pdu_encoder", end)
         self._add_pdu_ports(max_queue, feeders)
-        self._code_port = CodePort(self, self._encoder, codes, keying)
+        self._code_port = CodePort(self, end, codes)
 
     def set_code(self, code: Codes) -> None:
         """Send under another code from the next packet on. Given a list, under its first."""
@@ -72,9 +73,16 @@ class pdu_decoder(EndBlock):
         feeders: int = 1,
         key: FilePath = "",
     ) -> None:
-        keying = Keying(key)
-        make = partial(Decoder, keying.codes(code_list(code)), ordered, check=check, from_start=from_start)
-        _, end, recorder = receiving_end(make, timeout, reorder_wait, trace, keying)
+        spec = SlotSpec(
+            codes=code_list(code),
+            ordered=ordered,
+            timeout=timeout,
+            reorder_wait=reorder_wait,
+            check=check,
+            from_start=from_start,
+            key=load_key(key),
+        )
+        _, end, recorder = receiving_end(spec, trace)
         super().__init__("pdu_decoder", end, recorder=recorder)
         self._add_pdu_ports(max_queue, feeders)
         self.verbose = verbose
@@ -99,11 +107,16 @@ class adaptive_encoder(EndBlock):
         feeders: int = 1,
         key: FilePath = "",
     ) -> None:
-        keying = Keying(key)
-        encoder = AdaptiveEncoder(
-            deadline, rate, min_rate=min_rate or None, max_frame=keying.limit(max_frame), check=check
+        spec = SlotSpec(
+            deadline=deadline,
+            rate=rate,
+            min_rate=min_rate or None,
+            idle=idle,
+            max_frame=max_frame,
+            check=check,
+            key=load_key(key),
         )
-        super().__init__("adaptive_encoder", SendingEnd(keying.sender(ClockedEncoder(encoder, idle))))
+        super().__init__("adaptive_encoder", spec.sending_end())
         self._add_pdu_ports(max_queue, feeders)
         self.add_feedback_port()
 
@@ -126,9 +139,16 @@ class adaptive_decoder(EndBlock):
         feeders: int = 1,
         key: FilePath = "",
     ) -> None:
-        keying = Keying(key)
-        make = partial(AdaptiveDecoder, deadline, ordered, check=check, from_start=from_start)
-        _, end, recorder = receiving_end(make, timeout, reorder_wait, trace, keying)
+        spec = SlotSpec(
+            deadline=deadline,
+            ordered=ordered,
+            timeout=timeout,
+            reorder_wait=reorder_wait,
+            check=check,
+            from_start=from_start,
+            key=load_key(key),
+        )
+        _, end, recorder = receiving_end(spec, trace)
         super().__init__("adaptive_decoder", end, recorder=recorder)
         self._add_pdu_ports(max_queue, feeders)
         self.add_feedback_port()

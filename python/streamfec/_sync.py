@@ -14,10 +14,11 @@ import pmt
 from gnuradio import gr
 from numpy.typing import NDArray
 
-from gr_streamfec import Code, Decoder, Encoder, link
+from gr_streamfec import Code, Encoder, link
 from gr_streamfec._checks import whole
 from gr_streamfec.link.slots.codebook import Codebook
 from gr_streamfec.link.slots.protection import Opener
+from gr_streamfec.link.spec import SlotSpec
 
 from ._block import MAX_QUEUE, Block, Buffers
 from ._ends import EndBlock, FilePath, receiving_end
@@ -77,7 +78,8 @@ class sync_decoder(EndBlock):
         self, code: Code, packet_size: int, *, check: bool = True, trace: FilePath = "", verbose: bool = False
     ) -> None:
         size = frame_size(code, packet_size, check)
-        self._decoder, end, recorder = receiving_end(partial(Decoder, code, False, check=check), 0, 0, trace)
+        spec = SlotSpec(codes=[code], ordered=False, check=check, timeout=0, reorder_wait=0)
+        self._decoder, end, recorder = receiving_end(spec, trace)
         packets = gr.py_io_signature(1, 2, [*vectors(packet_size), np.uint8])
         super().__init__("sync_decoder", end, vectors(size), packets, recorder)
         self.verbose = verbose

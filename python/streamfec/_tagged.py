@@ -7,7 +7,6 @@ whether it has ended. So a stock copy block stands in front: it can be asked, an
 from __future__ import annotations
 
 from collections import deque
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,10 +14,9 @@ import pmt
 from gnuradio import blocks, gr
 from numpy.typing import NDArray
 
-from gr_streamfec import Decoder, Encoder, Packet
-from gr_streamfec.link.ends import SendingEnd
-from gr_streamfec.link.slots.timers import IDLE, REORDER_WAIT, ClockedEncoder, Idle
-from gr_streamfec.link.timed import settings as timed
+from gr_streamfec import Packet
+from gr_streamfec.link.slots.timers import IDLE, REORDER_WAIT, Idle
+from gr_streamfec.link.spec import SlotSpec, TimedSpec, load_key
 from gr_streamfec.loss.recorder import Recorder
 
 from . import _pdu
@@ -174,9 +172,9 @@ class tagged_encoder(TaggedBlock):
         check: bool = True,
     ) -> None:
         codes = code_list(code)
-        encoder = Encoder(codes[0], check=check, max_frame=max_frame or None)
-        super().__init__("tagged_encoder", SendingEnd(ClockedEncoder(encoder, idle)), length_tag)
-        self._code_port = CodePort(self._core, encoder, codes)
+        end = SlotSpec(codes=codes, idle=idle, max_frame=max_frame, check=check).sending_end()
+        super().__init__("tagged_encoder", end, length_tag)
+        self._code_port = CodePort(self._core, end, codes)
         self._expose_input("code")
 
     def set_code(self, code: Codes) -> None:
@@ -200,8 +198,15 @@ class tagged_decoder(TaggedBlock):
         trace: FilePath = "",
         verbose: bool = False,
     ) -> None:
-        make = partial(Decoder, code_list(code), ordered, check=check, from_start=from_start)
-        _, end, recorder = receiving_end(make, timeout, reorder_wait, trace)
+        spec = SlotSpec(
+            codes=code_list(code),
+            ordered=ordered,
+            timeout=timeout,
+            reorder_wait=reorder_wait,
+            check=check,
+            from_start=from_start,
+        )
+        _, end, recorder = receiving_end(spec, trace)
         super().__init__("tagged_decoder", end, length_tag, recorder)
         self._core.verbose = verbose
 
@@ -222,10 +227,10 @@ class timed_tagged_encoder(TaggedBlock):
         inner: int = 0,
         key: FilePath = "",
     ) -> None:
-        given = timed.TimedSettings(
-            latency, overhead, max_frame, frame_cost, protect, bit_rate or None, inner
+        spec = TimedSpec(
+            latency, overhead, max_frame, frame_cost, protect, bit_rate or None, inner, key=load_key(key)
         )
-        super().__init__("timed_tagged_encoder", given.sending_end(key), length_tag)
+        super().__init__("timed_tagged_encoder", spec.sending_end(), length_tag)
         self._core.add_feedback_port()
         self._expose_input("feedback")
 
@@ -242,7 +247,8 @@ class timed_tagged_decoder(TaggedBlock):
         key: FilePath = "",
         verbose: bool = False,
     ) -> None:
-        super().__init__("timed_tagged_decoder", timed.receiving_end(ordered, inner, key), length_tag)
+        spec = TimedSpec(ordered=ordered, inner=inner, key=load_key(key))
+        super().__init__("timed_tagged_decoder", spec.receiving_end(), length_tag)
         self._core.add_feedback_port()
         self._expose_output("feedback")
         self._core.verbose = verbose

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from gr_streamfec.link.timed.settings import TimedSettings, receiving_end
+from gr_streamfec.link.spec import TimedSpec, load_key
 
 from ._block import MAX_QUEUE
 from ._ends import EndBlock, FilePath
@@ -29,8 +29,10 @@ class timed_encoder(EndBlock):
         max_queue: int = MAX_QUEUE,
         feeders: int = 1,
     ) -> None:
-        settings = TimedSettings(latency, overhead, max_frame, frame_cost, protect, bit_rate or None, inner)
-        super().__init__("timed_encoder", settings.sending_end(key))
+        spec = TimedSpec(
+            latency, overhead, max_frame, frame_cost, protect, bit_rate or None, inner, key=load_key(key)
+        )
+        super().__init__("timed_encoder", spec.sending_end())
         self._add_pdu_ports(max_queue, feeders)
         self.add_feedback_port()
 
@@ -52,7 +54,8 @@ class timed_decoder(EndBlock):
         max_queue: int = MAX_QUEUE,
         feeders: int = 1,
     ) -> None:
-        super().__init__("timed_decoder", receiving_end(ordered, inner, key))
+        spec = TimedSpec(ordered=ordered, inner=inner, key=load_key(key))
+        super().__init__("timed_decoder", spec.receiving_end())
         self._add_pdu_ports(max_queue, feeders)
         self.add_feedback_port()
         self.verbose = verbose

@@ -11,7 +11,7 @@ from blocks.programs import ROOT
 from gnuradio import gr, streamfec
 
 from gr_streamfec import design
-from gr_streamfec.cli.companion import platform_settings
+from gr_streamfec.cli.gnuradio.companion import platform_settings
 from gr_streamfec.codes import FAMILIES
 from gr_streamfec.loss import Link, Replay, parse_model
 

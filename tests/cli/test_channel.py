@@ -9,8 +9,8 @@ import zmq
 from click.testing import CliRunner
 
 from gr_streamfec.cli import main
-from gr_streamfec.cli.link_options import link_options
-from gr_streamfec.cli.loss_options import loss_options
+from gr_streamfec.cli.options.link import link_options
+from gr_streamfec.cli.options.loss import loss_options
 from gr_streamfec.loss import Fades, Independent, Link, Replay
 
 

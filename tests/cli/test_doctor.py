@@ -7,7 +7,7 @@ from blocks.programs import run, streamfec
 from gnuradio import gr
 
 from gr_streamfec import kernel
-from gr_streamfec.cli import environment
+from gr_streamfec.cli.gnuradio import environment
 
 
 def test_it_names_what_is_in_use_and_follows_install(tmp_path):

@@ -12,8 +12,9 @@ from click.testing import CliRunner
 
 from gr_streamfec import Code, Decoder, Encoder
 from gr_streamfec.analysis import planner, selection
-from gr_streamfec.cli import main, plan_slots
-from gr_streamfec.cli.outcomes import percent
+from gr_streamfec.cli import main
+from gr_streamfec.cli.commands.plan import slots as plan_slots
+from gr_streamfec.cli.render.text import percent
 from gr_streamfec.loss import GilbertElliott
 
 LOST = GilbertElliott(0.02, 0.25, 0.01, seed=1).sample(20_000)

@@ -6,10 +6,10 @@ import pytest
 
 from gr_streamfec.link.keys import Key
 from gr_streamfec.link.sealing import Opener, Role, Sealer
-from gr_streamfec.link.timed.settings import TimedSettings
+from gr_streamfec.link.spec import TimedSpec
 from gr_streamfec.link.tunnel import admission, messages
 from gr_streamfec.link.tunnel.admission import Cookies, Lobby, Waiting
-from gr_streamfec.link.tunnel.duplex import Duplex, Settings
+from gr_streamfec.link.tunnel.duplex import Duplex
 from gr_streamfec.link.tunnel.greeter import Greeter
 from gr_streamfec.link.tunnel.messages import Kind, greeting, parse_greeting
 
@@ -93,7 +93,7 @@ def test_a_silent_server_is_tried_every_two_seconds_and_named_once(caplog):
 
 @pytest.mark.parametrize("key", [None, Key(bytes(32))], ids=["open", "keyed"])
 def test_reports_ride_along_and_repair_both_directions_within_the_overhead(key):
-    ends = [Duplex(Settings(TimedSettings(0.12), key=key), key and Sealer(key, Role.FRAME)) for _ in range(2)]
+    ends = [Duplex(TimedSpec(0.12, key=key), key and Sealer(key, Role.FRAME)) for _ in range(2)]
     opened = Opener(key, Role.FRAME).open if key else bytes
     flight, delivered, bare, spent = defaultdict(list), [[], []], 0, 0
     for step in range(5200):

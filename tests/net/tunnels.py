@@ -6,8 +6,7 @@ import threading
 
 from net.sockets import ANY, Udp, port
 
-from gr_streamfec.link.timed.settings import TimedSettings
-from gr_streamfec.link.tunnel.duplex import Settings
+from gr_streamfec.link.spec import TimedSpec
 from gr_streamfec.net.address import Address
 from gr_streamfec.net.opening import dialler, open_sink, open_source
 from gr_streamfec.net.tunnel_client import TunnelClient
@@ -17,7 +16,7 @@ LATENCY = 0.2
 
 
 def settings(key, latency, inner):
-    return Settings(TimedSettings(latency, inner=inner), key=key)
+    return TimedSpec(latency, inner=inner, key=key)
 
 
 class Threaded:

@@ -42,14 +42,14 @@ def _blocks(case: Case, part: float, spread: bool) -> TimedOutcome:
     settings, link = case.settings, case.link
     owners, times, sizes = _pieces(case, _HEADER + _LENGTH)
     span = wire.span(settings.latency, link.jitter)  # with the same margin for timers as ours
-    most = max(1, int(_LONGEST_BLOCK / (1 + settings.overhead)))
+    most = max(1, int(_LONGEST_BLOCK / (1 + case.overhead)))
     repair_times: list[float] = []
     blocks, repair_sizes = [], []
     start, credit = 0, 0.0
     while start < len(times):
         end = min(bisect_right(times, times[start] + part * span), start + most)
         close = times[end - 1] if end - start == most else times[start] + part * span
-        credit += settings.overhead * _bytes(case, sizes[start:end]) - _HEADER * (end - start)
+        credit += case.overhead * _bytes(case, sizes[start:end]) - _HEADER * (end - start)
         width = max(sizes[start:end]) + _HEADER + _LENGTH
         count = max(0, min(int(credit // (width + settings.frame_cost)), _LONGEST_BLOCK - end + start))
         credit -= count * (width + settings.frame_cost)

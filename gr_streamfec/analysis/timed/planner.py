@@ -13,8 +13,8 @@ from gr_streamfec.analysis.tasks import Progress, run_all
 from gr_streamfec.analysis.timed import baselines
 from gr_streamfec.analysis.timed.run import Case, TimedOutcome, run_timed
 from gr_streamfec.analysis.timed.traffic import Traffic, make_traffic
+from gr_streamfec.link.spec import TimedSpec
 from gr_streamfec.link.timed.send.wants import MAX_LATENCY, PROTECTIONS
-from gr_streamfec.link.timed.settings import TimedSettings
 from gr_streamfec.loss import Link
 
 OVERHEADS = tuple(
@@ -38,7 +38,7 @@ class Comparison(NamedTuple):
 class TimedPlan:
     """`settings` have the least overhead that meets the target; or if none does, the most that helps."""
 
-    settings: TimedSettings
+    settings: TimedSpec
     met: bool
     outcomes: Comparison  # with those settings
     block_rs_overhead: float | None  # that block Reed-Solomon needs for the target, if any will do
@@ -57,8 +57,7 @@ def timed_case(
         "frame_cost": link.frame_cost,
         "bit_rate": link.bit_rate,
     }
-    chosen = TimedSettings(latency, **known | settings)
-    chosen.encoder(run=0)  # so that a wrong setting is an error here
+    chosen = TimedSpec(latency, **known | settings)
     traffic = traffic if isinstance(traffic, Traffic) else make_traffic(traffic)
     return Case(chosen, link, traffic, round_trip is not None)
 

@@ -13,8 +13,8 @@ from numpy.typing import NDArray
 
 from gr_streamfec.analysis.timed.traffic import Traffic
 from gr_streamfec.link.packet import MAX_PAYLOAD
-from gr_streamfec.link.timed.receive.decoder import TimedDecoder
-from gr_streamfec.link.timed.settings import TimedSettings
+from gr_streamfec.link.spec import TimedSpec
+from gr_streamfec.link.timed.send.wants import FILL, MAX_OVERHEAD
 from gr_streamfec.loss import Emulator, Link
 
 Marks = NDArray[np.bool_]
@@ -41,13 +41,27 @@ class TimedOutcome:
 class Case(NamedTuple):
     """With `reports`, the link carries them back, and twice its delay is the round trip."""
 
-    settings: TimedSettings
+    settings: TimedSpec
     link: Link
     traffic: Traffic
     reports: bool = False
 
     def but(self, **settings: Any) -> Case:
-        return self._replace(settings=self.settings._replace(**settings))
+        return self._replace(settings=replace(self.settings, **settings))
+
+    @property
+    def bare_bytes(self) -> int:
+        """Of the packets alone, each with a frame's cost."""
+        return int(self.traffic.sizes.sum()) + self.settings.frame_cost * len(self.traffic.sizes)
+
+    @property
+    def overhead(self) -> float:
+        """That which is allowed. To fill the link, it is what the bit rate has beyond the bare packets."""
+        settings = self.settings
+        if settings.overhead != FILL:
+            return settings.overhead
+        carried = (settings.bit_rate or 0) / 8 * (self.traffic.seconds + settings.latency)
+        return min(max(0.0, carried / max(self.bare_bytes, 1) - 1), MAX_OVERHEAD)
 
     def emulator(self) -> Emulator:
         return Emulator(replace(self.link, frame_cost=self.settings.frame_cost), start=0.0)
@@ -62,17 +76,16 @@ class Case(NamedTuple):
     def outcome(self, method: str, missed: Marks, sent: float) -> TimedOutcome:
         """`sent` is the bytes of all frames, each with its cost."""
         settings, traffic = self.settings, self.traffic
-        bare = int(traffic.sizes.sum()) + settings.frame_cost * len(missed)
-        spent, loss = sent / max(bare, 1) - 1, traffic.spoiled(missed)
+        spent, loss = sent / max(self.bare_bytes, 1) - 1, traffic.spoiled(missed)
         return TimedOutcome(
-            method, settings.latency, settings.overhead, spent, loss, float(missed.mean()), len(missed)
+            method, settings.latency, self.overhead, spent, loss, float(missed.mean()), len(missed)
         )
 
 
 def run_timed(case: Case) -> TimedOutcome:
     """Every delivered byte is checked."""
     settings, traffic, link = case.settings, case.traffic, case.emulator()
-    encoder, decoder = settings.encoder(run=0), TimedDecoder(inner=settings.inner)
+    encoder, decoder = settings.encoder(run=0), settings.decoder()
     times, sizes = [*traffic.times.tolist(), math.inf], traffic.sizes.tolist()
     noise, arrived = Random(0).randbytes(MAX_PAYLOAD + _OFFSETS), np.full(len(sizes), np.inf)
     ends: list[int] = []  # the encoder's `seq` after each packet

@@ -4,57 +4,26 @@ from __future__ import annotations
 
 import math
 from itertools import repeat
-from typing import Any, NamedTuple
+from typing import Any
 
 from gr_streamfec.link.envelope import Envelope
-from gr_streamfec.link.keys import Key
 from gr_streamfec.link.packet import Packet
-from gr_streamfec.link.sealing import OVERHEAD, Sealer
+from gr_streamfec.link.sealing import Sealer
+from gr_streamfec.link.spec import TimedSpec
 from gr_streamfec.link.timed import reports
-from gr_streamfec.link.timed.receive.decoder import TimedDecoder
-from gr_streamfec.link.timed.send.encoder import TimedEncoder
-from gr_streamfec.link.timed.send.framer import MIN_FRAME
-from gr_streamfec.link.timed.settings import TimedSettings
 
 Timed = tuple[bytes, float, Any]  # a packet or frame, when it arrived, and anything of the driver's
 Output = tuple[list[bytes], list[Packet]]  # frames to send, and packets to deliver
 
 
-class Settings(NamedTuple):
-    """Of one end of a tunnel."""
-
-    sending: TimedSettings
-    ordered: bool = True
-    key: Key | None = None
-
-    @property
-    def latency(self) -> float:
-        return self.sending.latency
-
-    def encoder(self) -> TimedEncoder:
-        """It pays for the key, the inner code and a packet's label out of its overhead."""
-        sending, sealed = self.sending, OVERHEAD if self.key else 0
-        envelope = Envelope(sending.inner)
-        if (room := envelope.room(sending.max_frame)) < MIN_FRAME + sealed:
-            raise ValueError(f"a tunnel's frames need at least {envelope.size(MIN_FRAME + sealed)} bytes")
-        # A label is in the packet, and so would earn overhead. Calling a byte of the frame's cost wrapping
-        # takes that back, and the frame's limit moves with it.
-        moved = sending._replace(frame_cost=max(0, sending.frame_cost - 1), max_frame=envelope.size(room + 1))
-        return TimedEncoder(**moved._asdict(), wrapping=sealed + 1)
-
-
 class Duplex:
     """With a `sealer`, frames leave sealed to `context`. Those that come in are already unwrapped."""
 
-    def __init__(self, settings: Settings, sealer: Sealer | None) -> None:
+    def __init__(self, spec: TimedSpec, sealer: Sealer | None) -> None:
         self.due = math.inf
         self.context = b""
-        self._encoder, self._decoder, self._sealer = (
-            settings.encoder(),
-            TimedDecoder(settings.ordered),
-            sealer,
-        )
-        self._envelope = Envelope(settings.sending.inner) or None
+        self._encoder, self._decoder = spec.tunnel_encoder(), spec.decoder(unwrapped=True)
+        self._sealer, self._envelope = sealer, Envelope(spec.inner) or None
         self._packets = self._frames = self._frame_bytes = 0
 
     @property

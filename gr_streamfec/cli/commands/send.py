@@ -1,0 +1,158 @@
+"""`streamfec send`: the sending end of a protected tunnel."""
+
+from __future__ import annotations
+
+import contextlib
+from dataclasses import replace
+from typing import Any
+
+import click
+
+from gr_streamfec._checks import code_rate
+from gr_streamfec.cli.options.codes import (
+    adaptive_options,
+    check_mode,
+    check_option,
+    chosen_code,
+    code_options,
+)
+from gr_streamfec.cli.options.common import refuse_given
+from gr_streamfec.cli.options.serving import (
+    ADDRESSES,
+    IDLE,
+    Reporting,
+    address_options,
+    key_option,
+    report_options,
+)
+from gr_streamfec.cli.options.timed import LATENCY_MS, is_timed, sending_options, timed_settings
+from gr_streamfec.cli.options.topics import Topics, heading
+from gr_streamfec.cli.serve import serve
+from gr_streamfec.codes.promise import DEFAULT_CODE
+from gr_streamfec.link.slots import timers
+from gr_streamfec.link.spec import TAIL, SlotSpec, TimedSpec, load_key
+
+_OF_BOTH_LINKS = ("max_frame", "key")
+
+
+@click.command("send", cls=Topics, epilog=ADDRESSES)
+@heading("Addresses")
+@address_options("Where packets come from.", "Where frames go.")
+@click.option(
+    "--feedback",
+    metavar="ADDRESS",
+    help="Where reports come from: for --adaptive, or a timed link whose --to has no way back.",
+)
+@heading("The timed link")
+@click.option(
+    "--latency-ms",
+    type=LATENCY_MS,
+    metavar="MS",
+    help="Use the timed link, which needs no code: the most that it may add to the path's delay.",
+)
+@sending_options
+@heading("Frames of either link")
+@click.option(
+    "--mtu",
+    "max_frame",
+    type=click.IntRange(min=1),
+    metavar="BYTES",
+    help="Largest frame to send. A packet too large for one is split, and the receiver rejoins it. "
+    "[default with --latency-ms: 1472]",
+)
+@key_option
+@heading("A slot link")
+@code_options
+@click.option(
+    "--frame-size",
+    type=click.IntRange(1, 65507),
+    metavar="BYTES",
+    help="Make every frame exactly this long, for a link that would pad it. The receiver needs no option.",
+)
+@click.option(
+    "--idle",
+    type=IDLE,
+    default=1000 * timers.IDLE,
+    metavar="MS|auto",
+    help="Time without a packet before each filler. auto follows the traffic; 0 sends none until the end.",
+)
+@check_option
+@adaptive_options
+@report_options
+def command(
+    listen: tuple[str, ...], to: tuple[str, ...], feedback: str | None, reporting: Reporting, **options: Any
+) -> None:
+    """Protect UDP or ZeroMQ packets and send them as frames.
+
+    \b
+      streamfec send --latency-ms 120 --listen udp://:7000 --to udp://192.0.2.2:7001
+
+    `streamfec receive`, or a decoder block, restores them. Without --key, frames are neither authenticated
+    nor encrypted. On SIGINT or SIGTERM, the last packets are protected before the command ends.
+
+    --latency-ms gives the timed link, for any traffic. Otherwise it is a slot link, and with no code named
+    that is --deadline 12 --burst 5 --isolated 2.
+    """
+    from gr_streamfec.net.address import Address, parse_ends
+    from gr_streamfec.net.opening import open_ends, open_source
+    from gr_streamfec.net.pump import Pump
+    from gr_streamfec.net.stages import SendingStage
+    from gr_streamfec.net.udp import MAX_DATAGRAM
+
+    ends = parse_ends(listen, to)
+    back = None if feedback is None else Address.parse(feedback, incoming=True)
+    timed = bool(options["latency_ms"])
+    if any(end.scheme == "udp" for end in ends[1]):
+        longest = options["max_frame"] or (TimedSpec.max_frame if timed else MAX_DATAGRAM)
+        options["max_frame"] = min(longest, MAX_DATAGRAM)
+    slot_options = {
+        name: value for name, value in options.items() if name in _OF_BOTH_LINKS or not is_timed(name)
+    }
+    if timed:
+        refuse_given(
+            slot_options.keys() - _OF_BOTH_LINKS, "is for a slot link, and does not go with --latency-ms"
+        )
+        spec = TimedSpec(**timed_settings(options))
+        stage, about, repairs = SendingStage(spec.sending_end(), spec.latency), str(spec), "repairs"
+    else:
+        refuse_given(options.keys() - slot_options.keys(), "needs --latency-ms")
+        slots, about = _slot_spec(feedback, **slot_options)
+        stage, repairs = SendingStage(slots.sending_end(TAIL)), "fillers"
+        about += f", {slots.key}" if slots.key else ""
+    with contextlib.ExitStack() as opened:
+        reports = opened.enter_context(open_source(back)) if back else None
+        about += f", with reports from {reports.address}" if reports else ""
+        sources, sinks = open_ends(opened, *ends)
+        serve(Pump(sources, stage, sinks, reports), about, ("packets", "frames", repairs), reporting)
+
+
+def _slot_spec(
+    feedback: str | None,
+    *,
+    max_frame: int | None,
+    key: str | None,
+    deadline: int | None,
+    frame_size: int | None,
+    idle: timers.Idle,
+    check: bool,
+    adaptive: bool,
+    rate: str | None,
+    min_rate: str | None,
+    **naming: Any,
+) -> tuple[SlotSpec, str]:
+    """The link, and what to say of it."""
+    check_mode(
+        adaptive,
+        needed={"deadline": deadline, "rate": rate},
+        only={"rate": rate, "min_rate": min_rate, "feedback": feedback},
+        never={**naming, "frame_size": frame_size},
+    )
+    idle = idle if idle == "auto" else idle / 1000
+    spec = SlotSpec(max_frame=max_frame, frame_size=frame_size, idle=idle, check=check, key=load_key(key))
+    if not adaptive:
+        code = chosen_code(deadline=deadline, **naming, default=DEFAULT_CODE)
+        return replace(spec, codes=[code]), f"deadline {code.deadline}, rate {code.rate}"
+    assert deadline is not None
+    budget, lowest = code_rate("--rate", rate), code_rate("--min-rate", min_rate) if min_rate else None
+    about = f"adaptive at rate {rate}" + ", with no --feedback and so with one code" * (feedback is None)
+    return replace(spec, deadline=deadline, rate=budget, min_rate=lowest), about

@@ -1,0 +1,72 @@
+"""`streamfec simulate` for the timed link."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+import click
+
+from gr_streamfec.analysis import plots
+from gr_streamfec.analysis.timed import plots as timed_plots
+from gr_streamfec.analysis.timed.planner import compare
+from gr_streamfec.analysis.timed.run import Case
+from gr_streamfec.cli.options.cases import chosen_case
+from gr_streamfec.cli.options.common import refuse_given
+from gr_streamfec.cli.render import comparisons, outcomes
+from gr_streamfec.cli.render.progress import progress
+from gr_streamfec.cli.render.text import print_json
+from gr_streamfec.cli.workers import cores, pool_of
+from gr_streamfec.loss import Link
+
+
+def run(
+    link: Link,
+    *,
+    overhead: float,
+    max_frame: int | None,
+    sweep: tuple[str, list[float]] | None,
+    jobs: int | None,
+    csv_file: str | None,
+    plot_file: str | None,
+    as_json: bool,
+    **options: Any,
+) -> None:
+    case = chosen_case(link, max_frame, options)[0].but(overhead=overhead)
+    refuse_given(options, "is for slot codes, and does not go with --latency-ms")
+    if plot_file and not sweep:
+        raise click.UsageError("with --latency-ms, --plot needs a --sweep, such as overhead=10%:100%:10")
+    cases = [_varied(case, sweep[0], value) for value in sweep[1]] if sweep else [case]
+    with pool_of(jobs or cores()) as pool, progress("Simulating") as report:
+        rows = compare(cases, pool, report)
+    labels = [{"parameter": sweep[0], "value": value} for value in sweep[1]] if sweep else [{}]
+    if as_json:
+        listed = [comparisons.record(row) | label for row, label in zip(rows, labels, strict=True)]
+        print_json({**listed[0], "results": listed})
+    else:
+        comparisons.print_comparisons(case, rows, sweep)
+        if case.settings.protect == "auto" and not any(each.reports for each in cases):
+            click.echo("\nWith no back channel, auto cannot learn the link. `plan` finds the best --protect.")
+    if csv_file:
+        records = [each.as_dict() | label for row, label in zip(rows, labels, strict=True) for each in row]
+        outcomes.write_records(csv_file, records)
+    if plot_file and sweep:
+        plots.save(timed_plots.sweep(rows, *sweep, case.traffic.pictures), plot_file)
+
+
+def _varied(case: Case, name: str, value: float) -> Case:
+    """A name is that of an option, or of a parameter of the outages or else of the loss."""
+    link, option = case.link, name.replace("_", "-")
+    if option in ("overhead", "latency-ms"):
+        return case.but(overhead=value) if option == "overhead" else case.but(latency=value / 1000)
+    if option == "round-trip-ms":
+        return case._replace(link=replace(link, delay=value / 2000), reports=True)
+    if option == "jitter-ms":
+        return case._replace(link=replace(link, jitter=value / 1000))
+    if link.outages and hasattr(link.outages, name):
+        return case._replace(link=replace(link, outages=link.outages.with_parameter(name, value)))
+    if link.loss and hasattr(link.loss, name):
+        return case._replace(link=replace(link, loss=link.loss.with_parameter(name, value)))
+    raise click.UsageError(
+        f"--sweep takes overhead, latency-ms, round-trip-ms, jitter-ms or a model's parameter, not {name!r}"
+    )

@@ -1,0 +1,126 @@
+"""`streamfec tunnel`: the timed link in both directions."""
+
+from __future__ import annotations
+
+import contextlib
+import logging
+from functools import partial
+from typing import Any
+
+import click
+
+from gr_streamfec.cli.options.serving import Reporting, key_option, ordered_option, report_options
+from gr_streamfec.cli.options.timed import LATENCY_MS, is_timed, sending_options, timed_settings
+from gr_streamfec.cli.options.topics import Topics, heading
+from gr_streamfec.cli.serve import serve
+from gr_streamfec.link.spec import TimedSpec
+
+_ADDRESSES = """An ADDRESS is udp://HOST:PORT. For --serve and --peer it can also be a TNC or a serial radio:
+kiss+tcp://HOST:PORT or kiss+serial:///dev/ttyUSB0?baud=57600."""
+_FORMS = "a server takes --serve and --to, and a client takes --listen and --peer"
+_COUNTERS = ("sent_packets", "delivered", "recovered", "unrecovered")
+_OPEN_TO_ALL = (
+    "warning: there is no --key, so anyone who can reach %s can send to %s through it, and anyone on the "
+    "path can read and change the traffic. `streamfec keygen` makes a key."
+)
+
+
+def _once(ctx: click.Context, param: click.Parameter, given: tuple[str, ...]) -> str | None:
+    if len(given) > 1:
+        raise click.UsageError(f"a tunnel takes --{param.name} once; run one tunnel for each")
+    return given[0] if given else None
+
+
+_address_option = partial(click.option, multiple=True, callback=_once, metavar="ADDRESS")
+
+
+@click.command("tunnel", cls=Topics, epilog=_ADDRESSES)
+@heading("Addresses")
+@_address_option("--serve", help="Be a server: where clients reach it. Say udp://0.0.0.0:PORT for anywhere.")
+@_address_option("--to", help="With --serve: the service that clients' packets go to.")
+@_address_option("--listen", help="Be a client: where applications send their packets.")
+@_address_option("--peer", help="With --listen: the server.")
+@heading("The timed link")
+@click.option(
+    "--latency-ms",
+    type=LATENCY_MS,
+    default=120,
+    metavar="MS",
+    help="The most that this end's sending may add to the path's delay.",
+)
+@sending_options
+@click.option(
+    "--mtu",
+    "max_frame",
+    type=click.IntRange(1, 65507),
+    default=1472,
+    metavar="BYTES",
+    help="Largest frame to send. A packet too large for one is split, and the other end rejoins it.",
+)
+@key_option
+@ordered_option
+@heading("A server's limits")
+@click.option(
+    "--max-clients",
+    type=click.IntRange(1, 1024),
+    metavar="N",
+    help="More at once are refused.  [default: 64]",
+)
+@click.option(
+    "--forget-after",
+    type=click.IntRange(1, 1_000_000),
+    metavar="SECONDS",
+    help="When to forget a silent client or application.  [default: 120]",
+)
+@report_options
+def command(
+    listen: str | None, peer: str | None, to: str | None, reporting: Reporting, **options: Any
+) -> None:
+    """Carry UDP both ways over one port, with a deadline.
+
+    \b
+      streamfec tunnel --serve udp://0.0.0.0:7002 --to udp://:51820 --key link.key
+      streamfec tunnel --listen udp://:7000 --peer udp://192.0.2.2:7002 --key link.key
+
+    What an application sends to a client's --listen comes out of the server towards --to, and replies go back
+    to that application. Each end's options are for what it sends, so give both the same.
+    """
+    from gr_streamfec.net.address import parse_ends
+    from gr_streamfec.net.opening import dialler, open_sink, open_source
+    from gr_streamfec.net.tunnel import Tunnel
+    from gr_streamfec.net.tunnel_client import TunnelClient
+    from gr_streamfec.net.tunnel_server import TunnelServer
+    from gr_streamfec.net.udp import Udp
+
+    served = options.pop("serve")
+    limits = {name: value for name, value in options.items() if value and not is_timed(name)}
+    near, far, *others = (served, to, listen, peer) if served else (listen, peer, to, *limits)
+    if not (near and far) or any(others):
+        raise click.UsageError(_FORMS + ". --max-clients and --forget-after are the server's" * bool(limits))
+    (source,), (sink,) = parse_ends([near], [far])
+    link, application = (source, sink) if served else (sink, source)
+    if application.scheme != "udp" or link.zeromq:
+        raise click.UsageError(f"a tunnel cannot use {link if link.zeromq else application}. {_ADDRESSES}")
+
+    spec = TimedSpec(**timed_settings(options))
+    tunnel: Tunnel
+    with contextlib.ExitStack() as opened:
+        inlet = opened.enter_context(open_source(source))
+        if served:
+            _allow_more_sockets()
+            tunnel = TunnelServer(inlet, dialler(sink), spec, **limits)
+        else:
+            tunnel = TunnelClient(inlet, opened.enter_context(open_sink(sink)), spec)
+        if served and not spec.key and isinstance(inlet, Udp) and not inlet.host.is_loopback:
+            logging.getLogger("gr_streamfec").warning(_OPEN_TO_ALL, inlet.address, sink)
+        about = f"{'server' if served else 'client'}, {spec}"
+        serve(tunnel, about, ("clients" if served else "connected", *_COUNTERS), reporting)
+
+
+def _allow_more_sockets() -> None:
+    """Each flow has one, and the usual limit of 1,024 is only a default."""
+    with contextlib.suppress(ImportError, ValueError, OSError):
+        import resource
+
+        most = resource.getrlimit(resource.RLIMIT_NOFILE)[1]
+        resource.setrlimit(resource.RLIMIT_NOFILE, (most, most))

@@ -1,0 +1,1 @@
+"""Finding GNU Radio, and setting it up for our blocks."""

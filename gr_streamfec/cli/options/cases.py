@@ -1,0 +1,79 @@
+"""The options that give `simulate` and `plan` a timed link to run."""
+
+from __future__ import annotations
+
+import dataclasses
+from typing import TYPE_CHECKING, Any
+
+import click
+from click.core import ParameterSource
+
+from gr_streamfec.cli.options.common import together
+from gr_streamfec.cli.options.timed import LATENCY_MS, inner_option, protect_option
+
+if TYPE_CHECKING:
+    from gr_streamfec.analysis.timed.run import Case
+    from gr_streamfec.loss import Link
+
+case_options = together(
+    click.option(
+        "--latency-ms",
+        type=LATENCY_MS,
+        metavar="MS",
+        help="Run the timed link, with this latency, in place of a slot code.",
+    ),
+    click.option(
+        "--traffic",
+        metavar="NAME|FILE",
+        help="For the timed link: voice, video, telemetry, steady, mixed, video:BIT_RATE, BYTESxRATE, a "
+        "capture, or a table of times and sizes.",
+    ),
+    click.option("--pictures", is_flag=True, help="Count a file's bunches of packets, as for video."),
+    click.option(
+        "--round-trip-ms",
+        type=click.FloatRange(0, 3_600_000),
+        metavar="MS",
+        help="The link carries reports back, with this round trip.  [default: no back channel]",
+    ),
+    click.option(
+        "--seconds",
+        type=click.FloatRange(0, 1e6, min_open=True),
+        metavar="S",
+        help="Of traffic.  [default: all of a file; else enough for the link, or for 60,000 packets]",
+    ),
+    protect_option,
+    inner_option,
+)
+CASE_NAMES = ("latency_ms", "traffic", "pictures", "round_trip_ms", "seconds", "protect", "inner")
+TIMED_ONLY = (*CASE_NAMES, "outages", "interval_ms", "jitter_ms", "bit_rate", "queue_ms", "frame_cost")
+
+_PACKETS = 60_000  # of named traffic, by default
+_LONGEST = 1200  # seconds of it, unless the latency is long
+
+
+def chosen_case(link: Link, max_frame: int | None, given: dict[str, Any]) -> tuple[Case, dict[str, Any]]:
+    """Take the values of `case_options` out of a command's arguments. Also returns the settings given."""
+    from gr_streamfec.analysis.timed.planner import timed_case
+    from gr_streamfec.analysis.timed.traffic import make_traffic
+    from gr_streamfec.loss import Replay
+
+    latency_ms, name, pictures, round_trip_ms, seconds, protect, inner = map(given.pop, CASE_NAMES)
+    if name is None:
+        raise click.UsageError("--latency-ms needs --traffic: voice, video, telemetry, or a file")
+    if isinstance(link.loss, Replay):
+        if link.outages or not link.loss.interval:
+            raise click.UsageError("on a timed link a trace is played in time: give its --interval-ms")
+        link = dataclasses.replace(link, loss=None, outages=link.loss, interval=link.loss.interval)
+    if not (link.loss or link.in_time):
+        raise click.UsageError("name a link: --outages MODEL, --loss MODEL or --trace FILE")
+    traffic = make_traffic(name, seconds or 2, link.seed)
+    if seconds is None:
+        whole = len(link.outages.lost) * link.interval if isinstance(link.outages, Replay) else None
+        enough = min(_PACKETS * 2 / len(traffic.times), whole or max(_LONGEST, latency_ms))
+        traffic = make_traffic(name, None if traffic.from_file else enough, link.seed)
+    traffic = dataclasses.replace(traffic, pictures=pictures or traffic.pictures)
+    settings = {"inner": inner} | ({} if max_frame is None else {"max_frame": max_frame})
+    if click.get_current_context().get_parameter_source("protect") is ParameterSource.COMMANDLINE:
+        settings["protect"] = protect
+    round_trip = None if round_trip_ms is None else round_trip_ms / 1000
+    return timed_case(link, traffic, latency_ms / 1000, round_trip, **settings), settings

@@ -1,0 +1,49 @@
+"""Options that commands of every kind share."""
+
+from __future__ import annotations
+
+import functools
+import os
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import click
+from click.core import ParameterSource
+
+Command = Callable[..., Any]
+Decorator = Callable[[Command], Command]
+
+OUTPUT_FILE = click.Path(dir_okay=False, readable=False)
+payload_option = click.option(
+    "--payload", type=click.IntRange(0, 65535), default=1200, metavar="BYTES", help="The longest packet."
+)
+jobs_option = click.option(
+    "--jobs", type=click.IntRange(1, 1024), metavar="N", help="Processes.  [default: every core]"
+)
+json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON object and nothing else.")
+
+
+def together(*options: Decorator) -> Decorator:
+    """One decorator that adds all of `options`, in the order given."""
+    return lambda command: functools.reduce(lambda inner, option: option(inner), reversed(options), command)
+
+
+def refuse_overwriting(*outputs: str | None) -> None:
+    """Before any long work: each output must have a folder, and be neither an input nor another output."""
+    given = click.get_current_context().params
+    taken = [path for path in (given.get("trace"), *given.get("code_files", ())) if path]
+    for path in filter(None, outputs):
+        real = os.path.realpath(path)
+        if not os.path.isdir(os.path.dirname(real)) and not os.path.exists(path):
+            raise click.UsageError(f"cannot write {click.format_filename(path)}: its folder does not exist")
+        if any(os.path.realpath(other) == real for other in taken):
+            raise click.UsageError(f"{click.format_filename(path)} is named twice, and would be overwritten")
+        taken.append(path)
+
+
+def refuse_given(names: Iterable[str], why: str) -> None:
+    """Refuse the first of the running command's parameters, among those named, that the user gave."""
+    context, wanted = click.get_current_context(), set(names)
+    for param in context.command.params:
+        if param.name in wanted and context.get_parameter_source(param.name) is ParameterSource.COMMANDLINE:
+            raise click.UsageError(f"{'/'.join(param.opts + param.secondary_opts)} {why}")

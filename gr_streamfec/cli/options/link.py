@@ -1,0 +1,128 @@
+"""The options that describe a link in time."""
+
+from __future__ import annotations
+
+import functools
+from typing import Any
+
+import click
+
+from gr_streamfec.cli.options.common import Command, Decorator, together
+from gr_streamfec.cli.options.loss import chosen_loss, loss_flags
+from gr_streamfec.cli.options.topics import heading
+
+_MILLISECONDS = click.FloatRange(0, 3_600_000)
+_PREFIXES = {"k": 1e3, "K": 1e3, "M": 1e6, "G": 1e9}
+
+
+class _BitRate(click.ParamType):
+    name = "bit rate"
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> float:
+        text = str(value).strip()
+        try:
+            rate = float(text[:-1]) * _PREFIXES[text[-1]] if text[-1:] in _PREFIXES else float(text)
+        except ValueError:
+            rate = 0
+        if not 1 <= rate <= 1e12:
+            self.fail(f"must be bits a second, such as 4800, 250k or 2.5M, not {value!r}", param, ctx)
+        return rate
+
+
+BIT_RATE = _BitRate()
+frame_cost_option = click.option(
+    "--frame-cost",
+    type=click.IntRange(0, 65535),
+    default=28,
+    metavar="BYTES",
+    help="What the link adds to each frame: 28 for UDP over IPv4, 48 over IPv6, 40 for the GMSK modem.",
+)
+
+
+def _interval(ctx: click.Context, param: click.Parameter, text: str | None) -> float | str | None:
+    return (
+        text if text in (None, "auto") else float(click.FloatRange(0.01, 3_600_000).convert(text, param, ctx))
+    )
+
+
+_options = together(
+    loss_flags,
+    heading("The link in time"),
+    click.option(
+        "--outages",
+        metavar="MODEL",
+        help="When the link is down, both ways: a loss model with a slot for each --interval-ms. "
+        "fades:30,80,1000 is 30 to 80 ms about once a second. --loss applies besides.",
+    ),
+    click.option(
+        "--interval-ms",
+        callback=_interval,
+        metavar="MS|auto",
+        help="The time that a slot of --outages stands for (1 if not given). It makes a --trace the outages; "
+        "auto is the interval that the trace's times show. A probe's recording is played in time without it.",
+    ),
+    click.option(
+        "--jitter-ms",
+        type=_MILLISECONDS,
+        default=0,
+        metavar="MS",
+        help="Up to this much more delay, at random. Frames may overtake each other.",
+    ),
+    click.option("--bit-rate", type=BIT_RATE, metavar="BIT/S", help="Capacity each way, as 4800 or 2.5M."),
+    click.option(
+        "--queue-ms",
+        type=_MILLISECONDS,
+        default=1000,
+        metavar="MS",
+        help="With --bit-rate: a frame that would wait longer is dropped.",
+    ),
+    frame_cost_option,
+)
+_delay_option = click.option(
+    "--delay-ms", type=_MILLISECONDS, default=0, metavar="MS", help="Delay each way."
+)
+_mtu_option = click.option(
+    "--mtu", type=click.IntRange(min=1), metavar="BYTES", help="The link drops a longer frame."
+)
+
+
+def link_options(*, simulated: bool = False) -> Decorator:
+    """Add the options, and those of `loss_options`, to a command, which gets one argument, `link: Link`.
+
+    `link.loss` is what `loss_options` would give, and `link.in_time` says whether there is more to it. A
+    `simulated` link has neither --mtu nor --delay-ms, which its command names in its own way.
+    """
+
+    def decorate(command: Command) -> Command:
+        @functools.wraps(command)
+        def with_link(*args: Any, outages: str | None, interval_ms: Any, **kwargs: Any) -> Any:
+            from gr_streamfec.loss import Link, parse_model
+
+            seed, down = kwargs["seed"], None
+            if outages is not None:
+                down = parse_model(outages, seed)
+            elif interval_ms is not None:
+                if kwargs["trace"] is None:
+                    raise click.UsageError("--interval-ms needs --outages MODEL or --trace FILE")
+                spec, kwargs["loss"] = kwargs["loss"], None
+                down = chosen_loss(kwargs)
+                kwargs |= {"loss": spec, "seed": seed, "trace": None}
+            if interval_ms == "auto":
+                if not (own := getattr(down, "interval", None)):
+                    raise click.UsageError("--interval-ms auto needs a --trace that has times")
+                interval_ms = 1000 * own
+            link = Link(
+                loss=chosen_loss(kwargs),
+                outages=down,
+                interval=(interval_ms or 1) / 1000,
+                **{name: kwargs.pop(f"{name}_ms", 0) / 1000 for name in ("delay", "jitter", "queue")},
+                bit_rate=kwargs.pop("bit_rate"),
+                frame_cost=kwargs.pop("frame_cost"),
+                mtu=kwargs.pop("mtu", None),
+                seed=seed,
+            )
+            return command(*args, link=link, **kwargs)
+
+        return _options(with_link if simulated else _delay_option(_mtu_option(with_link)))
+
+    return decorate

@@ -1,0 +1,1 @@
+"""Results and statistics, for people and for programs."""

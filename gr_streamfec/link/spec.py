@@ -1,0 +1,176 @@
+"""A link's settings as one value, and the only place where its ends, its key and its inner code are joined.
+
+The commands, the blocks, the tunnel and the simulator all start here. A new setting of the timed link is a
+field of `TimedSpec`, with the name that the encoder or the decoder has for it.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from typing import TYPE_CHECKING, Any
+
+from gr_streamfec.link.either import EitherDecoder
+from gr_streamfec.link.ends import ReceivingEnd, SendingEnd
+from gr_streamfec.link.envelope import Envelope
+from gr_streamfec.link.keyed import Keying, KeySource
+from gr_streamfec.link.keys import Key
+from gr_streamfec.link.slots.adaptive import AdaptiveDecoder, AdaptiveEncoder
+from gr_streamfec.link.slots.decoder import Decoder
+from gr_streamfec.link.slots.encoder import Encoder
+from gr_streamfec.link.slots.timers import IDLE, REORDER_WAIT, ClockedDecoder, ClockedEncoder, Idle
+from gr_streamfec.link.timed.receive.decoder import TimedDecoder
+from gr_streamfec.link.timed.send.encoder import TimedEncoder
+from gr_streamfec.link.timed.send.wants import FILL, Overhead
+
+if TYPE_CHECKING:
+    from gr_streamfec.codes import Code
+
+TAIL = 0.5  # seconds that a stop may take to protect the last packets
+CHANGEABLE = ("overhead", "bit_rate", "fade", "scatter")  # while a timed link runs
+
+_DECODING = ("ordered",)  # the fields that go to the decoder. The others, but for the key, go to the encoder
+
+
+def load_key(source: KeySource) -> Key | None:
+    return Keying(source).key
+
+
+@dataclass(frozen=True)
+class TimedSpec:
+    """The arguments of `TimedEncoder` and `TimedDecoder`, and a key. A wrong one raises here."""
+
+    latency: float = 0.12
+    overhead: Overhead = 0.5
+    max_frame: int = 1472
+    frame_cost: int = 28
+    protect: str = "auto"
+    bit_rate: float | None = None
+    inner: int = 0
+    fade: float | None = None
+    scatter: float | None = None
+    ordered: bool = True
+    key: Key | None = None
+
+    def __post_init__(self) -> None:
+        self.encoder(run=0)
+
+    def encoder(self, run: int | None = None) -> TimedEncoder:
+        """With a key, it only pays for the key and the inner code, and its end applies them."""
+        return self._encoder(run=run, wrapping=self._keying().overhead)
+
+    def decoder(self, unwrapped: bool = False) -> TimedDecoder:
+        """`unwrapped` says that the inner code is undone before the decoder, as it always is with a key."""
+        settings = {name: getattr(self, name) for name in _DECODING}
+        return TimedDecoder(**settings, inner=0 if unwrapped or self.key else self.inner)
+
+    def tunnel_encoder(self) -> TimedEncoder:
+        """It pays for the key, the inner code and a packet's label, and the tunnel applies them.
+
+        A label is in the packet, and so would earn overhead. Calling a byte of the frame's cost wrapping
+        takes that back, and the frame's limit moves with it.
+        """
+        envelope = Envelope(self.inner)
+        return self._encoder(
+            frame_cost=max(0, self.frame_cost - 1),
+            max_frame=envelope.size(envelope.room(self.max_frame) + 1),
+            wrapping=self._keying().overhead + 1,
+        )
+
+    def sending_end(self) -> TimedSendingEnd:
+        return TimedSendingEnd(self)
+
+    def receiving_end(self) -> ReceivingEnd:
+        decoder = self.decoder()
+        return ReceivingEnd(self._keying().receiver(decoder), decoder)
+
+    def _keying(self) -> Keying:
+        return Keying(self.key, inner=self.inner)
+
+    def _encoder(self, **more: Any) -> TimedEncoder:
+        settings = {name: value for name, value in vars(self).items() if name not in (*_DECODING, "key")}
+        return TimedEncoder(**settings | more)
+
+    def __str__(self) -> str:
+        parts = [
+            f"latency {1000 * self.latency:g} ms",
+            "filling the link" if self.overhead == FILL else f"overhead {100 * self.overhead:g}%",
+            self.protect != "auto" and f"against {self.protect}".replace("against video", "for video"),
+            self.bit_rate and f"within {self.bit_rate:,.0f} bit/s",
+            self.fade is not None and f"fade {1000 * self.fade:g} ms",
+            self.scatter is not None and f"scatter {100 * self.scatter:g}%",
+            self.inner and f"inner code {self.inner}",
+            self.key,
+        ]
+        return ", ".join(str(part) for part in parts if part)
+
+
+class TimedSendingEnd(SendingEnd):
+    def __init__(self, spec: TimedSpec) -> None:
+        self.spec, self._timed = spec, spec.encoder()
+        super().__init__(spec._keying().sender(self._timed), TAIL)
+
+    def configure(self, now: float, **changes: Any) -> None:
+        """Change some of the CHANGEABLE settings. A wrong value raises, and changes nothing."""
+        self._timed.configure(now, **changes)
+        self.spec = replace(self.spec, **changes)
+
+
+@dataclass(frozen=True, kw_only=True)
+class SlotSpec:
+    """A slot link with these `codes`, of which a sender starts with the first; or with none, the adaptive
+    link at this `deadline`. The rest are the arguments of its ends and their timers, which check them."""
+
+    codes: Sequence[Code] = ()
+    deadline: int = 0
+    rate: float | Fraction = 0
+    min_rate: float | Fraction | None = None
+    max_frame: int | None = None
+    frame_size: int | None = None
+    idle: Idle = IDLE
+    check: bool = True
+    ordered: bool = True
+    from_start: bool = False
+    timeout: float | None = None
+    reorder_wait: float = REORDER_WAIT
+    key: Key | None = None
+
+    def sending_end(self, tail: float = 0.0) -> SlotSendingEnd:
+        return SlotSendingEnd(self, tail)
+
+    def decoder(self, on_slots: Callable[..., object] | None = None) -> Decoder:
+        settings: dict[str, Any] = {"check": self.check, "from_start": self.from_start, "on_slots": on_slots}
+        if not self.codes:
+            return AdaptiveDecoder(self.deadline, self.ordered, **settings)
+        return Decoder(self._keying().codes(self.codes), self.ordered, **settings)
+
+    def receiving_end(self, decoder: Decoder, or_timed: TimedSpec | None = None) -> ReceivingEnd:
+        """Around what `decoder` returned. With `or_timed`, it also follows a timed sender."""
+        clocked = ClockedDecoder(decoder, self.timeout, self.reorder_wait)
+        either = EitherDecoder(clocked, or_timed.decoder()) if or_timed else None
+        return ReceivingEnd(self._keying().receiver(either or clocked), either)
+
+    def _keying(self) -> Keying:
+        keying = Keying(self.key, self.frame_size)
+        if self.codes:
+            keying.codes(self.codes)  # which gives it their inner code
+        return keying
+
+
+class SlotSendingEnd(SendingEnd):
+    def __init__(self, spec: SlotSpec, tail: float) -> None:
+        self._keying = keying = spec._keying()
+        settings: dict[str, Any] = {"max_frame": keying.limit(spec.max_frame), "check": spec.check}
+        self._slots: Encoder | AdaptiveEncoder
+        if spec.codes:
+            first = keying.codes(spec.codes)[0]
+            self._slots = Encoder(first, frame_size=keying.limit(spec.frame_size), **settings)
+        else:
+            self._slots = AdaptiveEncoder(spec.deadline, spec.rate, min_rate=spec.min_rate, **settings)
+        super().__init__(keying.sender(ClockedEncoder(self._slots, spec.idle)), tail)
+
+    def set_code(self, codes: Sequence[Code]) -> None:
+        """Send under the first of these, from the next packet on."""
+        assert isinstance(self._slots, Encoder)
+        self._slots.set_code(self._keying.codes(codes)[0])
