@@ -100,9 +100,7 @@ def pools(rng):
             data = rng.randbytes(rng.choice(LENGTHS))
             sender.store(data, 999 * number, number, number % 4)
             events.append((number + 3 * rng.random(), "store", data, 999 * number, number, number % 4))
-            cover = sender.gather(
-                number, number - rng.randrange(30), rng.randint(1, 4), rng.choice(LENGTHS), 20
-            )
+            cover = list(range(number, number - rng.randrange(30) - 1, -rng.randint(1, 4)))[:20]
             section = sender.repair(cover, number + 1, number, rng.choice([100, 1472, 9000]))
             yield cover, section
             if section:

@@ -89,18 +89,6 @@ FAST(py_take) { /* number */
     return found;
 }
 
-FAST(py_gather) { /* newest, oldest, step, widest, most */
-    const Pool *p = pool_of(self);
-    int64_t n[5];
-    if (!integers(n, 5, args, count, 5) || !require(n[0] < p->end && n[2] > 0)) return NULL;
-    PyObject *numbers = PyList_New(0);
-    for (int64_t at = n[0]; numbers && at >= n[1] && at >= p->floor && PyList_GET_SIZE(numbers) < n[4]; at -= n[2]) {
-        const Symbol *symbol = pool_known(p, at);
-        if (symbol && (int64_t)symbol->block.width <= n[3]) append(&numbers, PyLong_FromLongLong(at));
-    }
-    return numbers;
-}
-
 FAST(py_repair) { /* numbers, seq, row, room */
     const Pool *p = pool_of(self);
     int64_t n[3];
@@ -181,7 +169,7 @@ static PyObject *pool_restore(PyObject *self, PyObject *state) {
 
 static PyMethodDef pool_methods[] = {
     METHOD("store", py_store), METHOD("absorb", py_absorb), METHOD("drop", py_drop),     METHOD("trim", py_trim),
-    METHOD("take", py_take),   METHOD("gather", py_gather), METHOD("repair", py_repair),
+    METHOD("take", py_take),   METHOD("repair", py_repair),
     {"__reduce__", pool_reduce, METH_NOARGS, NULL}, {"__setstate__", pool_restore, METH_O, NULL}, {0}};
 
 PyTypeObject PoolType = TYPE(Pool, .tp_new = pool_new, .tp_dealloc = pool_dealloc, .tp_methods = pool_methods);

@@ -5,8 +5,6 @@
 
 from __future__ import annotations
 
-from itertools import islice
-
 import numpy as np
 
 from gr_streamfec.kernel.records import MAX_COVER, POOL_SPAN, SEQ_BITS, SEQ_MASK, read_varint, varint
@@ -115,11 +113,6 @@ class Pool:
         if floor > self._floor:
             self.drop(self._floor, floor)
             self._floor = floor
-
-    def gather(self, newest: int, oldest: int, step: int, widest: int, most: int) -> list[int]:
-        """Going back from `newest` in steps, up to `most` symbols whose blocks are no wider than `widest`."""
-        held = (each for each in range(newest, oldest - 1, -step) if each in self._blocks)
-        return list(islice((each for each in held if len(self._blocks[each]) <= widest), most))
 
     def repair(self, numbers: list[int], seq: int, row: int, room: int) -> bytes:
         """A section over those of the falling `numbers` that are held, for a frame with this `seq`.
