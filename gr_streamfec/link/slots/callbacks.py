@@ -15,6 +15,7 @@ class Callbacks:
             if callback is not None and not callable(callback):
                 raise TypeError(f"{name} must be a function or None, not {callback!r:.60}")
         self._on_loss, self._on_slots = on_loss, on_slots
+        self.tracing = on_slots is not None
         # Each callback with the arguments of its calls. An entry stays until the last of them has returned.
         self.owed: deque[tuple[Callable[..., object], Iterable[tuple[Any, ...]]]] = deque()
         self._telling = False
