@@ -8,7 +8,7 @@ from typing import Any
 from gr_streamfec import kernel
 from gr_streamfec.kernel.records import CODEWORD, MAX_INNER, SEQ_BITS, SEQ_MASK
 from gr_streamfec.link import headers, sealing
-from gr_streamfec.link.pieces import CRC_BYTES
+from gr_streamfec.link.crc import CRC_BYTES, is_intact, with_crc
 from gr_streamfec.link.probe import Probe
 from gr_streamfec.link.slots.report import SPAN, Report
 from gr_streamfec.link.slots.wire import is_filler
@@ -33,9 +33,9 @@ def describe(data: bytes) -> Fields:
         fields = _keyed(data)
     else:
         frame, inner = _unwrapped(data)
-        found |= {"check": "good" if headers.is_intact(frame) else "bad", "inner": inner or None}
+        found |= {"check": "good" if is_intact(frame) else "bad", "inner": inner or None}
         if found["check"] == "bad":  # the parsers take only what passes its check
-            frame = data[:-CRC_BYTES] + kernel.crc32c(data[:-CRC_BYTES]).to_bytes(CRC_BYTES, "big")
+            frame = with_crc(data[:-CRC_BYTES])
         fields = _READERS[kind](frame)
         if fields is None and kind == headers.SLOT_FRAME and (fields := _slot_frame(data, check=False)):
             found["check"] = "none"
@@ -47,7 +47,7 @@ def _unwrapped(data: bytes) -> tuple[bytes, int]:
     """An intact frame shows its inner code by where its CRC is."""
     codewords = -(-len(data) // CODEWORD)
     for inner in range(min(MAX_INNER, (len(data) - 1) // codewords) + 1):
-        if headers.is_intact(frame := data[: len(data) - codewords * inner]):
+        if is_intact(frame := data[: len(data) - codewords * inner]):
             return frame, inner
     return data, 0
 
@@ -162,7 +162,7 @@ def _keyed(data: bytes) -> Fields | None:
         "role": _ROLES[data[0] >> 1 & 3],
         "mode": "authenticated, not encrypted" if in_clear else "encrypted",
         "session": data[1 : sealing.SESSION_END].hex(),
-        "counter": int.from_bytes(data[sealing.SESSION_END : sealing.HEADER], "big"),
+        "counter": sealing.counter_of(data),
         "inside": describe(body) if readable else None,
     }
 

@@ -4,10 +4,9 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from gr_streamfec.kernel import crc32c
 from gr_streamfec.kernel.records import SEQ_BITS, SEQ_MASK
 from gr_streamfec.link import probe, sealing
-from gr_streamfec.link.pieces import CRC_BYTES
+from gr_streamfec.link.crc import is_intact
 from gr_streamfec.link.slots.wire import slots_between
 from gr_streamfec.link.timed import wire as timed
 
@@ -44,10 +43,6 @@ class Heading(NamedTuple):
         return (self.seq - other.seq + behind) % self.wrap - behind
 
 
-def is_intact(frame: bytes) -> bool:
-    return len(frame) > CRC_BYTES and crc32c(frame[:-CRC_BYTES]) == _number(frame[-CRC_BYTES:])
-
-
 def kind_of(frame: bytes) -> str | None:
     """By its first bytes alone, which any datagram may happen to have."""
     first = frame[0] if frame else 0
@@ -65,7 +60,7 @@ def heading_of(frame: bytes, whole: bool = True) -> Heading | None:
     if kind in (KEYED_FRAME, KEYED_REPORT):
         if len(frame) < (sealing.OVERHEAD if whole else sealing.HEADER):
             return None
-        counter = _number(frame[sealing.SESSION_END : sealing.HEADER]) if kind == KEYED_FRAME else -1
+        counter = sealing.counter_of(frame) if kind == KEYED_FRAME else -1
         return Heading(kind, _number(frame[: sealing.SESSION_END]), counter, None, 1 << 32)
     checked = is_intact(frame) if whole else None
     if len(frame) < timed.HEADER:

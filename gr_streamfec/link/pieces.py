@@ -7,22 +7,17 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from gr_streamfec import kernel
+from gr_streamfec.link.crc import CRC_BYTES, with_crc
 from gr_streamfec.link.packet import MAX_PAYLOAD, Packet, annotate, metadata_of
 
 WHOLE, FIRST, LAST, MIDDLE = range(4)
-CRC_BYTES = 4
-
-
-def _sealed(payload: bytes) -> bytes:
-    return payload + kernel.crc32c(payload).to_bytes(CRC_BYTES, "big")
 
 
 def cut(payload: bytes, limit: int) -> list[tuple[bytes, int]]:
     """As few pieces as will do, of even length, each with its kind."""
     if len(payload) <= limit:
         return [(payload, WHOLE)]
-    data = _sealed(payload)
+    data = with_crc(payload)
     count = -(-len(data) // limit)
     kinds = [FIRST, *[MIDDLE] * (count - 2), LAST]
     return [(data[len(data) * i // count : len(data) * (i + 1) // count], kinds[i]) for i in range(count)]
@@ -30,7 +25,7 @@ def cut(payload: bytes, limit: int) -> list[tuple[bytes, int]]:
 
 def halves(payload: bytes) -> list[tuple[bytes, int]]:
     """The two pieces that a packet stands for in a timed frame of the pair kind."""
-    data = _sealed(payload)
+    data = with_crc(payload)
     return [(annotate(data[: len(data) // 2], metadata_of(payload)), FIRST), (data[len(data) // 2 :], LAST)]
 
 
@@ -71,12 +66,9 @@ class Joiner:
         if not (new.opens and new.closes):
             self._by_start[new.packet.seq] = self._by_end[new.end] = new
             return None
-        payload = data[:-CRC_BYTES]
-        return (
-            new.packet._replace(payload=annotate(payload, metadata_of(data)))
-            if _sealed(payload) == data
-            else None
-        )
+        if with_crc(payload := data[:-CRC_BYTES]) != data:
+            return None
+        return new.packet._replace(payload=annotate(payload, metadata_of(data)))
 
     def forget(self, before: int) -> None:
         """Drop what only a piece numbered below `before` could extend."""

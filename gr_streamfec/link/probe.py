@@ -6,7 +6,7 @@ import os
 import struct
 from typing import NamedTuple
 
-from gr_streamfec.kernel import crc32c
+from gr_streamfec.link.crc import is_intact, with_crc
 
 FIRST_BYTE = 0x83
 PROBE, END, ECHO, END_ECHO = range(4)
@@ -31,18 +31,12 @@ class Probe(NamedTuple):
     def pack(self, size: int = MIN_SIZE) -> bytes:
         """The padding is random, so that a link which compresses carries it at full size."""
         times = min(self.lateness, _LONGEST), min(self.round_trip, _LONGEST)
-        body = _FIELDS.pack(FIRST_BYTE, *self[:5], *times, min(self.unsent, 0xFFFF)) + os.urandom(
-            size - MIN_SIZE
-        )
-        return body + crc32c(body).to_bytes(4, "big")
+        fields = _FIELDS.pack(FIRST_BYTE, *self[:5], *times, min(self.unsent, 0xFFFF))
+        return with_crc(fields + os.urandom(size - MIN_SIZE))
 
     @classmethod
     def parse(cls, data: bytes) -> Probe | None:
-        if (
-            len(data) < MIN_SIZE
-            or data[0] != FIRST_BYTE
-            or crc32c(data[:-4]) != int.from_bytes(data[-4:], "big")
-        ):
+        if len(data) < MIN_SIZE or data[0] != FIRST_BYTE or not is_intact(data):
             return None
         probe = cls(*_FIELDS.unpack_from(data)[1:])
         probe = probe._replace(interval=float(f"{probe.interval:.7g}"))  # as the user gave it

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from gr_streamfec.kernel import crc32c
+from gr_streamfec.link.crc import is_intact, with_crc
 
 SPAN = 128  # slots
 _KIND = b"\x81"  # a report, version 1; no frame starts so
@@ -17,12 +17,10 @@ class Report(NamedTuple):
 
     def pack(self) -> bytes:
         body = _KIND + self.label.to_bytes(4, "big") + self.lost.to_bytes(SPAN // 8, "little").rstrip(b"\0")
-        return body + crc32c(body).to_bytes(4, "big")
+        return with_crc(body)
 
     @classmethod
     def parse(cls, data: bytes) -> Report | None:
-        if not _FIXED <= len(data) <= _FIXED + SPAN // 8 or data[:1] != _KIND:
-            return None
-        if crc32c(data[:-4]) != int.from_bytes(data[-4:], "big"):
+        if not _FIXED <= len(data) <= _FIXED + SPAN // 8 or data[:1] != _KIND or not is_intact(data):
             return None
         return cls(int.from_bytes(data[1:5], "big"), int.from_bytes(data[5:-4], "little"))

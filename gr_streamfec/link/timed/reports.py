@@ -10,9 +10,8 @@ import math
 import struct
 from typing import NamedTuple
 
-from gr_streamfec import kernel
 from gr_streamfec.kernel.records import SEQ_BITS, SEQ_MASK, read_varint, varint
-from gr_streamfec.link.pieces import CRC_BYTES
+from gr_streamfec.link.crc import CRC_BYTES, is_intact, with_crc
 from gr_streamfec.link.timed.wire import STAMPS
 
 FIRST_BYTE = 0x82
@@ -47,7 +46,7 @@ def pack(report: Report, room: int) -> bytes:
             body += varint(back - reached) + varint(sum(wanted[-1]) - back)
             break
         body, reached = body + item, back + length
-    return body + kernel.crc32c(body).to_bytes(CRC_BYTES, "big")
+    return with_crc(body)
 
 
 def is_exact(report: Report, size: int, frame: float) -> bool:
@@ -58,9 +57,7 @@ def is_exact(report: Report, size: int, frame: float) -> bool:
 
 def parse(data: bytes) -> Report | None:
     body = data[:-CRC_BYTES]
-    if not _BARE <= len(data) <= MAX_REPORT or data[0] != FIRST_BYTE:
-        return None
-    if kernel.crc32c(body) != int.from_bytes(data[-CRC_BYTES:], "big"):
+    if not _BARE <= len(data) <= MAX_REPORT or data[0] != FIRST_BYTE or not is_intact(data):
         return None
     _, label, settled, tokens, jitter, loss, again = _HEAD.unpack_from(body)
     wanted, at, reached = [], _HEAD.size, 0

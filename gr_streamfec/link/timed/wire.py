@@ -7,7 +7,7 @@ import math
 from gr_streamfec import kernel
 from gr_streamfec.kernel.records import LATENCIES as LATENCIES
 from gr_streamfec.kernel.records import SEQ_MASK, TimedFrame, varint
-from gr_streamfec.link.pieces import CRC_BYTES
+from gr_streamfec.link.crc import CRC_BYTES
 
 FIRST_BYTE = 0xC0  # the lowest: version 3
 PAIR, NO_PACKET = 4, 5  # kinds, after those of pieces

@@ -6,14 +6,12 @@ import enum
 import struct
 from typing import Any
 
-from gr_streamfec import kernel
+from gr_streamfec.link.crc import CRC_BYTES, is_intact, with_crc
 
 FIRST_BYTE = 0xB0  # of a greeting: this, or one of the next seven
 COOKIE_BYTES = IDENTITY_BYTES = 8
 CHALLENGE_BYTES = 13  # no frame with a packet is shorter
 SHORT_LABELS, LABELS = 0x80, 1 << 23
-
-_CHECK = struct.Struct(">I")
 
 
 class Kind(enum.IntEnum):
@@ -36,24 +34,16 @@ _FIELDS = {
 
 
 def greeting(kind: Kind, *fields: bytes | int) -> bytes:
-    body = bytes([kind]) + _FIELDS[kind].pack(*fields)
-    return body + _CHECK.pack(kernel.crc32c(body))
+    return with_crc(bytes([kind]) + _FIELDS[kind].pack(*fields))
 
 
 def parse_greeting(data: bytes) -> tuple[Kind, tuple[Any, ...]] | None:
     if not data or data[0] not in _FIELDS:
         return None
     kind = Kind(data[0])
-    if len(data) != 1 + _FIELDS[kind].size + _CHECK.size or not is_intact(data):
+    if len(data) != 1 + _FIELDS[kind].size + CRC_BYTES or not is_intact(data):
         return None
     return kind, _FIELDS[kind].unpack_from(data, 1)
-
-
-def is_intact(data: bytes) -> bool:
-    """Whether a greeting, a timed frame or a report ends in its CRC."""
-    return (
-        len(data) > _CHECK.size and _CHECK.pack(kernel.crc32c(data[: -_CHECK.size])) == data[-_CHECK.size :]
-    )
 
 
 def label(flow: int) -> bytes:
