@@ -7,7 +7,7 @@ import time
 from collections import deque
 
 from gr_streamfec._log import LimitedLog
-from gr_streamfec.net.endpoint import Sink
+from gr_streamfec.net.endpoint import Arrival, Sink
 
 MAX_WAITING = 32 << 20  # bytes for one output, unless it may hold up the input instead
 
@@ -24,8 +24,14 @@ class Staleness:
         self.follow(latency)
 
     def follow(self, latency: float | None) -> None:
-        self.latency = latency
         self.limit = max(latency or math.inf, _SHORTEST_LIMIT)
+
+    def split(self, arrivals: list[Arrival], now: float) -> tuple[list[Arrival], list[Arrival]]:
+        """Those that waited too long to be read, which are the first, and the others."""
+        if now - arrivals[0][1] <= self.limit:
+            return [], arrivals
+        stale = sum(now - arrived > self.limit for _, arrived, _ in arrivals)
+        return arrivals[:stale], arrivals[stale:]
 
     def drop(self, count: int, where: str) -> None:
         if count:

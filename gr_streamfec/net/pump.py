@@ -131,18 +131,13 @@ class Pump(Loop):
 
     def _take(self, arrivals: list[Arrival], source: Source) -> None:
         stage, staleness, now = self.stage, self._staleness, time.monotonic()
+        staleness.follow(stage.latency)
+        stale, fresh = staleness.split(arrivals, now)
+        for packet, arrived, _ in stale:
+            staleness.drop(stage.feed_stale(packet, self.arrival(arrived)), source.address)
         made: list[bytes] = []
-        for packet, arrived, peer in arrivals:
-            if stage.latency != staleness.latency:
-                staleness.follow(stage.latency)
-            if stage.latency is None:
-                self.clock = now
-            elif arrived > self.clock:
-                self.clock = arrived
-            if now - arrived > staleness.limit:
-                staleness.drop(stage.feed_stale(packet, self.clock), source.address)
-            else:
-                made += stage.feed(packet, self.clock)
+        for packet, arrived, peer in fresh:
+            made += stage.feed(packet, self.arrival(now if stage.latency is None else arrived))
             if stage.trusted:
                 self._asker, self._peer = source, peer
             if stage.replies:

@@ -9,11 +9,10 @@ import abc
 import math
 import time
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
-from gr_streamfec.link.envelope import Envelope
 from gr_streamfec.link.packet import Packet
 from gr_streamfec.link.spec import TAIL, TimedSpec
 from gr_streamfec.link.tunnel.duplex import Duplex
@@ -44,15 +43,13 @@ class Peer:
 class Tunnel(Loop):
     def __init__(self, settings: TimedSpec) -> None:
         super().__init__()
-        self._settings = settings
         self._staleness = Staleness(settings.latency)
-        self._envelope = Envelope(settings.inner) or None
         self._counts: Counter[str] = Counter()  # with those of all that has been closed
         self._dues: dict[Peer, float] = {}
         self._waiting: set[Outlet] = set()
 
     @abc.abstractmethod
-    def _peers(self) -> Iterator[Any]: ...
+    def _peers(self) -> Iterable[Peer]: ...
 
     @abc.abstractmethod
     def _open_flow(self, peer: Peer, label: bytes) -> Flow | None:
@@ -67,7 +64,6 @@ class Tunnel(Loop):
         counts = Counter(dict.fromkeys(("sent_packets", "delivered", "recovered", "unrecovered"), 0))
         counts.update(forwarded=0, unsent=0, flows=0, no_flow=0, stale=self._staleness.dropped)
         counts.update(self._counts)
-        counts.update(self._envelope.stats if self._envelope else {})
         for peer in self._peers():
             _add_peer(counts, peer)
             for flow in peer.flows.values():
@@ -88,28 +84,20 @@ class Tunnel(Loop):
 
     def _take_packets(self, peer: Peer, flow: Flow, packets: list[Arrival], source: Source) -> None:
         flow.used = now = time.monotonic()
-        if packets[-1][1] > self.clock:
-            self.clock = packets[-1][1]
-        if now - packets[0][1] > self._staleness.limit:
-            stale = self._stale(packets, now)
-            self._staleness.drop(stale, source.address)
-            packets = packets[stale:]
+        self.arrival(packets[-1][1])
+        stale, packets = self._staleness.split(packets, now)
+        if stale:
+            self._staleness.drop(len(stale), source.address)
         self._pass_on(peer, peer.duplex.send(flow.label, packets), [])
 
     def _take_frames(self, peer: Peer, frames: list[Arrival], source: Source) -> None:
-        if frames[-1][1] > self.clock:
-            self.clock = frames[-1][1]
-        if (now := time.monotonic()) - frames[0][1] > self._staleness.limit:
-            stale = self._stale(frames, now)  # the decoder must still know that the link lost nothing
-            answers, packets = peer.duplex.receive(frames[:stale])
+        self.arrival(frames[-1][1])
+        stale, frames = self._staleness.split(frames, time.monotonic())
+        if stale:  # the decoder must still know that the link lost nothing
+            answers, packets = peer.duplex.receive(stale)
             self._staleness.drop(len(packets), source.address)
             self._pass_on(peer, answers, [])
-            frames = frames[stale:]
         self._pass_on(peer, *peer.duplex.receive(frames))
-
-    def _stale(self, arrivals: list[Arrival], now: float) -> int:
-        """How many of the first have waited too long."""
-        return sum(now - arrival[1] > self._staleness.limit for arrival in arrivals)
 
     def _greet(self, peer: Peer, greeting: bytes) -> None:
         self._pass_on(peer, peer.duplex.sealed([greeting]), [])

@@ -9,6 +9,7 @@ from collections.abc import Iterator
 from operator import itemgetter
 from typing import Any
 
+from gr_streamfec.link.envelope import Envelope
 from gr_streamfec.link.sealing import Opener, Role, Sealer
 from gr_streamfec.link.spec import TimedSpec
 from gr_streamfec.link.tunnel import messages
@@ -31,6 +32,7 @@ class TunnelClient(Tunnel):
             raise ValueError(f"a tunnel's peer must be one host, and {link.address} is a group")
         key = settings.key
         self._listen, self._link, self._back = listen, link, back
+        self._envelope = Envelope(settings.inner)
         self._sealer = Sealer(key, Role.TO_SERVER) if key else None
         self._opener = Opener(key, Role.TO_CLIENT) if key else None
         self._server = Peer(Duplex(settings, self._sealer), Outlet(link, self._staleness))
@@ -52,6 +54,7 @@ class TunnelClient(Tunnel):
         return {
             "connected": int(self._greeter.connected),
             **super().stats,
+            **self._envelope.stats,
             **(self._opener.stats if self._opener else {}),
             "malformed": self._back.malformed,
             "overflow": self._listen.overflow + self._back.overflow,
@@ -97,7 +100,7 @@ class TunnelClient(Tunnel):
         greeter, opener, sealer = self._greeter, self._opener, self._sealer
         frames: list[Arrival] = []
         for wire, arrived, _ in arrivals:
-            if self._envelope:
+            if self._envelope.inner:
                 wire = self._envelope.unwrap(wire)
             frame = opener.open(wire, sealer.session) if opener and sealer else wire
             if not frame:

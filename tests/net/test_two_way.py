@@ -12,10 +12,10 @@ from net.tunnels import Tunnels, exchange, unread
 
 from gr_streamfec import TimedEncoder
 from gr_streamfec.link.keys import Key
-from gr_streamfec.link.tunnel import messages
+from gr_streamfec.link.tunnel import messages, roster
 from gr_streamfec.link.tunnel.duplex import Duplex
 from gr_streamfec.link.tunnel.messages import Kind
-from gr_streamfec.net import tunnel, tunnel_server
+from gr_streamfec.net import tunnel
 
 KEY = Key(bytes(range(32)))
 either = pytest.mark.parametrize("key", [None, KEY], ids=["open", "keyed"])
@@ -169,7 +169,7 @@ def test_a_full_server_refuses_a_client_until_another_has_gone(net, udp, caplog,
     exchange(net.udp(), first.address, udp)
     first.stop(goodbye)
     if not goodbye:
-        monkeypatch.setattr(tunnel_server, "_GONE", 0.3)
+        monkeypatch.setattr(roster, "_GONE", 0.3)
     eventually(lambda: second.stats["connected"] and server.stats["forgotten"] == 1)
 
 
