@@ -13,6 +13,7 @@ import pytest
 from gr_streamfec.cli import main
 from gr_streamfec.codes import code, designer
 from gr_streamfec.link.timed.send import encoder
+from gr_streamfec.loss import capacity
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", ROOT / "examples" / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -56,7 +57,7 @@ def test_a_page_s_links_lead_somewhere(page):
         assert (page.parent / target).exists(), target
 
 
-@pytest.mark.parametrize("module", [code, designer, encoder])
+@pytest.mark.parametrize("module", [code, designer, encoder, capacity])
 def test_docstring_examples_run(module):
     failed, tried = doctest.testmod(module)
     assert tried > failed == 0

@@ -7,6 +7,8 @@ from typing import Any
 
 import click
 
+from gr_streamfec.cli.options.mistakes import refuse_repeats, with_flags
+
 _COMMANDS = (
     "channel",
     "codes",
@@ -35,6 +37,14 @@ class _Commands(click.Group):
         command: click.Command = importlib.import_module(f"{__name__}.commands.{cmd_name}").command
         return command
 
+    def resolve_command(
+        self, ctx: click.Context, args: list[str]
+    ) -> tuple[str | None, click.Command | None, list[str]]:
+        name, command, arguments = super().resolve_command(ctx, args)
+        if command and not ctx.resilient_parsing:
+            refuse_repeats(command, arguments)
+        return name, command, arguments
+
     def invoke(self, ctx: click.Context) -> Any:
         """The library raises ValueError for a user's mistake; show that and file errors as one line."""
         try:
@@ -45,7 +55,8 @@ class _Commands(click.Group):
             where = f"{error.filename}: " if error.filename else ""
             raise click.ClickException(f"{where}{error.strerror or error}") from error
         except ValueError as error:
-            raise click.ClickException(str(error)) from error
+            command = self.get_command(ctx, ctx.invoked_subcommand or "") or self
+            raise click.ClickException(with_flags(str(error), command)) from error
 
 
 @click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"], "show_default": True})

@@ -1,6 +1,7 @@
 """Loss models, loss traces and a link in time. Needs only NumPy."""
 
 from gr_streamfec.loss.base import LossModel, Replay
+from gr_streamfec.loss.capacity import Capacity, read_capacity
 from gr_streamfec.loss.damage import BitErrors, Damage, Fading
 from gr_streamfec.loss.damage_trace import DamageTrace, DamageWriter
 from gr_streamfec.loss.emulator import Emulator, Link
@@ -18,6 +19,7 @@ from gr_streamfec.loss.writer import TraceWriter
 
 __all__ = [
     "BitErrors",
+    "Capacity",
     "Damage",
     "DamageTrace",
     "DamageWriter",
@@ -34,5 +36,6 @@ __all__ = [
     "SlidingWindow",
     "TraceWriter",
     "parse_model",
+    "read_capacity",
     "read_trace",
 ]

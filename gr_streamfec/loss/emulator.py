@@ -1,4 +1,4 @@
-"""A link in time: outages, loss, delay, jitter, a bit rate and an MTU. No I/O, and time is an argument."""
+"""A link in time: outages, loss, delay, jitter, a capacity, turns and an MTU. Time is an argument."""
 
 from __future__ import annotations
 
@@ -15,6 +15,7 @@ import numpy as np
 from gr_streamfec._checks import real, whole
 from gr_streamfec.link.packet import annotate, metadata_of
 from gr_streamfec.loss.base import LossModel, Mask, Replay
+from gr_streamfec.loss.capacity import Capacity
 from gr_streamfec.loss.damage import Damage
 from gr_streamfec.loss.damage_trace import DamageTrace
 
@@ -39,6 +40,10 @@ class Link:
     delay, jitter: a frame takes `delay` and an even share of `jitter`, so frames may overtake each other.
     bit_rate: frames go one at a time, each with `frame_cost` more bytes. One that would wait for longer than
         `queue` is dropped.
+    capacity: bits a second or a `Capacity`, in place of `bit_rate` for frames, though not for replies. A
+        simulated sender is told `bit_rate`, and never this.
+    turns: for half duplex, how long frames may go and then how long replies may, over and over. Each waits
+        for a turn that it fits in, and the other side's turn does not count against `queue`.
     mtu: a longer frame is dropped.
     seed: of the jitter. The models have their own.
     """
@@ -49,6 +54,8 @@ class Link:
     delay: float = 0.0
     jitter: float = 0.0
     bit_rate: float | None = None
+    capacity: float | Capacity | None = None
+    turns: tuple[float, float] | None = None
     queue: float = 1.0
     frame_cost: int = 28
     mtu: int | None = None
@@ -70,6 +77,13 @@ class Link:
             raise ValueError(f"interval must be at least {MIN_INTERVAL:g} s, not {self.interval:g}")
         if self.bit_rate is not None and real("bit_rate", self.bit_rate) < 1:
             raise ValueError(f"bit_rate must be at least 1, not {self.bit_rate}")
+        if not isinstance(self.capacity, Capacity | None) and real("capacity", self.capacity) < 1:
+            raise ValueError(f"capacity must be at least 1, not {self.capacity}")
+        if self.turns is not None:
+            if not isinstance(self.turns, tuple) or len(self.turns) != 2:
+                raise TypeError(f"turns must be a pair of times in seconds, not {self.turns!r:.60}")
+            if not all(MIN_INTERVAL <= real("turns", each) <= MAX_SECONDS for each in self.turns):
+                raise ValueError(f"turns must be from {MIN_INTERVAL:g} to {MAX_SECONDS} s, not {self.turns}")
         if self.mtu is not None:
             whole("mtu", self.mtu, 1)
         whole("frame_cost", self.frame_cost, 0, 0xFFFF)
@@ -78,7 +92,12 @@ class Link:
     @property
     def in_time(self) -> bool:
         """Whether it matters when a frame is sent."""
-        return bool(self.outages or self.delay or self.jitter or self.bit_rate)
+        return bool(self.outages or self.delay or self.jitter or self.mean_rate or self.turns)
+
+    @property
+    def mean_rate(self) -> float | None:
+        """The bits a second at which frames leave, on average, if there is a limit."""
+        return self.capacity.mean if isinstance(self.capacity, Capacity) else self.capacity or self.bit_rate
 
     def __str__(self) -> str:
         parts = [
@@ -87,6 +106,9 @@ class Link:
             self.delay and f"delay {1000 * self.delay:g} ms",
             self.jitter and f"jitter {1000 * self.jitter:g} ms",
             self.bit_rate and f"{self.bit_rate:,.0f} bit/s",
+            isinstance(self.capacity, Capacity) and f"capacity {self.capacity}",
+            isinstance(self.capacity, int | float) and f"capacity {self.capacity:,.0f} bit/s",
+            self.turns and f"turns of {1000 * self.turns[0]:g} and {1000 * self.turns[1]:g} ms",
             self.mtu and f"MTU {self.mtu}",
         ]
         return "; ".join(str(part) for part in parts if part)
@@ -169,7 +191,7 @@ class _Direction:
 
 
 class Emulator:
-    """A `Link` at work. Its outages count from `start`, or else from the first time that it is given.
+    """A `Link` at work. Its outages, capacity and turns count from `start`, or else from its first use.
 
     `carry` and `transit` say what becomes of a frame, for a caller with its own queue of events. `send`,
     `due` and `arrivals` keep that queue here. In each direction, the time must not go back.
@@ -260,12 +282,12 @@ class Emulator:
             way.drops["too_large"] += 1
             return None
         begin = end = now
-        if link.bit_rate:
-            begin = max(now, way.free_at)
-            if begin - now > link.queue:
+        if link.bit_rate or link.capacity or link.turns:
+            begin, end = self._on_air(8 * (size + link.frame_cost), max(now, way.free_at), reply)
+            if begin - now > link.queue + (link.turns[not reply] if link.turns else 0):
                 way.drops["queue_full"] += 1
                 return None
-            end = way.free_at = begin + 8 * (size + link.frame_cost) / link.bit_rate
+            way.free_at = end
         way.slot += 1
         if way.outages and way.outages.first(True, self._slot(begin), self._slot(end)) is not None:
             way.drops["outage"] += 1
@@ -274,6 +296,25 @@ class Emulator:
             way.drops["loss"] += 1
             return None
         return end + link.delay + (link.jitter and link.jitter * way.random.random())
+
+    def _on_air(self, bits: int, free: float, reply: bool) -> tuple[float, float]:
+        """When a frame begins and ends, if its side is free from this time."""
+        turns = self.link.turns
+        if not turns:
+            return free, self._sent_by(free, bits, reply)
+        cycle, first = sum(turns), (self._start or 0.0) + turns[0] * reply
+        opens = first + cycle * math.floor((free - first) / cycle + _ROUNDING)
+        end = self._sent_by(free, bits, reply)
+        if end < opens + turns[reply] or free <= opens:  # one that no turn can hold runs over
+            return free, end
+        return opens + cycle, self._sent_by(opens + cycle, bits, reply)
+
+    def _sent_by(self, begin: float, bits: int, reply: bool) -> float:
+        rate = (not reply and self.link.capacity) or self.link.bit_rate
+        if isinstance(rate, Capacity):
+            start = self._start or 0.0
+            return start + rate.sent_by(begin - start, bits)
+        return begin + bits / rate if rate else begin
 
     @property
     def due(self) -> float:

@@ -70,6 +70,9 @@ def test_the_link_s_options_become_one_argument(tmp_path):
     assert chosen(f"--trace {tmp_path}/trace --interval-ms 10 --loss independent:1%") == Link(
         outages=trace, interval=0.01, loss=Independent(0.01)
     )
+    (tmp_path / "up").write_text("1\n")
+    assert chosen("--capacity 2M --turns-ms 800,200") == Link(capacity=2e6, turns=(0.8, 0.2))
+    assert chosen(f"--capacity {tmp_path}/up").mean_rate == pytest.approx(12e6)
     assert chosen("--outages fades:3,8,99 --seed 2 --jitter-ms 5 --bit-rate 2.5M --mtu 9") == Link(
         outages=Fades(3, 8, 99, seed=2), seed=2, jitter=0.005, bit_rate=2.5e6, mtu=9
     )
@@ -83,6 +86,8 @@ def test_the_link_s_options_become_one_argument(tmp_path):
         (["--interval-ms", "10"], "--interval-ms needs"),
         (["--outages", "fades:80,30,1000"], "longest must be"),
         (["--bit-rate", "fast"], "such as 4800"),
+        (["--capacity", "fast"], "nor a file"),
+        (["--turns-ms", "800"], "two times"),
         (["--delay-ms", "nan"], "delay must be finite"),
         (["--trace-wrap", "16"], "--trace-wrap needs --trace"),
         (["--trace", __file__, "--trace-format", "bits"], "cannot read the trace"),

@@ -34,7 +34,7 @@ def test_a_plan_opens_with_its_verdict_and_a_command_that_simulate_agrees_with(t
 
 def test_a_sweep_goes_to_csv_and_a_plot_from_several_processes(tmp_path):
     files = "--csv", tmp_path / "out.csv", "--plot", tmp_path / "out.png"
-    results = printed(invoke(f"simulate {FADES} --jobs 2 --sweep round-trip-ms=20,600 --json", *files))[
+    results = printed(invoke(f"simulate {FADES[:-1]}2 --sweep round-trip-ms=20,600 --json", *files))[
         "results"
     ]
     assert results[0]["loss"] < results[1]["loss"] < results[1]["no_fec"]["loss"]

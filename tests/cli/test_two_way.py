@@ -131,11 +131,11 @@ def test_what_waited_through_a_stall_is_dropped_and_counted(run, udp):
         ("--serve udp://:0 --peer udp://:9", "a server takes --serve and --to"),
         ("--listen udp://:0 --peer udp://:9 --to udp://:9", "a server takes --serve and --to"),
         ("--listen udp://:0 --peer udp://:9 --max-clients 2", "are the server's"),
-        ("--serve udp://:0 --to udp://:8 --to udp://:9", "takes --to once"),
+        ("--serve udp://:0 --to udp://:8 --to udp://:9", "--to takes one value"),
         ("--serve udp://:7 --to udp://:7", "must differ"),
         ("--serve udp://:0 --to tcp://:9", "cannot use tcp://"),
         ("--serve udp://:0 --to udp://:9 --latency-ms 1", "latency"),
-        ("--serve udp://:0 --to udp://:9 --mtu 10", "need at least"),
+        ("--serve udp://:0 --to udp://:9 --mtu 10", "--mtu must be at least 48"),
     ],
 )
 def test_a_mistake_is_named(arguments, message):

@@ -70,7 +70,7 @@ class Case(NamedTuple):
         """A packet's own time on a slow link is part of the path's delay."""
         link, settings, traffic = self.link, self.settings, self.traffic
         frames = np.minimum(traffic.sizes, settings.max_frame) + settings.frame_cost
-        airtime = 8 * frames / link.bit_rate if link.bit_rate else 0.0
+        airtime = 8 * frames / link.mean_rate if link.mean_rate else 0.0
         return np.asarray(traffic.times + (link.delay + settings.latency + 1e-9) + airtime)
 
     def outcome(self, method: str, missed: Marks, sent: float) -> TimedOutcome:

@@ -25,13 +25,7 @@ _OPEN_TO_ALL = (
 )
 
 
-def _once(ctx: click.Context, param: click.Parameter, given: tuple[str, ...]) -> str | None:
-    if len(given) > 1:
-        raise click.UsageError(f"a tunnel takes --{param.name} once; run one tunnel for each")
-    return given[0] if given else None
-
-
-_address_option = partial(click.option, multiple=True, callback=_once, metavar="ADDRESS")
+_address_option = partial(click.option, metavar="ADDRESS")
 
 
 @click.command("tunnel", cls=Topics, epilog=_ADDRESSES)

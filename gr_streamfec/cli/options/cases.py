@@ -45,7 +45,17 @@ case_options = together(
     inner_option,
 )
 CASE_NAMES = ("latency_ms", "traffic", "pictures", "round_trip_ms", "seconds", "protect", "inner")
-TIMED_ONLY = (*CASE_NAMES, "outages", "interval_ms", "jitter_ms", "bit_rate", "queue_ms", "frame_cost")
+TIMED_ONLY = (
+    *CASE_NAMES,
+    "outages",
+    "interval_ms",
+    "jitter_ms",
+    "bit_rate",
+    "capacity",
+    "turns",
+    "queue_ms",
+    "frame_cost",
+)
 
 _PACKETS = 60_000  # of named traffic, by default
 _LONGEST = 1200  # seconds of it, unless the latency is long

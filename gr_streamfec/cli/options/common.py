@@ -13,6 +13,8 @@ from click.core import ParameterSource
 Command = Callable[..., Any]
 Decorator = Callable[[Command], Command]
 
+_PREFIXES = {"k": 1e3, "K": 1e3, "M": 1e6, "G": 1e9}
+
 OUTPUT_FILE = click.Path(dir_okay=False, readable=False)
 payload_option = click.option(
     "--payload", type=click.IntRange(0, 65535), default=1200, metavar="BYTES", help="The longest packet."
@@ -21,6 +23,30 @@ jobs_option = click.option(
     "--jobs", type=click.IntRange(1, 1024), metavar="N", help="Processes.  [default: every core]"
 )
 json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON object and nothing else.")
+
+
+class _BitRate(click.ParamType):
+    name = "bit rate"
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> float:
+        text = str(value).strip()
+        try:
+            rate = float(text[:-1]) * _PREFIXES[text[-1]] if text[-1:] in _PREFIXES else float(text)
+        except ValueError:
+            rate = 0
+        if not 1 <= rate <= 1e12:
+            self.fail(f"must be bits a second, such as 4800, 250k or 2.5M, not {value!r}", param, ctx)
+        return rate
+
+
+BIT_RATE = _BitRate()
+frame_cost_option = click.option(
+    "--frame-cost",
+    type=click.IntRange(0, 65535),
+    default=28,
+    metavar="BYTES",
+    help="What the link adds to each frame: 28 for UDP over IPv4, 48 over IPv6, 40 for the GMSK modem.",
+)
 
 
 def together(*options: Decorator) -> Decorator:

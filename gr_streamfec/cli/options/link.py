@@ -3,46 +3,43 @@
 from __future__ import annotations
 
 import functools
+import os
 from typing import Any
 
 import click
 
-from gr_streamfec.cli.options.common import Command, Decorator, together
+from gr_streamfec.cli.options.common import BIT_RATE, Command, Decorator, frame_cost_option, together
 from gr_streamfec.cli.options.loss import chosen_loss, loss_flags
 from gr_streamfec.cli.options.topics import heading
+from gr_streamfec.loss import Capacity, Link, parse_model, read_capacity
 
 _MILLISECONDS = click.FloatRange(0, 3_600_000)
-_PREFIXES = {"k": 1e3, "K": 1e3, "M": 1e6, "G": 1e9}
-
-
-class _BitRate(click.ParamType):
-    name = "bit rate"
-
-    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> float:
-        text = str(value).strip()
-        try:
-            rate = float(text[:-1]) * _PREFIXES[text[-1]] if text[-1:] in _PREFIXES else float(text)
-        except ValueError:
-            rate = 0
-        if not 1 <= rate <= 1e12:
-            self.fail(f"must be bits a second, such as 4800, 250k or 2.5M, not {value!r}", param, ctx)
-        return rate
-
-
-BIT_RATE = _BitRate()
-frame_cost_option = click.option(
-    "--frame-cost",
-    type=click.IntRange(0, 65535),
-    default=28,
-    metavar="BYTES",
-    help="What the link adds to each frame: 28 for UDP over IPv4, 48 over IPv6, 40 for the GMSK modem.",
-)
+_INTERVAL_MS = click.FloatRange(0.01, 3_600_000)
 
 
 def _interval(ctx: click.Context, param: click.Parameter, text: str | None) -> float | str | None:
-    return (
-        text if text in (None, "auto") else float(click.FloatRange(0.01, 3_600_000).convert(text, param, ctx))
-    )
+    return text if text in (None, "auto") else float(_INTERVAL_MS.convert(text, param, ctx))
+
+
+def _capacity(ctx: click.Context, param: click.Parameter, text: str | None) -> float | Capacity | None:
+    if text is None:
+        return None
+    try:
+        return BIT_RATE.convert(text, param, ctx)
+    except click.BadParameter:
+        if not os.path.exists(text):
+            raise click.BadParameter(f"{text!r} is neither bits a second, such as 2.5M, nor a file") from None
+    capacity = read_capacity(text)
+    click.echo(f"Read {click.format_filename(text)}: {capacity}.", err=True)
+    return capacity
+
+
+def _turns(ctx: click.Context, param: click.Parameter, text: str | None) -> tuple[float, ...] | None:
+    if text is None:
+        return None
+    if text.count(",") != 1:
+        raise click.BadParameter(f"must be two times, such as 800,200, not {text!r}")
+    return tuple(_INTERVAL_MS.convert(each, param, ctx) / 1000 for each in text.split(","))
 
 
 _options = together(
@@ -68,13 +65,31 @@ _options = together(
         metavar="MS",
         help="Up to this much more delay, at random. Frames may overtake each other.",
     ),
-    click.option("--bit-rate", type=BIT_RATE, metavar="BIT/S", help="Capacity each way, as 4800 or 2.5M."),
+    click.option(
+        "--bit-rate",
+        type=BIT_RATE,
+        metavar="BIT/S",
+        help="The rate each way, as 4800 or 2.5M. A simulated sender is told it.",
+    ),
+    click.option(
+        "--capacity",
+        callback=_capacity,
+        metavar="BIT/S|FILE",
+        help="The forward rate, which no sender is told: fixed, or a recording in Mahimahi's format.",
+    ),
+    click.option(
+        "--turns-ms",
+        "turns",
+        callback=_turns,
+        metavar="MS,MS",
+        help="Half duplex: how long frames may go, and then how long replies may. Each waits for its turn.",
+    ),
     click.option(
         "--queue-ms",
         type=_MILLISECONDS,
         default=1000,
         metavar="MS",
-        help="With --bit-rate: a frame that would wait longer is dropped.",
+        help="With a rate: a frame that would wait longer is dropped.",
     ),
     frame_cost_option,
 )
@@ -96,8 +111,6 @@ def link_options(*, simulated: bool = False) -> Decorator:
     def decorate(command: Command) -> Command:
         @functools.wraps(command)
         def with_link(*args: Any, outages: str | None, interval_ms: Any, **kwargs: Any) -> Any:
-            from gr_streamfec.loss import Link, parse_model
-
             seed, down = kwargs["seed"], None
             if outages is not None:
                 down = parse_model(outages, seed)
@@ -116,8 +129,7 @@ def link_options(*, simulated: bool = False) -> Decorator:
                 outages=down,
                 interval=(interval_ms or 1) / 1000,
                 **{name: kwargs.pop(f"{name}_ms", 0) / 1000 for name in ("delay", "jitter", "queue")},
-                bit_rate=kwargs.pop("bit_rate"),
-                frame_cost=kwargs.pop("frame_cost"),
+                **{name: kwargs.pop(name) for name in ("bit_rate", "capacity", "turns", "frame_cost")},
                 mtu=kwargs.pop("mtu", None),
                 seed=seed,
             )

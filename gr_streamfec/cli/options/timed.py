@@ -12,8 +12,7 @@ from typing import Any
 import click
 
 from gr_streamfec._checks import number_or_percent
-from gr_streamfec.cli.options.common import together
-from gr_streamfec.cli.options.link import BIT_RATE, frame_cost_option
+from gr_streamfec.cli.options.common import BIT_RATE, frame_cost_option, together
 from gr_streamfec.kernel.records import MAX_INNER
 from gr_streamfec.link.spec import TimedSpec, load_key
 from gr_streamfec.link.timed.send.wants import MAX_LATENCY, MAX_OVERHEAD, MIN_LATENCY, PROTECTIONS
