@@ -45,7 +45,7 @@ templates:
 
 documentation: >-
     Receives the bursts of a GMSK Packet Transmitter, at any level, and gives a PDU for each that passes its
-    CRC.
+    CRC. The GMSK Coherent Receiver does the same with less signal.
 
 
     Failed CRC: pass these frames on, marked crc_failed, to a decoder that has an inner code or checked

@@ -28,6 +28,11 @@ parameters:
     dtype: int
     default: '1024'
     hide: part
+-   id: beat
+    label: Beat (symbols)
+    dtype: int
+    default: '0'
+    hide: ${ 'none' if beat else 'part' }
 
 inputs:
 -   domain: message
@@ -45,13 +50,14 @@ asserts:
 - ${ amplitude > 0 }
 - ${ max_queue >= 0 }
 - ${ 1024 <= buffered <= 16384 }
+- ${ 0 <= beat <= 2**20 }
 
 templates:
     imports: from gnuradio import streamfec
     make: |-
         streamfec.gmsk_transmitter(
             samples_per_symbol=${samples_per_symbol}, amplitude=${amplitude}, continuous=${continuous},
-            max_queue=${max_queue}, buffered=${buffered})
+            max_queue=${max_queue}, buffered=${buffered}, beat=${beat})
 
 documentation: >-
     Sends PDUs of up to 65,535 bytes as GMSK bursts, one bit to a symbol. Each gains 40 bytes of preamble,
@@ -62,6 +68,10 @@ documentation: >-
 
 
     Buffer: a packet waits behind at most twice this many symbols of zeros. Raise it if a radio underruns.
+
+
+    Beat: unless 0, bursts start only at multiples of this many symbols, so that a GMSK Coherent Receiver can
+    follow them through a fade. Send a PDU for every beat.
 
 
     Max Queue: beyond this many waiting PDUs the oldest are dropped and counted; 0 means no limit.

@@ -28,6 +28,7 @@ from ._udp import udp_source
 
 if TYPE_CHECKING:
     from ._clock import sample_clock
+    from ._coherent import gmsk_coherent_receiver
     from ._modem import gmsk_receiver, gmsk_transmitter
     from ._tagged import tagged_decoder, tagged_encoder, timed_tagged_decoder, timed_tagged_encoder
     from ._voice import codec2_decoder, codec2_encoder
@@ -35,6 +36,7 @@ if TYPE_CHECKING:
 # These are made of stock blocks, whose modules take 15 MB, so they are imported when first asked for.
 _ON_DEMAND = {
     "sample_clock": "_clock",
+    "gmsk_coherent_receiver": "_coherent",
     "gmsk_receiver": "_modem",
     "gmsk_transmitter": "_modem",
     "tagged_decoder": "_tagged",
@@ -53,6 +55,7 @@ __all__ = [
     "damage_recorder",
     "drain_on_stop",
     "frame_size",
+    "gmsk_coherent_receiver",
     "gmsk_receiver",
     "gmsk_transmitter",
     "link_ms",

@@ -1,16 +1,8 @@
-"""A GMSK packet modem: stock signal processing around a framer and a deframer.
-
-On the air a packet is: preamble, sync word, then, whitened, its length, the length's complement, its bytes
-and their CRC-32; then a tail. Parity and fillers hold long runs of zeros, which unwhitened would starve the
-symbol clock and pass for a carrier offset.
-"""
+"""A GMSK packet modem: stock signal processing around a framer and a deframer."""
 
 from __future__ import annotations
 
-import hashlib
 import math
-import struct
-import zlib
 from collections import deque
 
 import numpy as np
@@ -19,51 +11,39 @@ from gnuradio import analog, blocks, digital, filter, gr
 from numpy.typing import NDArray
 
 from gr_streamfec._checks import real, whole
+from gr_streamfec.modem import air
+from gr_streamfec.modem.air import CRC, HEADER, MAX_PACKET
 
-from ._block import OUT, Block, Buffers, HierBlock
-from ._pdu import Pmt, to_dict
-from ._rx_time import RX_TIME, TIME, Timeline
+from ._block import Block, Buffers, HierBlock
+from ._pdu import Pmt
+from ._receiver import ReceiverBlock, TimeTags
 
-_BT = 0.35
 _OFFSET_SYMBOLS = 128  # the receiver takes its mean frequency over this many symbols as the carrier offset
 _CLOCK_LEAD = 4  # samples by which the stock symbol clock's interpolator looks ahead
-_PREAMBLE = b"\x33" * 16
-_SYNC = bytes.fromhex("034776c7272895b0")
 _SYNC_ERRORS = 8
 _SYNC_TAG = pmt.intern("gmsk_sync")
 _LEAST_BUFFER = 1024  # floats in a page; GNU Radio's buffers are whole pages
 _USUAL_BUFFER = 8192  # complex samples; it warns of a limit that is above this
-_TAIL = b"\x33" * 8
 _SILENCE = 3 * _OFFSET_SYMBOLS  # symbols after a burst, which carry its end through a receiver's filters
-_HEADER = struct.Struct(">HH")
-_CRC = struct.Struct(">I")
-_MAX_PACKET = 0xFFFF
 _RECENT_LENGTHS = 8  # that a damaged length may be taken for
 _LENGTH_ERRORS = 10  # wrong bits, of the 32 in a length and its complement
-_WHITENING = np.frombuffer(
-    hashlib.shake_128(b"gr-streamfec gmsk").digest(_HEADER.size + _MAX_PACKET + _CRC.size), np.uint8
-)
-
-
-def _whiten(data: bytes) -> bytes:
-    return bytes((np.frombuffer(data, np.uint8) ^ _WHITENING[: len(data)]).data)
 
 
 class _Framer(Block):
     """PDUs in; symbols out: 1, -1, or 0 for silence."""
 
-    def __init__(self, continuous: bool, max_queue: int) -> None:
+    def __init__(self, continuous: bool, max_queue: int, beat: int) -> None:
         super().__init__("gmsk_transmitter", None, [np.float32])
         self._listen(max_queue)
         self._counts.update(packets=0, oversize=0)
-        self._continuous = continuous
+        self._continuous, self._beat = continuous, beat
         self._queue: deque[bytes] = deque()
         self._symbols: NDArray[np.float32] = np.zeros(0, np.float32)
         self._silence_owed = 0
 
     def _on_pdu(self, metadata: Pmt, data: bytes) -> None:
-        if len(data) > _MAX_PACKET:
-            self.refuse("oversize", f"dropped a packet of {len(data)} bytes; the limit is {_MAX_PACKET}")
+        if len(data) > MAX_PACKET:
+            self.refuse("oversize", f"dropped a packet of {len(data)} bytes; the limit is {MAX_PACKET}")
             return
         self._enqueue(self._queue, data)
 
@@ -72,7 +52,7 @@ class _Framer(Block):
         with self._lock:
             while made < len(out) and (len(self._symbols) or self._queue):
                 if not len(self._symbols):
-                    self._frame(self._queue.popleft())
+                    self._frame(self._queue.popleft(), self.gateway.nitems_written(0) + made)
                 part, self._symbols = self._symbols[: len(out) - made], self._symbols[len(out) - made :]
                 out[made : made + len(part)] = part
                 made += len(part)
@@ -83,61 +63,14 @@ class _Framer(Block):
         out[made : made + quiet] = 0
         return made + quiet
 
-    def _frame(self, data: bytes) -> None:
-        body = _HEADER.pack(len(data), len(data) ^ _MAX_PACKET) + data + _CRC.pack(zlib.crc32(data))
-        bits = np.unpackbits(np.frombuffer(_PREAMBLE + _SYNC + _whiten(body) + _TAIL, np.uint8))
-        self._symbols = bits.astype(np.float32) * 2 - 1
+    def _frame(self, data: bytes, position: int) -> None:
+        wait = -position % self._beat if self._beat else 0
+        self._symbols = np.concatenate([np.zeros(wait, np.float32), air.signs(air.burst(data))])
         self._silence_owed = _SILENCE
         self._counts["packets"] += 1
 
 
-class _Receiver(Block):
-    """Puts out PDUs and, given a sample rate, the time: all in the order of the samples."""
-
-    def __init__(self, name: str, in_sig: object, samp_rate: float) -> None:
-        super().__init__(name, in_sig, None)
-        self.gateway.message_port_register_out(OUT)
-        self.gateway.message_port_register_out(TIME)
-        self._timeline = Timeline(samp_rate) if real("samp_rate", samp_rate) else None
-
-    def read_times(self, block: Block, count: int) -> None:
-        """Take the `rx_time` tags on the next `count` samples at a block's input."""
-        if self._timeline is None:
-            return
-        for tag in sorted(block.gateway.get_tags_in_window(0, 0, count, RX_TIME), key=lambda tag: tag.offset):
-            with self._lock:
-                if not self._timeline.retime(tag.offset, tag.value):
-                    self.refuse("malformed", "ignored an rx_time tag that is not seconds and a fraction")
-
-    def _reach(self, sample: int) -> None:
-        """Every PDU that ends before this sample is out."""
-        if self._timeline is not None:
-            for mark in self._timeline.marks(sample):
-                self._publish(TIME, mark)
-
-    def _metadata(self, sample: int, **more: object) -> Pmt:
-        """For a PDU that ends at this sample, and is the next to go out."""
-        if self._timeline is not None:
-            self._reach(sample)
-            more["rx_time"] = self._timeline.stamp(sample)
-        return to_dict(more)
-
-
-class _TimeTags(Block):
-    """Passes samples on, once a receiver further down has their `rx_time` tags."""
-
-    def __init__(self, receiver: _Receiver) -> None:
-        super().__init__("time_tags", [np.complex64], [np.complex64])
-        self._receiver = receiver
-
-    def work(self, inputs: Buffers, outputs: Buffers) -> int:
-        count = len(inputs[0])
-        self._receiver.read_times(self, count)
-        outputs[0][:count] = inputs[0]
-        return count
-
-
-class _Deframer(_Receiver):
+class _Deframer(ReceiverBlock):
     """Bits in, with a tag on the first bit after each sync word; PDUs out.
 
     With a sample rate, a second input has each bit's length in samples, and the bits lag by `delay` samples.
@@ -173,34 +106,34 @@ class _Deframer(_Receiver):
         if self._bits is None:
             return
         self._bits += bits[start:stop].data
-        if len(self._bits) < 8 * _HEADER.size:
+        if len(self._bits) < 8 * HEADER.size:
             return
-        length = self._length(*_HEADER.unpack(_unpack(self._bits, _HEADER.size)))
+        length = self._length(*HEADER.unpack(_unpack(self._bits, HEADER.size)))
         if length is None:
             self._counts["corrupt"] += 1
-        elif len(self._bits) < 8 * (size := _HEADER.size + length + _CRC.size):
+        elif len(self._bits) < 8 * (size := HEADER.size + length + CRC.size):
             return
         else:
             last = stop - 1 - (len(self._bits) - 8 * size)
-            self._deliver(_unpack(self._bits, size)[_HEADER.size :], round(self._ends[last]))
+            self._deliver(_unpack(self._bits, size)[HEADER.size :], round(self._ends[last]))
         self._bits = None
 
     def _length(self, length: int, complement: int) -> int | None:
         """Where damaged packets are wanted, a damaged length is taken for the nearest of the recent ones."""
-        if length ^ complement == _MAX_PACKET:
+        if length ^ complement == MAX_PACKET:
             if self._pass_damaged and length not in self._lengths:
                 self._lengths.append(length)
             return length
         guesses = [
-            ((each ^ length).bit_count() + (each ^ complement ^ _MAX_PACKET).bit_count(), each)
+            ((each ^ length).bit_count() + (each ^ complement ^ MAX_PACKET).bit_count(), each)
             for each in self._lengths
         ]
         errors, nearest = min(guesses, default=(math.inf, None))
         return nearest if errors <= _LENGTH_ERRORS else None
 
     def _deliver(self, body: bytes, sample: int) -> None:
-        data = body[: -_CRC.size]
-        if body.endswith(_CRC.pack(zlib.crc32(data))):
+        data, intact = air.checked(body)
+        if intact:
             self._counts["packets"] += 1
             self._emit(self._metadata(sample), data)
         elif self._pass_damaged:
@@ -211,12 +144,12 @@ class _Deframer(_Receiver):
 
 
 def _unpack(bits: bytearray, size: int) -> bytes:
-    return _whiten(np.packbits(np.frombuffer(bits[: 8 * size], np.uint8)).tobytes())
+    return air.whiten(np.packbits(np.frombuffer(bits[: 8 * size], np.uint8)).tobytes())
 
 
 def _sync_finder() -> gr.sync_block:
     """At GNU Radio's usual log level, the stock block prints its settings and a line for every packet."""
-    logs, bits = gr.logging(), f"{int.from_bytes(_SYNC, 'big'):064b}"
+    logs, bits = gr.logging(), f"{int.from_bytes(air.SYNC, 'big'):064b}"
     level = logs.default_level()
     logs.set_default_level(gr.log_levels.info)
     try:
@@ -230,7 +163,8 @@ class gmsk_transmitter(HierBlock):
 
     With `continuous`, zeros fill the time between packets, as a radio or a throttle needs. Without it, the
     output is the bursts alone. A packet waits behind the zeros already made, which are at most twice
-    `buffered` symbols; more of them ride out a longer stall of the computer.
+    `buffered` symbols; more of them ride out a longer stall of the computer. With a `beat`, bursts start
+    only at multiples of that many symbols, and zeros fill the rest.
     """
 
     def __init__(
@@ -241,15 +175,16 @@ class gmsk_transmitter(HierBlock):
         continuous: bool = True,
         max_queue: int = 256,
         buffered: int = _LEAST_BUFFER,
+        beat: int = 0,
     ) -> None:
         sps = whole("samples_per_symbol", samples_per_symbol, 4, 256)
         amplitude = real("amplitude", amplitude, positive=True)
         buffered = whole("buffered", buffered, _LEAST_BUFFER, 1 << 14)
-        framer = _Framer(continuous, max_queue)
+        framer = _Framer(continuous, max_queue, whole("beat", beat, 0, air.MAX_BEAT))
         super().__init__(framer, 0, gr.sizeof_gr_complex)
         self._expose_input("in")
 
-        pulse = np.convolve(filter.firdes.gaussian(1, sps, _BT, 4 * sps), np.ones(sps))
+        pulse = np.convolve(filter.firdes.gaussian(1, sps, air.BT, 4 * sps), np.ones(sps))
         shaped, keyed = filter.interp_fir_filter_fff(sps, pulse), blocks.multiply_cc()
         modulated = analog.frequency_modulator_fc(math.pi / 2 / sps)
         if continuous:
@@ -304,7 +239,7 @@ class gmsk_receiver(HierBlock):
         )
         self.connect(
             self,
-            *([_TimeTags(deframer)] if samp_rate else []),
+            *([TimeTags(deframer)] if samp_rate else []),
             filter.fir_filter_ccf(1, channel),
             analog.quadrature_demod_cf(sps / (math.pi / 2)),
             analog.rail_ff(-2, 2),  # noise makes clicks many times as high as a symbol

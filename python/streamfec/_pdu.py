@@ -6,7 +6,9 @@ import struct
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
 import pmt
+from numpy.typing import NDArray
 
 Pmt = Any
 NIL: Pmt = pmt.PMT_NIL
@@ -34,6 +36,20 @@ def parse(message: Pmt) -> tuple[Pmt, bytes] | None:
 
 def build(metadata: Pmt, data: bytes) -> Pmt:
     return pmt.cons(metadata, pmt.deserialize_str(_vector_head(data) + data))
+
+
+def parse_floats(message: Pmt) -> tuple[Pmt, NDArray[np.float32]] | None:
+    """As `parse`, for a PDU of floats."""
+    if not (pmt.is_pdu(message) and pmt.is_f32vector(vector := pmt.cdr(message))):
+        return None
+    return pmt.car(message), np.frombuffer(pmt.serialize_str(vector)[_VECTOR.size :], ">f4").astype(
+        np.float32
+    )
+
+
+def build_floats(metadata: Pmt, values: NDArray[Any]) -> Pmt:
+    head = _VECTOR.pack(b"\x0a\x08", len(values), b"\x01\x00")
+    return pmt.cons(metadata, pmt.deserialize_str(head + values.astype(">f4").tobytes()))
 
 
 def build_marked(seq: int, recovered: bool, delay: int, data: bytes) -> Pmt:

@@ -216,7 +216,7 @@ def drive(tmp_path, name, steps, **parameters):
 
 def test_the_modem_simulation_follows_its_controls(tmp_path):
     steps = """
-        graph.set_snr(14)
+        graph.set_snr(9)
         until(lambda: graph.sink.stats()["recovered"] >= 2)
         before = graph.encoder.stats()
         graph.set_choice(1)
@@ -232,7 +232,7 @@ def test_the_modem_simulation_follows_its_controls(tmp_path):
 
 def test_the_modem_simulation_sounds_its_link_and_runs_a_protected_code(tmp_path):
     steps = """
-        graph.set_snr(12)
+        graph.set_snr(7)
         until(lambda: graph.recorder.stats()["damaged"] >= 10 and graph.recorder.stats()["intact"])
     """
     drive(tmp_path, "modem_simulation", steps, sound=320, damage_trace="damage.txt")
@@ -241,7 +241,7 @@ def test_the_modem_simulation_sounds_its_link_and_runs_a_protected_code(tmp_path
 
     CODE.protected(10, True).save(tmp_path / "code.json")
     steps = """
-        graph.set_snr(12)
+        graph.set_snr(7)
         until(lambda: graph.decoder.stats()["corrected"] >= 2 and graph.decoder.stats()["salvaged"] >= 2)
     """
     assert drive(tmp_path, "modem_simulation", steps, code_file="code.json").get("corrupt", 0) == 0

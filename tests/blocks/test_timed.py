@@ -104,7 +104,7 @@ def test_the_timed_link_example_stops_resending_when_the_delay_grows(tmp_path):
 
 def test_the_timed_modem_example_repairs_what_fades_take(tmp_path):
     steps = """
-        graph.set_snr(14)
+        graph.set_snr(8)
         until(lambda: graph.sink.stats()["recovered"] >= 2 and graph.decoder.stats()["corrected"])
     """
     assert drive(tmp_path, "timed_modem", steps)["corrupt"] == 0

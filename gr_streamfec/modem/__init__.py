@@ -1,0 +1,1 @@
+"""The GMSK modem's bursts and its coherent receiver, in NumPy. Not a public interface."""
