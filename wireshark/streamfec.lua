@@ -69,7 +69,7 @@ local damaged = ProtoExpert.new("streamfec.damaged", "Bad CRC", expert.group.CHE
 local malformed = ProtoExpert.new(
     "streamfec.malformed", "Too short for its fields", expert.group.MALFORMED, expert.severity.ERROR)
 proto.experts = { damaged, malformed }
-proto.prefs.ports = Pref.range("UDP ports", "7001", "On any other, frames are found by their CRC", 65535)
+proto.prefs.ports = Pref.range("UDP ports", "7001-7002", "On any other, frames are found by their CRC", 65535)
 proto.prefs.check = Pref.bool("Slot frames have a CRC", true, "Turn this off for a link with --no-check")
 
 local CRC_TABLE = {}
@@ -336,12 +336,15 @@ end
 proto.dissector = dissect
 
 -- A keyed frame has no check that shows. It is known by a young counter, or by a session that repeats.
-local last_session, last_counter
+local last_counters = {}  -- by session
+function proto.init() last_counters = {} end
+
 local function is_ours(tvb)
     if not is_keyed(tvb) then return kind_of(tvb) and intact_length(tvb) end
     local session, counter, body = tvb:raw(0, 9), tvb(9, 4):uint(), clear_body(tvb)
-    local follows = session == last_session and counter > last_counter and counter - last_counter < 256
-    last_session, last_counter = session, counter
+    local last = last_counters[session]
+    local follows = last and counter ~= last and math.abs(counter - last) < 256
+    last_counters[session] = counter
     return counter < 16 or follows or (body and intact_length(body))
 end
 

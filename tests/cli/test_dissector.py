@@ -106,6 +106,12 @@ def test_a_keyed_link_is_found_in_mid_run(dissect):
     assert [numbers(row, "counter") for row in rows[1:]] == [[counter] for counter in range(301, 400)]
 
 
+def test_keyed_sessions_that_take_turns_are_both_found(dissect):
+    one, other = (specimens.keyed(specimens.slot_frames(count=110))[100:] for _ in range(2))
+    rows = dissect([frame for pair in zip(one, other, strict=True) for frame in pair])
+    assert len({row["session"][0] for row in rows[2:]}) == 2
+
+
 def test_no_bytes_break_it_and_a_bad_check_is_marked(dissect):
     frames = specimens.slot_frames(count=2)
     rows = dissect([frames[0], frames[1][:-1] + b"?", *specimens.mangled(1500)])
@@ -113,10 +119,11 @@ def test_no_bytes_break_it_and_a_bad_check_is_marked(dissect):
     assert sum("malformed" in row for row in rows) > 50
 
 
-def test_the_usual_port_needs_no_check(dissect):
+@pytest.mark.parametrize("port", [7001, 7002])
+def test_the_usual_ports_need_no_check(dissect, port):
     frames = specimens.slot_frames(check=False)
-    rows = dissect(frames, "-ostreamfec.check:false", port=7001)
+    rows = dissect(frames, "-ostreamfec.check:false", port=port)
     assert [bytes.fromhex(row["payload"][0]) for row in rows] == [b"packet %d" % n for n in range(20)]
     frames = specimens.timed_link()[0]
-    rows = dissect(frames, port=7001, snap=60)
+    rows = dissect(frames, port=port, snap=60)
     assert [numbers(row, "seq") for row in rows] == [[describe(frame)["seq"]] for frame in frames]
