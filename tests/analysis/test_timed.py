@@ -107,8 +107,12 @@ def test_a_traffic_file_reads_the_same_however_it_was_saved(saved, tmp_path):
     [
         ("", "no packets"),
         ("1,2,3\n4,5,6\n", "one column named time"),
-        ("time,size\n0,10\n1,lots\n2,10\n", "line 3: 'lots' is not a size"),
-        ("0,70000\n", "from 0 to 65,535"),
+        ("time,size\n0,10\n1,lots\n2,10\n", "line 3: 'lots' is not clearly a size"),
+        ("0,70000\n1,9000000000000\n", "at most 4,000,000"),
+        ("time,size\n0,10\n1,-5\n2,10\n", "line 3: '-5' is not"),
+        ("time,size\n0,10\n#DIV/0!,5\n2,10\n", "line 3: '#DIV/0!' is not"),
+        ("time,bit/s\n0,10\n1,20\n", "one named size"),
+        ('ms,size\n"1,000",10\n"1,020",20\n', "line 2: '1,000' is not clearly a time"),
         ("900,1\n20,2\n700,3\n30,4\n800,5\n", "goes up and down"),
     ],
 )
@@ -116,6 +120,90 @@ def test_a_wrong_traffic_file_is_explained(text, message, tmp_path):
     (tmp_path / "traffic").write_text(text)
     with pytest.raises(ValueError, match=message):
         make_traffic(tmp_path / "traffic")
+
+
+SIZES = [1500, 250, 750, 1000, 125, 1375, 500, 625]
+TIMES = [0, 0.02, 0.05, 0.06, 0.1, 0.125, 0.13, 1.16]
+
+
+def saved_traffic(tmp_path, header, row):
+    before, after = np.diff(TIMES, prepend=0).round(6), np.diff(TIMES, append=1.2).round(6)
+    rows = [row(t, a, b, n) for t, a, b, n in zip(TIMES, before, after, SIZES, strict=True)]
+    (tmp_path / "traffic").write_text("\n".join([header, *rows]))
+    return tmp_path / "traffic"
+
+
+def is_right(traffic):
+    return traffic.times.tolist() == pytest.approx(TIMES, abs=1e-5) and traffic.sizes.tolist() == SIZES
+
+
+UNITS = {
+    "t,size (bits)": lambda t, before, after, n: f"{t},{8 * n}",
+    "t,frameBits": lambda t, before, after, n: f"{t},{8 * n}",
+    "t,size_kB": lambda t, before, after, n: f"{t},{n / 1000}",
+    "t;Size [KiB]": lambda t, before, after, n: f"{t};{n / 1024}".replace(".", ","),
+    "t,kbit": lambda t, before, after, n: f"{t},{n / 125}",
+    "t,kilobytes": lambda t, before, after, n: f"{t},{n / 1000}",
+    "timestamp,bytes": lambda t, before, after, n: f"{1_709_632_800_000 + round(1e3 * t)},{n}",
+    "": lambda t, before, after, n: f"{1_709_632_800 * 10**9 + round(1e9 * t)},{n}",
+    "ms since start,len": lambda t, before, after, n: f'"{round(1e3 * t):,}",{n}',
+    "us,len": lambda t, before, after, n: f"{1e6 * t},{n}",
+    "frame.time_delta,udp.length": lambda t, before, after, n: f"{before},{n}",
+    "size,iat_ms": lambda t, before, after, n: f"{n},{1e3 * before}",
+    "size,time to next": lambda t, before, after, n: f"{n},{after}",
+    "delta,time,payload,length": lambda t, before, after, n: f"{before},{t},c0ffee,{n}",
+    "encode_time,pts_time,pkt_size": lambda t, before, after, n: f"{t / 9},{t},{n}",
+    "sent,size": lambda t, before, after, n: f"2024-03-05T10:00:0{t:.6f}+01:00,{n}",
+    "date,time,size": lambda t, before, after, n: f"05/03/2024,10:00:0{t:.3f},{n}",
+    "frame.time\tframe.len": lambda t, before, after, n: f"Mar  5, 2024 10:00:0{t:.9f} UTC\t{n}",
+    "# time,bits": lambda t, before, after, n: f"{t},{8 * n}\n# a remark",
+    "delta,size (bits)\n-,-": lambda t, before, after, n: f"{before},{8 * n}",
+    "delta,size\n[ms],[bits]": lambda t, before, after, n: f"{1e3 * before},{8 * n}",
+    "# time bits": lambda t, before, after, n: f"{t} {8 * n}",
+    "seq,time,size\n,ms,bits": lambda t, before, after, n: f"7,{1e3 * t},{8 * n}",
+}
+
+
+@pytest.mark.parametrize("header", UNITS)
+def test_a_traffic_table_is_read_in_the_units_that_it_has(header, tmp_path, caplog):
+    assert is_right(make_traffic(saved_traffic(tmp_path, header, UNITS[header])))
+    assert not caplog.text
+
+
+@pytest.mark.parametrize(
+    ("header", "row", "example", "columns"),
+    [
+        ("", lambda t, before, after, n: f"{n},{before}", "2=gap,1=bytes", "bytes,gap"),
+        ("", lambda t, before, after, n: f"{t},{8 * n},{after}", "1=time,2=bits", "-,bits,gap to next"),
+        ("time,size", lambda t, before, after, n: f"{before},{n}", "1=gap,2=bytes", "time=gap"),
+        (
+            "t,udp.length,len",
+            lambda t, before, after, n: f"{t},{n},{n + 34}",
+            "1=time,2=bytes",
+            "length=bytes",
+        ),
+    ],
+)
+def test_an_ambiguous_traffic_table_is_refused_with_what_settles_it(header, row, example, columns, tmp_path):
+    path = saved_traffic(tmp_path, header, row)
+    with pytest.raises(ValueError, match=f"--traffic-columns {example}$"):
+        make_traffic(path)
+    assert is_right(make_traffic(path, columns=example))
+    assert is_right(make_traffic(path, columns=columns))
+
+
+def test_times_that_may_be_milliseconds_get_a_warning(tmp_path, caplog):
+    path = saved_traffic(tmp_path, "time,size", lambda t, before, after, n: f"{1000 * t},{n}")
+    assert make_traffic(path).seconds == 1160
+    assert "--traffic-columns as '1=ms'" in caplog.text
+    assert is_right(make_traffic(path, columns="1=ms"))
+
+
+def test_rows_longer_than_a_packet_are_pictures_and_are_cut(tmp_path):
+    (tmp_path / "traffic").write_text("time,size\n0,72100\n0.04,0\n0.08,2400\n")
+    traffic = make_traffic(tmp_path / "traffic")
+    assert traffic.sizes.tolist() == [1200] * 60 + [100, 0, 1200, 1200]
+    assert (traffic.times.tolist(), traffic.pictures) == ([0] * 61 + [0.04, 0.08, 0.08], True)
 
 
 def test_too_much_traffic_is_refused_before_it_is_made():

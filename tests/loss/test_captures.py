@@ -126,3 +126,17 @@ def test_frames_with_checked_symbols_are_read(read, snap):
 @pytest.mark.parametrize("first", [0x81, 0x83, 0x90, 0xA0, 0xB0])
 def test_rtp_that_starts_as_our_frames_do_is_still_rtp(read, first):
     assert read(pcap(timed([bytes([first]) + packet[1:] for packet in RTP], BITS))) == BITS
+
+
+@pytest.mark.parametrize("tags", [b"\x81\0\0\5", b"\x88\xa8\0\7\x81\0\0\5"], ids=["one", "two"])
+@pytest.mark.parametrize("link", [113, 276])
+def test_a_capture_of_any_has_each_packet_of_a_vlan_once(read, monkeypatch, link, tags):
+    def tagged(packet, link):
+        body = tags + b"\x08\0" + packet
+        return bytes(14) + body if link == 113 else body[:2] + bytes(18) + body[2:]
+
+    packets = timed(map(rtp, range(6)), "001100")
+    untagged = pcap(packets[-1:], link)[24:]  # the same again, on the VLAN's own interface
+    monkeypatch.setattr("loss.pcaps.framed", tagged)
+    assert read(capture := pcap(packets, link) + untagged) == "001100"
+    assert len(reader.read_capture(capture).datagrams) == 4

@@ -47,6 +47,11 @@ READ = {
         "2.0 copies",
     ),
     "one counter through a handover": (table("src,seq", (f"10.0.0.{n // 8},{n}" for n in ARRIVED)), "'seq'"),
+    "a handover in a gap": (table("src,seq", (f"10.0.0.{int(n > 3)},{n}" for n in ARRIVED)), "'seq'"),
+    "the source of something else": (
+        records({"fcnt": n, "power": {"source": "sun" if n < 11 else "battery"}} for n in ARRIVED),
+        "'fcnt'",
+    ),
     "newest first": (table("seq,rssi", (f"{n},-90" for n in ARRIVED[::-1])), "newest first"),
     "newest first over a wrap": (
         table("seq,a", (f"{(n - 9) % 65536},b" for n in ARRIVED[::-1])),
@@ -169,11 +174,29 @@ def test_a_last_record_that_is_cut_short_is_left_out_and_a_damaged_one_is_refuse
         ("date", lambda n: f"{START + timedelta(hours=n):%m/%d/%y %I:%M %p}", 3600),
         ("date", lambda n: f"{1 + n // 4}/02/2024 {n % 4 * 6}:00", None),
         ("delta_time", lambda n: n / 50, None),
+        ("dwell_time", lambda n: n / 50, None),
+        ("think_time", lambda n: n / 50 + n % 3, None),
+        ("sim_time", lambda n: n / 50, 0.02),
+        ("heard", lambda n: f"{START + timedelta(seconds=0.25 * n):%Y-%m-%d %H:%M:%S.%f}", 0.25),
+        ("when", lambda n: 1_700_000_000_000 + 20 * n, 0.02),
     ],
 )
 def test_the_interval_is_taken_where_the_times_leave_no_doubt(trace_of, name, cell, interval):
     trace = trace_of(table(f"{name};seq", (f"{cell(n)};{n}" for n in ARRIVED)))
     assert trace.interval == (interval and pytest.approx(interval, rel=1e-3))
+
+
+@pytest.mark.parametrize("duration", ["hold_time", "backoff_time", "stats.upload_time_ms"])
+@pytest.mark.parametrize(("clock", "unit"), [("time", 1), ("uptime_ms", 1000), ("heard", 1)])
+def test_a_duration_does_not_take_the_clock_s_place(trace_of, duration, clock, unit):
+    start = 1_700_000_000 * (clock == "heard")
+    rows = (f"{0.2 + n / 100},{n},{start + unit * n / 2}" for n in ARRIVED)
+    assert trace_of(table(f"{duration},seq,{clock}", rows)).interval == 0.5
+
+
+def test_a_source_of_something_else_may_change_in_a_long_outage(read):
+    rows = [{"fcnt": n, "position_source": "gps" if n < 50 else "wifi"} for n in (*range(20), *range(60, 80))]
+    assert read(records(rows)) == "0" * 20 + "1" * 40 + "0" * 20
 
 
 def test_a_status_of_ok_or_fail_is_read(read):
@@ -189,7 +212,8 @@ def test_a_column_that_may_mark_losses_is_not_passed_over(read, name, arrived, l
 
 
 def test_milliseconds_that_may_have_a_thousands_separator_give_no_interval(trace_of):
-    assert trace_of(table("time_ms,seq", (f'"{900 + 20 * n:,}",{n}' for n in ARRIVED))).interval is None
+    assert trace_of(table("time_ms,seq", (f'"{1000 + 20 * n:,}",{n}' for n in ARRIVED))).interval is None
+    assert trace_of(table("time_ms,seq", (f'"{900 + 20 * n:,}",{n}' for n in ARRIVED))).interval == 0.02
     assert trace_of(table("time_ms,seq", (f"{900 + 20 * n:.3f},{n}" for n in ARRIVED))).interval == 0.02
 
 

@@ -1,6 +1,7 @@
 """The logs of measuring tools. Those in `real` were made on loopback, behind a rule that drops PATTERN."""
 # ruff: noqa: RUF001
 
+import json
 from pathlib import Path
 
 import pytest
@@ -55,6 +56,14 @@ def test_a_stream_is_a_host_or_a_direction():
     assert bits(read_trace(REAL / "irtt.json.gz", stream="up"))[:29] == (PATTERN * 3)[:29]
     assert bits(read_trace(REAL / "irtt.json.gz", stream="down"))[:29] == "0" * 29
     assert "Seq=" in read_trace(REAL / "tshark.txt").source
+
+
+def test_irtt_s_losses_of_unknown_direction_are_reported_apart(read, caplog):
+    fates = ["false", "true_up", "true", "true_down", "true", "false"]
+    text = json.dumps({"round_trips": [{"seqno": n, "lost": fate} for n, fate in enumerate(fates)]})
+    assert (read(text), caplog.text) == ("011110", "")
+    assert (read(text, stream="up"), read(text, stream="down")) == ("010000", "000100")
+    assert caplog.text.count("2 more losses, of unknown direction") == 2
 
 
 def test_an_older_fping_lists_only_replies(read):

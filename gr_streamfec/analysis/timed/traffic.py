@@ -15,6 +15,7 @@ from gr_streamfec.link.packet import MAX_PAYLOAD
 
 MAX_PACKETS = 4_000_000
 MAX_SECONDS = 10**6
+VIDEO_PACKET = 1200  # bytes into which a picture is cut
 
 Arrays = tuple[NDArray[np.float64], NDArray[np.int64]]
 
@@ -61,26 +62,26 @@ class Traffic:
 
 
 def _steady(size: int, rate: float, seconds: float) -> Arrays:
-    times = np.arange(_count(rate * seconds)) / rate
+    times = np.arange(packet_count(rate * seconds)) / rate
     return times, np.full(len(times), size)
 
 
 def _video(bit_rate: float, seconds: float, rng: np.random.Generator) -> Arrays:
     """30 pictures a second, each within 40% of its mean size, and every 30th five times as large."""
-    _count(seconds * (30 + bit_rate / 8 / 1200))
-    weights = np.where(np.arange(_count(30 * seconds)) % 30, 1, 5)
+    packet_count(seconds * (30 + bit_rate / 8 / VIDEO_PACKET))
+    weights = np.where(np.arange(packet_count(30 * seconds)) % 30, 1, 5)
     lengths = (bit_rate / 8 / 34 * weights * rng.uniform(0.6, 1.4, len(weights))).astype(np.int64)
-    counts = lengths // 1200 + 1
+    counts = lengths // VIDEO_PACKET + 1
     ends = np.cumsum(counts)
     places = np.arange(ends[-1]) - np.repeat(ends - counts, counts)
-    sizes = np.full(ends[-1], 1200)
-    sizes[ends - 1] = np.maximum(lengths % 1200, 8)
+    sizes = np.full(ends[-1], VIDEO_PACKET)
+    sizes[ends - 1] = np.maximum(lengths % VIDEO_PACKET, 8)
     spacing = min(1e-4, 0.01 / counts.max())
     return np.repeat(np.arange(len(counts)) / 30, counts) + spacing * places, sizes
 
 
 def _telemetry(seconds: float, rng: np.random.Generator) -> Arrays:
-    times = np.sort(rng.uniform(0, seconds, _count(40 * seconds)))
+    times = np.sort(rng.uniform(0, seconds, packet_count(40 * seconds)))
     return times, rng.choice([21, 40, 52, 64, 266], len(times), p=[0.2, 0.35, 0.25, 0.17, 0.03])
 
 
@@ -91,7 +92,7 @@ def _mixed(seconds: float, rng: np.random.Generator) -> Arrays:
     return times[order], sizes[order]
 
 
-def _count(packets: float) -> int:
+def packet_count(packets: float) -> int:
     if packets > MAX_PACKETS:
         raise ValueError(f"that is {packets:,.0f} packets, and a simulation takes at most {MAX_PACKETS:,}")
     return max(1, round(packets))
@@ -106,8 +107,13 @@ NAMED: dict[str, Callable[[float, np.random.Generator], Arrays]] = {
 }
 
 
-def make_traffic(name: str | os.PathLike[str], seconds: float | None = None, seed: int = 0) -> Traffic:
-    """A name in NAMED, `video:BIT_RATE` or `BYTESxRATE`, for `seconds`, by default 120. Or a file's path."""
+def make_traffic(
+    name: str | os.PathLike[str], seconds: float | None = None, seed: int = 0, *, columns: str | None = None
+) -> Traffic:
+    """A name in NAMED, `video:BIT_RATE` or `BYTESxRATE`, for `seconds`, by default 120. Or a file's path.
+
+    `columns` says what a table's columns hold, if their names do not: "bytes,gap" or "udp.length=bytes".
+    """
     text, rng = os.fspath(name), np.random.default_rng(whole("seed", seed, 0))
     length = 120.0 if seconds is None else real("seconds", seconds, positive=True)
     word = text.strip()
@@ -126,5 +132,5 @@ def make_traffic(name: str | os.PathLike[str], seconds: float | None = None, see
         )
     from gr_streamfec.analysis.timed.traffic_file import read_traffic
 
-    traffic = read_traffic(text)
+    traffic = read_traffic(text, columns)
     return traffic if seconds is None else traffic.until(length)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import os
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -28,6 +29,13 @@ case_options = together(
         help="For the timed link: voice, video, telemetry, steady, mixed, video:BIT_RATE, BYTESxRATE, a "
         "capture, or a table of times and sizes.",
     ),
+    click.option(
+        "--traffic-columns",
+        metavar="NAMES",
+        help="What a table's columns hold, if their names do not say: in order, as time,bits,- or singly, as "
+        "udp.length=bytes. A name is time, gap or 'gap to next', and a unit as in 'gap ms'; "
+        "or bytes, bits or kB.",
+    ),
     click.option("--pictures", is_flag=True, help="Count a file's bunches of packets, as for video."),
     click.option(
         "--round-trip-ms",
@@ -44,7 +52,16 @@ case_options = together(
     protect_option,
     inner_option,
 )
-CASE_NAMES = ("latency_ms", "traffic", "pictures", "round_trip_ms", "seconds", "protect", "inner")
+CASE_NAMES = (
+    "latency_ms",
+    "traffic",
+    "traffic_columns",
+    "pictures",
+    "round_trip_ms",
+    "seconds",
+    "protect",
+    "inner",
+)
 TIMED_ONLY = (
     *CASE_NAMES,
     "outages",
@@ -64,10 +81,10 @@ _LONGEST = 1200  # seconds of it, unless the latency is long
 def chosen_case(link: Link, max_frame: int | None, given: dict[str, Any]) -> tuple[Case, dict[str, Any]]:
     """Take the values of `case_options` out of a command's arguments. Also returns the settings given."""
     from gr_streamfec.analysis.timed.planner import timed_case
-    from gr_streamfec.analysis.timed.traffic import make_traffic
+    from gr_streamfec.analysis.timed.traffic import NAMED, make_traffic
     from gr_streamfec.loss import Replay
 
-    latency_ms, name, pictures, round_trip_ms, seconds, protect, inner = map(given.pop, CASE_NAMES)
+    latency_ms, name, columns, pictures, round_trip_ms, seconds, protect, inner = map(given.pop, CASE_NAMES)
     if name is None:
         raise click.UsageError("--latency-ms needs --traffic: voice, video, telemetry, or a file")
     if isinstance(link.loss, Replay):
@@ -76,11 +93,12 @@ def chosen_case(link: Link, max_frame: int | None, given: dict[str, Any]) -> tup
         link = dataclasses.replace(link, loss=None, outages=link.loss, interval=link.loss.interval)
     if not (link.loss or link.in_time):
         raise click.UsageError("name a link: --outages MODEL, --loss MODEL or --trace FILE")
-    traffic = make_traffic(name, seconds or 2, link.seed)
-    if seconds is None:
+    trial = None if os.path.exists(name) and name not in NAMED else 2  # a file is read whole, and only once
+    traffic = make_traffic(name, seconds or trial, link.seed, columns=columns)
+    if seconds is None and not traffic.from_file:
         whole = len(link.outages.lost) * link.interval if isinstance(link.outages, Replay) else None
         enough = min(_PACKETS * 2 / len(traffic.times), whole or max(_LONGEST, latency_ms))
-        traffic = make_traffic(name, None if traffic.from_file else enough, link.seed)
+        traffic = make_traffic(name, enough, link.seed)
     traffic = dataclasses.replace(traffic, pictures=pictures or traffic.pictures)
     settings = {"inner": inner} | ({} if max_frame is None else {"max_frame": max_frame})
     if click.get_current_context().get_parameter_source("protect") is ParameterSource.COMMANDLINE:

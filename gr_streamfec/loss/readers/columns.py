@@ -12,6 +12,7 @@ from gr_streamfec.loss.readers.sequence import Numbers
 from gr_streamfec.loss.readers.tables import Table, not_a_number, number
 
 _SAMPLE = 1000  # rows that decide which column is read
+_CLOCK_SAMPLE = 50  # and which is the clock
 _ABSENT, _OTHER = -1, -2  # stand for a cell that is empty, and one that is no count
 _DOUBT = "If its numbers are not the sequence numbers that arrived, see --trace-column and --trace-wrap."
 
@@ -60,8 +61,8 @@ def from_table(table: Table, hints: Hints) -> Reading:
             table = table.keep(np.flatnonzero(values >= 0).tolist())
         reading, places = _from_counter(table, column, values[values >= 0], hints)
     reading.source += stream + ", newest first" * backwards
-    for name, cells in _time_columns(table):
-        if interval := times.interval_in_cells(places, cells, name):
+    for clock in clock_columns(table):
+        if interval := times.interval_in_cells(places, time_cells(table, clock), name := table.names[clock]):
             reading.interval = interval
             reading.source += f", with times from {name[-60:]!r}"
             break
@@ -167,18 +168,38 @@ def _likely_counter(table: Table, given: int | None) -> int | None:
 
 def _is_newest_first(table: Table, counter: int | None) -> bool:
     if counter is None:
-        return any(times.runs_backwards(cells) for _, cells in _time_columns(table)[:1])
+        return any(times.runs_backwards(time_cells(table, at)) for at in clock_columns(table)[:1])
     values = _values(table, counter, _SAMPLE)
     return sequence.counts_down(values[values >= 0])
 
 
-def _time_columns(table: Table) -> list[tuple[str, list[str]]]:
-    """Names and cells, with a date and a time of day joined if they stand apart."""
-    found = [(name, at) for at, name in enumerate(table.names) if names.is_time(name)]
-    columns = [(name, table.cells(at)) for name, at in found[:3]]
-    if len(columns) > 1 and columns[0][0].lower() == "date" and ":" not in columns[0][1][0]:
-        columns[:2] = [(columns[1][0], list(map(" ".join, zip(columns[0][1], columns[1][1], strict=True))))]
-    return columns
+def clock_columns(table: Table) -> list[int]:
+    """Those that may give each row's time, the surest first."""
+    ranks = {at: rank for at in range(len(table.names)) if (rank := _clock_rank(table, at))}
+    return sorted(ranks, key=lambda at: -ranks[at])[:3]
+
+
+def time_cells(table: Table, column: int) -> list[str]:
+    """A time of day is joined with the date, if that stands apart."""
+    cells = table.cells(column)
+    for at, name in enumerate(table.names):
+        if name.lower() == "date" and ":" in cells[0] and ":" not in (days := table.cells(at))[0]:
+            return list(map(" ".join, zip(days, cells, strict=True)))
+    return cells
+
+
+def _clock_rank(table: Table, column: int) -> int:
+    """Dates and Unix times show what they are, under any name. Other numbers have only their name."""
+    name, cells = table.names[column], table.cells(column, _CLOCK_SAMPLE)
+    if names.is_duration(name):
+        return 0
+    named = names.is_time(name) + 2 * names.is_clock(name)
+    if (numbers := times.numbers_in(cells)) is None:
+        return named + 6 * bool(times.dates_in(cells))
+    if times.wanders(numbers) and not names.is_clock(name):
+        return 0
+    unix = times.unit_of(numbers, "") and len(set(cells)) > 1 and not names.is_known(name)
+    return named + 2 * bool(unix)
 
 
 def _choose(table: Table) -> int:

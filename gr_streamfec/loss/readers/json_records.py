@@ -23,7 +23,7 @@ _DEPTH = 8  # levels at which fields are looked for
 _UNKNOWN_FIELDS = 32  # that are kept though their names say nothing
 # An object may follow a prefix, such as the topic that `mosquitto_sub -v` prints.
 _SIGN = re.compile(rb'^[^\n\t{",;#]{0,200}\{\s*"[^"\n]+"\s*:', re.M)
-_IRTT_LOST = {"up": ("true", "true_up"), "down": ("true", "true_down")}
+_IRTT_WAYS = ("up", "down")
 
 
 def is_json(text: bytes) -> bool:
@@ -129,13 +129,16 @@ def _read_irtt(document: dict[str, Any], hints: Hints) -> Reading:
     except (KeyError, TypeError, ValueError, OverflowError):
         raise ValueError("it is from irtt, but a round trip lacks its seqno or lost") from None
     lost, source = fates != "false", "field 'lost' of irtt's round trips"
+    warnings = []
     if hints.stream is not None:
-        way = pick_stream(dict.fromkeys(_IRTT_LOST, len(trips)), hints.stream)
-        lost, source = np.isin(fates, _IRTT_LOST[way]), f"{source}, on the way {way}"
+        way = pick_stream(dict.fromkeys(_IRTT_WAYS, len(trips)), hints.stream)
+        lost, source = fates == f"true_{way}", f"{source}, on the way {way}"
+        if unknown := np.count_nonzero(fates == "true"):
+            warnings.append(f"It has {unknown:,} more losses, of unknown direction, which are not counted.")
     sent = [_seconds(trip, "timestamps", "client", "send", "monotonic") for trip in trips]
     planned = _seconds(document, "config", "params", "interval")
     interval = times.interval_of(places, sent) or times.believable(planned)
-    return Reading(sequence.missing(places, ~lost), source, interval)
+    return Reading(sequence.missing(places, ~lost), source, interval, warnings=warnings)
 
 
 def _seconds(value: Any, *path: str) -> float:

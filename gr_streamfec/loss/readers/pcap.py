@@ -18,7 +18,7 @@ _PCAP = (b"\xa1\xb2\xc3\xd4", b"\xa1\xb2\x3c\x4d", b"\xa1\xb2\xcd\x34")  # and e
 _BYTE_ORDERS = {b"\x1a\x2b\x3c\x4d": ">", b"\x4d\x3c\x2b\x1a": "<"}
 _INTERFACE, _SIMPLE_PACKET, _STATISTICS, _PACKET = 1, 3, 5, 6  # pcapng's blocks
 _RESOLUTION, _DROPS = 9, (5, 7)  # and their options
-_ETHERNET, _COOKED, _COOKED_2 = 1, 113, 276  # link types
+_TYPE_AND_BODY = {1: (12, 14), 113: (14, 16), 276: (0, 20)}  # where, in Ethernet and the two kinds of any
 _BYTES_BEFORE_IP = {0: 4, 108: 4, 12: 0, 14: 0, 101: 0, 228: 0, 229: 0}  # in loopback and raw link types
 _UDP, _UDP_HEADER, _IPV6_FRAGMENT = 17, 8, 44
 
@@ -73,12 +73,21 @@ def read_capture(data: bytes) -> Capture:
     if len(packets) > MAX_CAPTURED:
         raise ValueError(f"it has more than {MAX_CAPTURED:,} packets, the limit for a capture")
     links = {link for _, link, _ in packets}
-    if links and not links & {_ETHERNET, _COOKED, _COOKED_2, *_BYTES_BEFORE_IP}:
+    if links and not links & {*_TYPE_AND_BODY, *_BYTES_BEFORE_IP}:
         raise ValueError(
             f"it is a capture of link type {min(links)}, and not of Ethernet, Linux's any, loopback or IP"
         )
-    capture.datagrams = _datagrams([(time, _piece(link, frame)) for time, link, frame in packets])
+    capture.datagrams = _datagrams(list(_pieces(packets)))
     return capture
+
+
+def _pieces(packets: list[Packet]) -> Iterator[tuple[float, _Piece]]:
+    """Linux's any has a packet once for each interface that it crosses, as a VLAN's does. One is kept."""
+    last, last_frame = None, b""
+    for time, link, frame in packets:
+        if (piece := _piece(link, frame)) and (piece != last or frame == last_frame):
+            last, last_frame = piece, frame
+            yield time, piece
 
 
 def _pcap(data: bytes) -> Iterator[Packet]:
@@ -132,10 +141,10 @@ def _dropped(options: bytes, order: str) -> int:
 def _piece(link: int, frame: bytes) -> _Piece | None:
     import dpkt
 
-    layers = {_ETHERNET: dpkt.ethernet.Ethernet, _COOKED: dpkt.sll.SLL, _COOKED_2: dpkt.sll2.SLL2}
     try:
-        if link in layers:
-            packet: Any = layers[link](frame)
+        if link in _TYPE_AND_BODY:  # as Ethernet, in which dpkt finds what is behind VLAN tags
+            kind, body = _TYPE_AND_BODY[link]
+            packet: Any = dpkt.ethernet.Ethernet(bytes(12) + frame[kind : kind + 2] + frame[body:])
         else:
             frame = frame[_BYTES_BEFORE_IP[link] :]
             packet = dpkt.ip6.IP6(frame) if frame[0] >> 4 == 6 else dpkt.ip.IP(frame)
@@ -155,16 +164,14 @@ def _piece(link: int, frame: bytes) -> _Piece | None:
         return None
 
 
-def _datagrams(packets: list[tuple[float, _Piece | None]]) -> list[Datagram]:
+def _datagrams(packets: list[tuple[float, _Piece]]) -> list[Datagram]:
     """Fragments are joined, and a datagram that lacks one is left out, as its receiver would."""
     # A capture filter on a port lets only first fragments through.
-    joining = any(piece and piece.offset for _, piece in packets)
+    joining = any(piece.offset for _, piece in packets)
     partial: dict[tuple[bytes, bytes, int], dict[int, _Piece]] = {}
     flows: dict[tuple[bytes, bytes, bytes], str] = {}
     datagrams = []
     for time, piece in packets:
-        if piece is None:
-            continue
         data = piece.data
         if joining and (piece.offset or piece.more):
             pieces = partial.setdefault(piece.datagram, {})

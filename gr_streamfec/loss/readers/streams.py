@@ -12,6 +12,7 @@ from gr_streamfec.loss.readers.sequence import Numbers
 from gr_streamfec.loss.readers.tables import Table
 
 _MOST_STREAMS = 64  # that a column whose name says nothing is taken to tell apart
+_SHORT_GAP = 3  # a step of the counter that a loss or two explain
 _GAIN = 0.2  # in the share of steps of 1, when the rows are grouped by such a column
 
 
@@ -46,7 +47,7 @@ def _stream_columns(table: Table, rows: Numbers, counter: Numbers | None, asked:
         cells, known = table.cells(column), dict[str, int]()
         return np.array([known.setdefault(cells[row], len(known)) for row in rows.tolist()], dtype=np.int64)
 
-    named = [at for at, name in enumerate(table.names) if names.is_stream(name)][:4]
+    named = [at for at, name in enumerate(table.names) if names.is_stream(name, surely=not asked)][:4]
     numbers = None if counter is None else counter[rows]
     if varying := [at for at in named if _separates(groups(at), numbers)]:
         return named if asked else varying
@@ -65,7 +66,9 @@ def _separates(group: Numbers, numbers: Numbers | None) -> bool:
     changes = np.diff(group) != 0
     if numbers is None or not changes.any():
         return bool(changes.any())
-    steps = np.diff(numbers)[changes]
+    steps, within = np.diff(numbers)[changes], np.abs(np.diff(numbers)[~changes])
+    if abs(np.sign(steps).sum()) == len(steps) and np.abs(steps).max() <= within.max(initial=_SHORT_GAP):
+        return False  # it skips no more there than it does elsewhere
     return max(np.count_nonzero(steps == 1), np.count_nonzero(steps == -1)) < 0.75 * len(steps)
 
 

@@ -29,6 +29,7 @@ _DECIMAL = re.compile(r"\+?\d{1,19}(\.\d{0,20}|,0{1,2})?(e[+-]?\d{1,2})?")
 _GROUPED = re.compile(r"[1-9]\d{0,2}([, ']\d{3}){1,5}")
 _HEX = re.compile(r"0x[0-9a-f]{1,15}")
 _NUMERIC = re.compile(r"[-+]?\.?\d")
+_UNIT_OR_RULE = re.compile(r"\W*([mnuµμ]?s(ec(onds)?)?|([km]i?)?(b|bits?|bytes?))?\W*", re.I)
 _SUMS = ("total", "sum", "average", "mean")
 _WORDS = {"false": 0, "true": 1, "no": 0, "yes": 1}
 
@@ -80,7 +81,7 @@ class Table:
     def find(self, column: str | int) -> int:
         """A column by its name, the end of a dotted name, or its number from 1."""
         wanted, names = str(column).strip().casefold(), [name.casefold() for name in self.names]
-        matches = [at for at, name in enumerate(names) if name and name == wanted]
+        matches = [at for at, name in enumerate(names) if name and wanted in (name, name.partition(" (")[0])]
         matches = matches or [at for at, name in enumerate(names) if name.endswith(f".{wanted}")]
         if len(matches) == 1:
             return matches[0]
@@ -179,8 +180,15 @@ def _split_header(rows: list[Row]) -> tuple[list[str], list[Row]]:
     headers = [at for at in range(start) if len(rows[at][1]) >= width]
     if not headers:
         return [""] * width, rows[start:]
-    header = ([at for at in headers if any(map(is_known, rows[at][1]))] or headers)[-1]
+    named = [at for at in headers if not all(map(_UNIT_OR_RULE.fullmatch, rows[at][1]))]
+    header = ([at for at in headers if any(map(is_known, rows[at][1]))] or named or headers)[-1]
     names, body = rows[header][1], rows[header + 1 :]
+    names = names[1:] if names[0] == "#" and len(names) > width else names
     if width == 1:
         return [" ".join(names)], body
+    if len(units := body[0][1]) == len(names) and all(map(_UNIT_OR_RULE.fullmatch, units)):
+        names = [
+            f"{name} ({unit})" if unit.strip("-=: ") else name
+            for name, unit in zip(names, units, strict=True)
+        ]
     return names, list(itertools.dropwhile(lambda row: not numeric(row[1]), body))  # units, or a rule

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 import re
 from collections.abc import Iterable, Iterator, Sequence
@@ -19,9 +20,11 @@ UNIX_TIMES = (1.2e9, 2.2e9)  # the years 2008 to 2039
 
 _POINTS = 200  # times that are looked at
 _STRETCHES = 9
+_REORDERED = 0.1  # of a clock's readings, at most
 _DAY = 86_400
-_NUMBER = re.compile(r"[-+]?\d{1,20}([.,]\d{1,20})?(e[-+]?\d{1,2})?", re.I)
-_THOUSANDS = re.compile(r"\d{1,3}[.,]\d{3}")
+_NUMBER = re.compile(r"[-+]?(\d{1,20}([.,]\d{0,20})?|[.,]\d{1,20})(e[-+]?\d{1,2})?", re.I)
+_THOUSANDS = re.compile(r"0|[1-9]\d{0,2}([., ']\d{3}){0,6}")
+_FRACTION = re.compile(r"(?<=:\d\d:\d\d)[.,](\d{1,12})")
 _CLOCK = re.compile(r"\d:\d\d")
 _NO_DATE = datetime(1971, 1, 1)
 
@@ -53,23 +56,41 @@ def interval_in_cells(places: ArrayLike, cells: Sequence[str], name: str) -> flo
     """As `interval_of`, for times as text. None if their unit or the order of day and month is in doubt."""
     rows = _spread(len(cells), _POINTS)
     sample, at = [cells[row] for row in rows], np.asarray(places)[rows]
-    if numbers := _numbers(sample):
-        unit = seconds_per_unit(name)
-        if unit and unit < 1 and np.nanmax(numbers) < 1000 and any(map(_THOUSANDS.fullmatch, sample)):
-            return None  # 1,002 ms may be a second, and few traces are over within one
-        return _interval_in_numbers(at, np.array(numbers), unit)
-    readings = sorted(
-        ((_steps_back(each), interval_of(at, each)) for each in _dates(sample)), key=lambda r: r[0]
-    )
-    found = [interval for back, interval in readings if back == readings[0][0]]
-    return found[0] if len(set(found)) == 1 else None
+    if (numbers := numbers_in(sample, name)) is None:
+        found = {interval_of(at, each) for each in dates_in(sample)}
+        return found.pop() if len(found) == 1 else None
+    if unit := unit_of(numbers, name):
+        return interval_of(at, numbers * unit)
+    interval = interval_of(at, numbers)
+    return interval if interval and looks_like_seconds(numbers, interval) else None
+
+
+def unit_of(numbers: Floats, name: str) -> float | None:
+    """In seconds: the one that the name gives, or the one that makes them Unix times."""
+    middle = float(np.nanmedian(numbers))
+    unix = (each for each in (1, 1e-3, 1e-6, 1e-9) if UNIX_TIMES[0] <= middle * each <= UNIX_TIMES[1])
+    return seconds_per_unit(name) or next(unix, None)
+
+
+def looks_like_seconds(numbers: Floats, interval: float) -> bool:
+    """With no unit, steps of 20.5 could as well be milliseconds, and 45000.5 is a spreadsheet's day."""
+    return 1e-4 <= interval < 1 and not 40_000 <= np.nanmedian(numbers) <= 51_000
 
 
 def runs_backwards(cells: Sequence[str]) -> bool:
     sample = [cells[row] for row in _spread(len(cells), _POINTS)]
-    dates = _dates(sample, unwrap=False)
-    times = np.array(numbers) if (numbers := _numbers(sample)) else next(dates, np.zeros(0))
+    numbers = numbers_in(sample)
+    times = next(_dates(sample, unwrap=False), np.zeros(0)) if numbers is None else numbers
     return _steps_back(times) > 3 * _steps_back(-times)
+
+
+def wanders(times: Floats) -> bool:
+    """Whether they go up and down more than a clock's readings do, of which a few may be out of order."""
+    return _turns(times) > max(1, _REORDERED * len(times))
+
+
+def _turns(times: Floats) -> int:
+    return min(_steps_back(times), _steps_back(-times))
 
 
 def _steps_back(times: Floats) -> int:
@@ -80,22 +101,22 @@ def _spread(count: int, most: int) -> NDArray[np.int64]:
     return np.asarray(np.linspace(0, count - 1, min(count, most)).round(), dtype=np.int64)
 
 
-def _numbers(cells: list[str]) -> list[float]:
-    """The cells as numbers, if most are."""
-    values = [float(cell.replace(",", ".")) if _NUMBER.fullmatch(cell) else math.nan for cell in cells]
-    return values if 2 * sum(map(math.isnan, values)) < len(values) else []
+def numbers_in(cells: Sequence[str], name: str = "") -> Floats | None:
+    """The cells as numbers, if most are. `1,002` has a thousands separator if the others show that."""
+    values = np.array([float(c.replace(",", ".")) if _NUMBER.fullmatch(c) else math.nan for c in cells])
+    if all(map(_THOUSANDS.fullmatch, cells)) and not all(map(str.isdecimal, cells)):
+        whole = np.array([float(re.sub(r"\D", "", cell)) for cell in cells])
+        if np.isnan(values).any() or _turns(whole) < _turns(values):
+            return whole
+        if (seconds_per_unit(name) or 1) < 1:
+            return None  # 1,002 ms may be a second, and few traces are over within one
+    return values if 2 * np.count_nonzero(np.isnan(values)) < len(values) else None
 
 
-def _interval_in_numbers(places: ArrayLike, values: Floats, unit: float | None) -> float | None:
-    middle = float(np.nanmedian(values))
-    unix = (each for each in (1, 1e-3, 1e-6, 1e-9) if UNIX_TIMES[0] <= middle * each <= UNIX_TIMES[1])
-    if unit := unit or next(unix, None):
-        return interval_of(places, values * unit)
-    # With no unit given, only steps below 1 are taken as seconds: 20.5 could as well be milliseconds, and
-    # 45000.5 is a spreadsheet's count of days.
-    interval = interval_of(places, values)
-    spreadsheet = 40_000 <= middle <= 51_000
-    return interval if interval and 1e-4 <= interval < 1 and not spreadsheet else None
+def dates_in(cells: list[str]) -> list[Floats]:
+    """The cells as seconds. There are two readings if the order of day and month is in doubt."""
+    readings = [each for each in _dates(cells) if np.isfinite(each).any()]
+    return [each for each in readings if _steps_back(each) == min(map(_steps_back, readings))]
 
 
 def _dates(cells: list[str], unwrap: bool = True) -> Iterator[Floats]:
@@ -110,6 +131,12 @@ def _dates(cells: list[str], unwrap: bool = True) -> Iterator[Floats]:
 
 
 def _date(cell: str, day_first: bool) -> float:
+    fraction = _FRACTION.search(cell)
+    return _second(_FRACTION.sub("", cell[:80]), day_first) + (float(f".{fraction[1]}") if fraction else 0)
+
+
+@functools.lru_cache(maxsize=16)  # parsing is slow, and many packets share a second
+def _second(cell: str, day_first: bool) -> float:
     from dateutil import parser
 
     try:
