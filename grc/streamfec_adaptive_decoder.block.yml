@@ -54,6 +54,11 @@ parameters:
     dtype: file_open
     default: ''
     hide: ${ 'none' if key else 'part' }
+-   id: direction
+    label: Direction
+    dtype: string
+    default: ''
+    hide: ${ 'none' if direction else 'part' }
 -   id: max_queue
     label: Max Queue
     dtype: int
@@ -93,7 +98,7 @@ templates:
             ${deadline}, ordered=${ordered}, timeout=${timeout}, trace=${trace}, check=${check},
             from_start=${from_start}, verbose=${verbose},
             reorder_wait=${reorder_wait}, max_queue=${max_queue}, feeders=${feeders},
-            key=${key})
+            key=${key}, direction=${direction})
         streamfec.drain_on_stop(self, self.${id})
 
 documentation: >-
@@ -102,5 +107,8 @@ documentation: >-
 
 
     Key File: from "streamfec keygen", the same at both ends. The flowgraph holds only its path.
+
+    Direction: with a key, a name such as up, the same at both ends. Give each link that shares the key
+    another, so that none accepts the frames of another.
 
 file_format: 1

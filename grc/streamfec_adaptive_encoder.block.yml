@@ -38,6 +38,11 @@ parameters:
     dtype: file_open
     default: ''
     hide: ${ 'none' if key else 'part' }
+-   id: direction
+    label: Direction
+    dtype: string
+    default: ''
+    hide: ${ 'none' if direction else 'part' }
 -   id: max_queue
     label: Max Queue
     dtype: int
@@ -78,7 +83,7 @@ templates:
         streamfec.adaptive_encoder(
             ${deadline}, ${rate}, min_rate=${min_rate}, idle=${idle}, max_frame=${max_frame},
             check=${check}, max_queue=${max_queue}, feeders=${feeders},
-            key=${key})
+            key=${key}, direction=${direction})
         streamfec.drain_on_stop(self, self.${id})
 
 documentation: >-
@@ -91,5 +96,8 @@ documentation: >-
 
 
     Key File: from "streamfec keygen", the same at both ends. The flowgraph holds only its path.
+
+    Direction: with a key, a name such as up, the same at both ends. Give each link that shares the key
+    another, so that none accepts the frames of another.
 
 file_format: 1

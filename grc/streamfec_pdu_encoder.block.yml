@@ -34,6 +34,11 @@ parameters:
     dtype: file_open
     default: ''
     hide: ${ 'none' if key else 'part' }
+-   id: direction
+    label: Direction
+    dtype: string
+    default: ''
+    hide: ${ 'none' if direction else 'part' }
 -   id: max_queue
     label: Max Queue
     dtype: int
@@ -73,7 +78,8 @@ templates:
         streamfec.pdu_encoder(
             ${code}, idle=${idle}, max_frame=${max_frame}, check=${check}, max_queue=${max_queue},
             feeders=${feeders},
-            key=${key}, frame_size=${frame_size})
+            key=${key}, direction=${direction},
+            frame_size=${frame_size})
         streamfec.drain_on_stop(self, self.${id})
     callbacks:
     - set_code(${code})
@@ -102,5 +108,8 @@ documentation: >-
 
 
     Key File: from "streamfec keygen", the same at both ends. The flowgraph holds only its path.
+
+    Direction: with a key, a name such as up, the same at both ends. Give each link that shares the key
+    another, so that none accepts the frames of another.
 
 file_format: 1

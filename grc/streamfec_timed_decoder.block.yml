@@ -20,6 +20,11 @@ parameters:
     dtype: file_open
     default: ''
     hide: ${ 'none' if key else 'part' }
+-   id: direction
+    label: Direction
+    dtype: string
+    default: ''
+    hide: ${ 'none' if direction else 'part' }
 -   id: verbose
     label: Print Statistics
     dtype: bool
@@ -61,7 +66,8 @@ templates:
     imports: from gnuradio import streamfec
     make: |-
         streamfec.timed_decoder(
-            ordered=${ordered}, inner=${inner}, key=${key}, verbose=${verbose},
+            ordered=${ordered}, inner=${inner}, key=${key}, direction=${direction},
+            verbose=${verbose},
             max_queue=${max_queue}, feeders=${feeders})
         streamfec.drain_on_stop(self, self.${id})
 
@@ -75,5 +81,8 @@ documentation: >-
 
     Carry the PDUs of the feedback port back to the encoder if you can, over any link. Inner Code and Key
     File must be as at the encoder.
+
+    Direction: with a key, a name such as up, the same at both ends. Give each link that shares the key
+    another, so that none accepts the frames of another.
 
 file_format: 1

@@ -42,6 +42,11 @@ parameters:
     dtype: file_open
     default: ''
     hide: ${ 'none' if key else 'part' }
+-   id: direction
+    label: Direction
+    dtype: string
+    default: ''
+    hide: ${ 'none' if direction else 'part' }
 -   id: max_queue
     label: Max Queue
     dtype: int
@@ -84,7 +89,8 @@ templates:
         streamfec.timed_encoder(
             ${latency}, ${overhead},
             max_frame=${max_frame}, frame_cost=${frame_cost}, protect=${protect}, bit_rate=${bit_rate},
-            inner=${inner}, key=${key}, max_queue=${max_queue}, feeders=${feeders})
+            inner=${inner}, key=${key}, direction=${direction},
+            max_queue=${max_queue}, feeders=${feeders})
         streamfec.drain_on_stop(self, self.${id})
 
 documentation: >-
@@ -107,5 +113,8 @@ documentation: >-
 
     Inner Code: check bytes in each 255, which correct half as many wrong bytes. Key File: from "streamfec
     keygen". Both must be the same at the decoder.
+
+    Direction: with a key, a name such as up, the same at both ends. Give each link that shares the key
+    another, so that none accepts the frames of another.
 
 file_format: 1

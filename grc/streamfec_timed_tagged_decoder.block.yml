@@ -24,6 +24,11 @@ parameters:
     dtype: file_open
     default: ''
     hide: ${ 'none' if key else 'part' }
+-   id: direction
+    label: Direction
+    dtype: string
+    default: ''
+    hide: ${ 'none' if direction else 'part' }
 -   id: verbose
     label: Print Statistics
     dtype: bool
@@ -54,7 +59,8 @@ templates:
     imports: from gnuradio import streamfec
     make: |-
         streamfec.timed_tagged_decoder(
-            ${length_tag}, ordered=${ordered}, inner=${inner}, key=${key}, verbose=${verbose})
+            ${length_tag}, ordered=${ordered}, inner=${inner}, key=${key}, direction=${direction},
+            verbose=${verbose})
         streamfec.drain_on_stop(self, self.${id})
 
 documentation: >-

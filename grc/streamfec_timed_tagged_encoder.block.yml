@@ -46,6 +46,11 @@ parameters:
     dtype: file_open
     default: ''
     hide: ${ 'none' if key else 'part' }
+-   id: direction
+    label: Direction
+    dtype: string
+    default: ''
+    hide: ${ 'none' if direction else 'part' }
 
 inputs:
 -   domain: stream
@@ -77,7 +82,7 @@ templates:
         streamfec.timed_tagged_encoder(
             ${latency}, ${overhead}, ${length_tag},
             max_frame=${max_frame}, frame_cost=${frame_cost}, protect=${protect}, bit_rate=${bit_rate},
-            inner=${inner}, key=${key})
+            inner=${inner}, key=${key}, direction=${direction})
         streamfec.drain_on_stop(self, self.${id})
 
 documentation: >-

@@ -17,6 +17,7 @@ MAX_FILE = 1 << 16  # bytes
 
 _MODES = {"encrypt": True, "authenticate": False}
 _LINE = re.compile(r"streamfec-key-([0-9]{1,9})(?: (\S+) (.*))?")
+_DIRECTION = re.compile(r"[A-Za-z0-9._-]{0,64}")
 _COMMENT = "# Keep this secret. Both ends of a link need a copy.\n"
 
 _log = logging.getLogger("gr_streamfec")
@@ -24,21 +25,32 @@ _log = logging.getLogger("gr_streamfec")
 
 @dataclass(frozen=True)
 class Key:
-    """Unless it `encrypts`, frames are only authenticated, and anyone can read them."""
+    """Unless it `encrypts`, frames are only authenticated, and anyone can read them.
+
+    Frames open only under the same `direction`, so links that share a secret cannot be given each other's.
+    It is no part of the file.
+    """
 
     secret: bytes = field(repr=False)
     encrypts: bool = True
+    direction: str = field(default="", repr=False)
 
     def __post_init__(self) -> None:
         if not isinstance(self.secret, bytes) or len(self.secret) != SECRET_BYTES:
             raise ValueError(f"secret must be {SECRET_BYTES} bytes")
+        if not isinstance(self.direction, str) or not _DIRECTION.fullmatch(self.direction):
+            raise ValueError(
+                f"direction must be at most 64 ASCII letters, digits, dots, _ or -, such as up, "
+                f"not {self.direction!r:.80}"
+            )
 
     @classmethod
     def generate(cls, encrypts: bool = True) -> Key:
         return cls(secrets.token_bytes(SECRET_BYTES), encrypts)
 
     def __str__(self) -> str:
-        return "encrypted" if self.encrypts else "authenticated, not encrypted"
+        mode = "encrypted" if self.encrypts else "authenticated, not encrypted"
+        return f"{mode}, direction {self.direction}" if self.direction else mode
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a new file that only its owner can read. One that exists is never replaced."""
@@ -67,9 +79,18 @@ class Key:
             key = _parse(content)
         except ValueError as error:
             raise ValueError(f"{os.fspath(path)} is not a usable key file: {error}") from None
-        if os.name == "posix" and stat.S_ISREG(mode) and mode & stat.S_IROTH:
-            _log.warning("%s can be read by every user of this computer; `chmod 600` it", os.fspath(path))
+        if os.name == "posix" and stat.S_ISREG(mode):
+            _warn_if_open(os.fspath(path), mode)
         return key
+
+
+def _warn_if_open(path: str, mode: int) -> None:
+    # systemd lets a service read its credentials by an access list, which shows as the group's right to read.
+    if os.path.dirname(os.path.abspath(path)) == os.environ.get("CREDENTIALS_DIRECTORY"):
+        mode &= ~stat.S_IRGRP
+    rights = {"read": stat.S_IRGRP | stat.S_IROTH, "changed": stat.S_IWGRP | stat.S_IWOTH}
+    if open_to := [what for what, bits in rights.items() if mode & bits]:
+        _log.warning("%s can be %s by other users; `chmod 600` it", path, " and ".join(open_to))
 
 
 def _check(mode: str, secret: bytes) -> str:

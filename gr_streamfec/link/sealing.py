@@ -3,7 +3,7 @@
 - Each sealer draws a random session, and derives a key for it with HKDF. Its nonces count up from 0 under
   that key. So no state outlives a process, and a receiver can start at any frame of a one-way link.
 - An opener changes nothing but its counters until a frame's tag is right, and opens no frame twice.
-- A frame's role is part of what is authenticated, so none can be turned back on its sender.
+- A frame's role and its key's direction are part of what is authenticated, so it opens only where both match.
 """
 
 from __future__ import annotations
@@ -23,6 +23,7 @@ FIRST_BYTE = 0xA0
 SESSION_END, HEADER, TAG = 9, 13, 16  # the first byte and the session; then the counter
 OVERHEAD = HEADER + TAG
 WINDOW = 1 << 16  # frames by which one may be overtaken
+FIRST_WINDOW = 32  # the same, by the first frame that is heard of a one-way link's session
 MAX_GAPS = 4096  # runs of missing frames that are remembered in a session
 MAX_SESSIONS = 4096
 
@@ -58,7 +59,8 @@ def _cipher(key: Key, session: bytes) -> Any:
     from cryptography.hazmat.primitives.hashes import SHA256
     from cryptography.hazmat.primitives.kdf.hkdf import HKDF
 
-    return ChaCha20Poly1305(HKDF(SHA256(), 32, None, _LABEL + session).derive(key.secret))
+    info = _LABEL + session + key.direction.lower().encode()
+    return ChaCha20Poly1305(HKDF(SHA256(), 32, None, info).derive(key.secret))
 
 
 class Sealer:
@@ -131,6 +133,10 @@ class _Session:
         while edges and (len(edges) > 2 * MAX_GAPS or edges[1] <= self.next - WINDOW):
             del edges[:2]
 
+    def refuse_before(self, counter: int) -> None:
+        at = bisect_right(self.edges, counter)
+        self.edges[:at] = [counter] * (at % 2)
+
 
 class Opener:
     """`session` is that of the last frame that opened. Those in `pinned` are never forgotten."""
@@ -142,7 +148,7 @@ class Opener:
         self.pinned: set[bytes] = set()
         self.forged = self.replayed = 0
         self._key, self._first, self._encrypts = key, _first_byte(key, role), key.encrypts
-        self._invalid = InvalidTag
+        self._invalid, self._one_way = InvalidTag, role is Role.FRAME
         self._sessions: OrderedDict[bytes, _Session] = OrderedDict()  # the least recent first
         self._recent: OrderedDict[bytes, _Session] = OrderedDict()  # only these keep a cipher and many gaps
         self._log = LimitedLog(interval=60)
@@ -176,15 +182,15 @@ class Opener:
             self.replayed += 1
             return None
         if name != self.session or not session.decrypt:
+            if self._one_way and name not in self._sessions:  # a receiver before this one had the others
+                session.refuse_before(counter - FIRST_WINDOW)
             session.decrypt = decrypt
             self._turn_to(name, session)
         return frame
 
     def refuse_before(self, session: bytes, counter: int) -> None:
         """Open no frame of a known session that was sealed before this one."""
-        edges = self._sessions[session].edges
-        at = bisect_right(edges, counter)
-        edges[:at] = [counter] * (at % 2)
+        self._sessions[session].refuse_before(counter)
 
     def _turn_to(self, name: bytes, session: _Session) -> None:
         self.session = name
@@ -205,6 +211,6 @@ class Opener:
             elif wire[0] >> 1 != self._first >> 1:
                 why = "they are keyed, but not for this end. A tunnel speaks only to a tunnel"
             else:
-                why = "they have another key, or are damaged"
+                why = "they have another key or direction, or are damaged"
             self._log.warn(f"frames are arriving, but none is authentic: {why}")
         return None

@@ -33,8 +33,11 @@ CHANGEABLE = ("overhead", "bit_rate", "fade", "scatter")  # while a timed link r
 _DECODING = ("ordered",)  # the fields that go to the decoder. The others, but for the key, go to the encoder
 
 
-def load_key(source: KeySource) -> Key | None:
-    return Keying(source).key
+def load_key(source: KeySource, direction: str | None = None) -> Key | None:
+    key = Keying(source).key
+    if direction and not key:
+        raise ValueError("direction needs a key: without one, nothing is authenticated")
+    return replace(key, direction=direction) if key and direction else key
 
 
 @dataclass(frozen=True)

@@ -16,8 +16,8 @@ class pdu_encoder(EndBlock):
 
     `code` may be a list: the first is used, until an index on the `code` port picks another. After `idle`
     seconds without a packet a filler goes out, and so on until all that was sent is protected. With "auto",
-    the idle time follows the traffic. `key` is the path of a key file. `frame_size`, unless 0, is the exact
-    length of every frame.
+    the idle time follows the traffic. `key` is the path of a key file, and `direction` tells apart the links
+    that share it. `frame_size`, unless 0, is the exact length of every frame.
     """
 
     def __init__(
@@ -31,6 +31,7 @@ class pdu_encoder(EndBlock):
         feeders: int = 1,
         key: FilePath = "",
         frame_size: int = 0,
+        direction: str = "",
     ) -> None:
         codes = code_list(code)
         end = SlotSpec(
@@ -39,7 +40,7 @@ class pdu_encoder(EndBlock):
             max_frame=max_frame,
             frame_size=frame_size or None,
             check=check,
-            key=load_key(key),
+            key=load_key(key, direction),
         ).sending_end()
         super().__init__("pdu_encoder", end)
         self._add_pdu_ports(max_queue, feeders)
@@ -72,6 +73,7 @@ class pdu_decoder(EndBlock):
         max_queue: int = MAX_QUEUE,
         feeders: int = 1,
         key: FilePath = "",
+        direction: str = "",
     ) -> None:
         spec = SlotSpec(
             codes=code_list(code),
@@ -80,7 +82,7 @@ class pdu_decoder(EndBlock):
             reorder_wait=reorder_wait,
             check=check,
             from_start=from_start,
-            key=load_key(key),
+            key=load_key(key, direction),
         )
         _, end, recorder = receiving_end(spec, trace)
         super().__init__("pdu_decoder", end, recorder=recorder)
@@ -106,6 +108,7 @@ class adaptive_encoder(EndBlock):
         max_queue: int = MAX_QUEUE,
         feeders: int = 1,
         key: FilePath = "",
+        direction: str = "",
     ) -> None:
         spec = SlotSpec(
             deadline=deadline,
@@ -114,7 +117,7 @@ class adaptive_encoder(EndBlock):
             idle=idle,
             max_frame=max_frame,
             check=check,
-            key=load_key(key),
+            key=load_key(key, direction),
         )
         super().__init__("adaptive_encoder", spec.sending_end())
         self._add_pdu_ports(max_queue, feeders)
@@ -138,6 +141,7 @@ class adaptive_decoder(EndBlock):
         max_queue: int = MAX_QUEUE,
         feeders: int = 1,
         key: FilePath = "",
+        direction: str = "",
     ) -> None:
         spec = SlotSpec(
             deadline=deadline,
@@ -146,7 +150,7 @@ class adaptive_decoder(EndBlock):
             reorder_wait=reorder_wait,
             check=check,
             from_start=from_start,
-            key=load_key(key),
+            key=load_key(key, direction),
         )
         _, end, recorder = receiving_end(spec, trace)
         super().__init__("adaptive_decoder", end, recorder=recorder)

@@ -226,9 +226,17 @@ class timed_tagged_encoder(TaggedBlock):
         bit_rate: float = 0,
         inner: int = 0,
         key: FilePath = "",
+        direction: str = "",
     ) -> None:
         spec = TimedSpec(
-            latency, overhead, max_frame, frame_cost, protect, bit_rate or None, inner, key=load_key(key)
+            latency,
+            overhead,
+            max_frame,
+            frame_cost,
+            protect,
+            bit_rate or None,
+            inner,
+            key=load_key(key, direction),
         )
         super().__init__("timed_tagged_encoder", spec.sending_end(), length_tag)
         self._core.add_feedback_port()
@@ -246,8 +254,9 @@ class timed_tagged_decoder(TaggedBlock):
         inner: int = 0,
         key: FilePath = "",
         verbose: bool = False,
+        direction: str = "",
     ) -> None:
-        spec = TimedSpec(ordered=ordered, inner=inner, key=load_key(key))
+        spec = TimedSpec(ordered=ordered, inner=inner, key=load_key(key, direction))
         super().__init__("timed_tagged_decoder", spec.receiving_end(), length_tag)
         self._core.add_feedback_port()
         self._expose_output("feedback")

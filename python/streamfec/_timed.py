@@ -28,9 +28,17 @@ class timed_encoder(EndBlock):
         key: FilePath = "",
         max_queue: int = MAX_QUEUE,
         feeders: int = 1,
+        direction: str = "",
     ) -> None:
         spec = TimedSpec(
-            latency, overhead, max_frame, frame_cost, protect, bit_rate or None, inner, key=load_key(key)
+            latency,
+            overhead,
+            max_frame,
+            frame_cost,
+            protect,
+            bit_rate or None,
+            inner,
+            key=load_key(key, direction),
         )
         super().__init__("timed_encoder", spec.sending_end())
         self._add_pdu_ports(max_queue, feeders)
@@ -53,8 +61,9 @@ class timed_decoder(EndBlock):
         verbose: bool = False,
         max_queue: int = MAX_QUEUE,
         feeders: int = 1,
+        direction: str = "",
     ) -> None:
-        spec = TimedSpec(ordered=ordered, inner=inner, key=load_key(key))
+        spec = TimedSpec(ordered=ordered, inner=inner, key=load_key(key, direction))
         super().__init__("timed_decoder", spec.receiving_end())
         self._add_pdu_ports(max_queue, feeders)
         self.add_feedback_port()

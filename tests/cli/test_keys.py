@@ -34,6 +34,29 @@ def test_only_new_authentic_frames_get_through_whoever_restarts(run, udp, tmp_pa
     assert (stats["delivered"], stats["unauthentic"], stats["replayed"]) == (2, 2, 1)
 
 
+@pytest.mark.parametrize("link", [[], ["--latency-ms", 1000]], ids=["slots", "timed"])
+def test_a_station_refuses_its_own_frames_if_each_direction_has_a_name(run, udp, tmp_path, link):
+    key = "--key", keygen(tmp_path / "key")
+    receiver = run("receive", "--listen", ANY, "--to", udp.address, *key, "--direction", "down")
+    for direction in "up", "down":
+        sender = run("send", "--listen", ANY, "--to", receiver.listen, *key, "--direction", direction, *link)
+        udp.put(direction.encode(), sender.listen)
+        sender.stop()
+    assert udp.get() == b"down"
+    stats = receiver.stop()
+    assert (stats["delivered"], stats["unauthentic"] > 0) == (1, True)
+
+
+@pytest.mark.parametrize(("keyed", "name", "said"), [(False, "up", "needs a"), (True, "a b", "at most 64")])
+def test_a_direction_needs_a_key_and_a_plain_name(keyed, name, said, udp, tmp_path):
+    key = ["--key", str(keygen(tmp_path / "key"))] * keyed
+    result = CliRunner().invoke(
+        main, ["send", "--listen", ANY, "--to", udp.address, *key, "--direction", name]
+    )
+    assert result.exit_code != 0
+    assert said in result.output
+
+
 @pytest.mark.parametrize(("other", "said"), [(False, "give --key"), (True, "another key")])
 def test_a_missing_or_wrong_key_is_named(run, udp, tmp_path, other, said):
     receiver = run(
@@ -72,6 +95,7 @@ def test_the_blocks_take_a_key_file_and_a_frame_size(run, udp, tmp_path):
     decoder = streamfec.pdu_decoder(CODE, key=key)
     got = through(sent.messages[:5] + sent.messages[9:] + sent.messages[:1], decoder)
     assert (got.payloads, got.metadata[0]["n"], decoder.stats()["replayed"]) == (packets, 1, 1)
+    assert not through(sent.messages, streamfec.pdu_decoder(CODE, key=key, direction="down")).payloads
     receiver = run("receive", "--listen", ANY, "--to", udp.address, "--key", key)
     udp.put(sent.payloads[0], receiver.listen)
     assert udp.get() == packets[0]

@@ -6,6 +6,7 @@ import json
 import os
 import pickle
 import random
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
@@ -74,10 +75,39 @@ def test_a_file_is_private_and_never_replaced(tmp_path, caplog):
         KEY.save(tmp_path / "key")
     assert (Key.load(tmp_path / "key"), (tmp_path / "key").stat().st_mode & 0o777) == (key, 0o600)
     assert not caplog.text
-    (tmp_path / "key").chmod(0o644)
-    Key.load(tmp_path / "key")
-    assert "chmod 600" in caplog.text
     assert repr(key) == "Key(encrypts=False)"
+
+
+@pytest.mark.parametrize(
+    ("mode", "said"),
+    [(0o644, "read"), (0o640, "read"), (0o604, "read"), (0o622, "changed"), (0o660, "read and changed")],
+)
+def test_a_file_that_others_can_read_or_change_gets_a_warning(mode, said, tmp_path, caplog, monkeypatch):
+    KEY.save(path := tmp_path / "key")
+    path.chmod(mode)
+    assert Key.load(path) == KEY
+    assert f"can be {said} by other users" in caplog.text
+    caplog.clear()
+    monkeypatch.setenv("CREDENTIALS_DIRECTORY", str(tmp_path))
+    Key.load(path)
+    assert bool(caplog.text) == (mode != 0o640)
+
+
+@both_modes
+def test_a_frame_opens_only_under_its_direction(key):
+    keys = [replace(key, direction=name) for name in ("", "up", "down", "up2")]
+    for sealing_key in keys:
+        wire = pair(sealing_key)[0].seal(b"frame")
+        assert [each for each in keys if pair(each)[1].open(wire)] == [sealing_key]
+    assert pair(replace(key, direction="UP"))[1].open(pair(keys[1])[0].seal(b"frame"))
+
+
+def test_a_restarted_receiver_takes_no_frame_from_well_before_its_first():
+    sealer, opener = pair()
+    wires = [sealer.seal(b"frame") for _ in range(400)]
+    assert all(map(opener.open, [wires[300], wires[399], *wires[301:399]]))
+    assert [n for n in range(300) if opener.open(wires[n])] == list(range(300 - 32, 300))
+    assert opener.replayed == 300 - 32
 
 
 @pytest.mark.parametrize("sample", json.loads((SAMPLES / "keyed-v1.json").read_text()))
@@ -126,8 +156,9 @@ def test_each_frame_of_each_session_opens_once_in_any_order(order):
 
 def test_a_frame_beyond_the_window_is_refused():
     sealer, opener = pair()
+    opener.open(sealer.seal(b"first"))
     too_old, old = sealer.seal(b"a"), sealer.seal(b"b")
-    sealer.counter = sealing.WINDOW
+    sealer.counter = sealing.WINDOW + 1
     assert [opener.open(each) for each in (sealer.seal(b"c"), too_old, old)] == [b"c", None, b"b"]
 
 
@@ -188,3 +219,12 @@ def test_a_report_is_heeded_once_and_only_by_the_sender_that_it_answers():
         (0, 1),
         (1, 0),
     ]
+
+
+def test_a_direction_is_derived_into_the_key_as_the_format_says():
+    wire = pair(replace(KEY, direction="Up"))[0].seal(b"frame")
+    extracted = hmac.digest(bytes(32), KEY.secret, "sha256")
+    cipher = ChaCha20Poly1305(
+        hmac.digest(extracted, b"streamfec keyed frames 1" + wire[:9] + b"up\1", "sha256")
+    )
+    assert cipher.decrypt(bytes(8) + wire[9:13], wire[13:], wire[:13]) == b"frame"

@@ -12,6 +12,7 @@ from net.tunnels import Tunnels, exchange, unread
 
 from gr_streamfec import TimedEncoder
 from gr_streamfec.link.keys import Key
+from gr_streamfec.link.sealing import OVERHEAD
 from gr_streamfec.link.tunnel import messages, roster
 from gr_streamfec.link.tunnel.duplex import Duplex
 from gr_streamfec.link.tunnel.messages import Kind
@@ -101,6 +102,17 @@ def test_a_client_that_only_receives_goes_on_at_a_new_address(net, udp, key):
     tap.move()
     eventually(lambda: udp.sendto(b"news", sender) and unread(application))
     eventually(lambda: (server.stats["joined"], server.stats["moved"]) == (1, 1))
+
+
+def test_a_keyed_client_s_frames_pass_from_an_unproven_address_but_its_replies_do_not(net, udp):
+    server = net.server(udp.address, KEY)
+    tap, application, elsewhere = net.tap(server.address), net.udp(), net.udp()
+    client = net.client(tap.address, KEY)
+    sender = exchange(application, client.address, udp)
+    tap.drops = lambda data: len(data) > 500 and not elsewhere.put(data, server.address)
+    assert exchange(application, client.address, udp, bytes(500)) == sender
+    assert len(elsewhere.get()) == messages.CHALLENGE_BYTES + OVERHEAD
+    assert server.stop()["moved"] == 0
 
 
 def test_forged_damaged_and_replayed_frames_change_nothing_and_get_no_answer(net, udp):

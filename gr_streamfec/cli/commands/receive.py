@@ -23,6 +23,7 @@ from gr_streamfec.cli.options.serving import (
     DURATION,
     Reporting,
     address_options,
+    direction_option,
     key_option,
     ordered_option,
     report_options,
@@ -53,6 +54,7 @@ _NOT_RECORDED = "--record does not record timed frames. `streamfec probe` measur
 @heading("Either link")
 @ordered_option
 @key_option
+@direction_option
 @heading("A slot link")
 @promise_options
 @family_option

@@ -22,6 +22,7 @@ from gr_streamfec.cli.options.serving import (
     IDLE,
     Reporting,
     address_options,
+    direction_option,
     key_option,
     report_options,
 )
@@ -32,7 +33,7 @@ from gr_streamfec.codes.promise import DEFAULT_CODE
 from gr_streamfec.link.slots import timers
 from gr_streamfec.link.spec import TAIL, SlotSpec, TimedSpec, load_key
 
-_OF_BOTH_LINKS = ("max_frame", "key")
+_OF_BOTH_LINKS = ("max_frame", "key", "direction")
 
 
 @click.command("send", cls=Topics, epilog=ADDRESSES)
@@ -61,6 +62,7 @@ _OF_BOTH_LINKS = ("max_frame", "key")
     "[default with --latency-ms: 1472]",
 )
 @key_option
+@direction_option
 @heading("A slot link")
 @code_options
 @click.option(
@@ -131,6 +133,7 @@ def _slot_spec(
     *,
     max_frame: int | None,
     key: str | None,
+    direction: str | None,
     deadline: int | None,
     frame_size: int | None,
     idle: timers.Idle,
@@ -148,7 +151,9 @@ def _slot_spec(
         never={**naming, "frame_size": frame_size},
     )
     idle = idle if idle == "auto" else idle / 1000
-    spec = SlotSpec(max_frame=max_frame, frame_size=frame_size, idle=idle, check=check, key=load_key(key))
+    spec = SlotSpec(
+        max_frame=max_frame, frame_size=frame_size, idle=idle, check=check, key=load_key(key, direction)
+    )
     if not adaptive:
         code = chosen_code(deadline=deadline, **naming, default=DEFAULT_CODE)
         return replace(spec, codes=[code]), f"deadline {code.deadline}, rate {code.rate}"

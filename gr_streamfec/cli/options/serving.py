@@ -41,6 +41,13 @@ key_option = click.option(
     help="Authenticate and encrypt with the key in this file, from `streamfec keygen`. Both ends need it.",
 )
 
+direction_option = click.option(
+    "--direction",
+    metavar="NAME",
+    help="With --key: a name for this link, such as up, the same at both its ends. Give each link that "
+    "shares the key another, so that none accepts the frames of another.",
+)
+
 ordered_option = click.option(
     "--ordered/--unordered", default=True, help="Hold packets behind one that may yet be recovered."
 )

@@ -81,7 +81,7 @@ sending_options = together(
     inner_option,
 )
 
-_FIELDS = {field.name for field in dataclasses.fields(TimedSpec)}
+_FIELDS = {field.name for field in dataclasses.fields(TimedSpec)} | {"direction"}  # which is the key's
 
 
 def timed_settings(options: dict[str, Any]) -> dict[str, Any]:
@@ -90,8 +90,8 @@ def timed_settings(options: dict[str, Any]) -> dict[str, Any]:
     for name, value in options.items():
         if value is not None and is_timed(name):
             settings[name.removesuffix("_ms")] = value / 1000 if name.endswith("_ms") else value
-    if "key" in settings:
-        settings["key"] = load_key(settings["key"])
+    if key := load_key(settings.get("key"), settings.pop("direction", None)):
+        settings["key"] = key
     return settings
 
 
