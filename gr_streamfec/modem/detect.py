@@ -106,7 +106,7 @@ def _timed(mixed: Samples, track: Track, count: int, doubt: Doubt) -> Track:
 
 def _around(reach: float, step: float) -> Floats:
     steps = round(reach / step)
-    return np.arange(-steps, steps + 1, dtype=np.float64) * step
+    return step * np.arange(-steps, steps + 1.0)
 
 
 def _pulses(mixed: Samples, track: Track, count: int) -> Samples:
@@ -137,7 +137,8 @@ def _signs(pulses: Samples) -> Floats:
     best = max(fits, key=lambda each: each.score(noise))
     # Noise alone shows a small gain, and one of that size is not to be believed.
     belief = best.power**2 / (best.power**2 + _NOISE_GAIN * best.noise**2 / best.window)
-    return 2 * belief * best.agreement / best.noise
+    ratios: Floats = 2 * belief * best.agreement / best.noise
+    return ratios
 
 
 class _Fit(NamedTuple):
