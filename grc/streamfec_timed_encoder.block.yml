@@ -10,14 +10,23 @@ parameters:
     default: '0.12'
 -   id: overhead
     label: Overhead (0.5 is 50%)
-    dtype: real
+    dtype: raw
     default: '0.5'
+-   id: fade
+    label: Fade (s)
+    dtype: raw
+    default: None
+-   id: scatter
+    label: Scatter (0.02 is 2%)
+    dtype: raw
+    default: None
 -   id: protect
     label: Protect
     dtype: string
     default: auto
     options: [auto, bursts, scattered, video]
     option_labels: [Automatic, Against bursts, Against scattered loss, Whole pictures]
+    hide: ${ 'part' if protect == 'auto' else 'none' }
 -   id: max_frame
     label: Max Frame (bytes)
     dtype: int
@@ -64,6 +73,9 @@ inputs:
 -   domain: message
     id: feedback
     optional: true
+-   domain: message
+    id: command
+    optional: true
 
 outputs:
 -   domain: message
@@ -74,7 +86,9 @@ outputs:
 
 asserts:
 - ${ 0.005 <= latency <= 60 }
-- ${ 0 <= overhead <= 10 }
+- ${ bit_rate > 0 if overhead == 'fill' else 0 <= overhead <= 10 }
+- ${ fade is None or 0 <= fade <= 60 }
+- ${ scatter is None or 0 <= scatter < 1 }
 - ${ protect in ('auto', 'bursts', 'scattered', 'video') }
 - ${ max_frame >= 48 }
 - ${ frame_cost >= 0 }
@@ -89,9 +103,14 @@ templates:
         streamfec.timed_encoder(
             ${latency}, ${overhead},
             max_frame=${max_frame}, frame_cost=${frame_cost}, protect=${protect}, bit_rate=${bit_rate},
-            inner=${inner}, key=${key}, direction=${direction},
+            fade=${fade}, scatter=${scatter}, inner=${inner}, key=${key}, direction=${direction},
             max_queue=${max_queue}, feeders=${feeders})
         streamfec.drain_on_stop(self, self.${id})
+    callbacks:
+    - "command({'bit_rate': ${bit_rate}})"
+    - "command({'overhead': ${overhead}})"
+    - "command({'fade': ${fade}})"
+    - "command({'scatter': ${scatter}})"
 
 documentation: >-
     Protects any traffic within a deadline in seconds. Each packet leaves at once, and repair follows in
@@ -99,11 +118,19 @@ documentation: >-
 
 
     Latency: the most that is added to the link's own delay. Overhead: the most that is sent beyond the bare
-    packets, reports included.
+    packets, reports included. "fill", in quotes, is all that the Link Bit Rate has to spare.
+
+
+    Fade: the link's longest usual outage, or 0 if it has none. Scatter: the share of frames that it loses
+    one at a time. "streamfec plan" measures both, and None is not known. Protect is a rough stand-in.
+
+
+    Overhead, Fade, Scatter and Link Bit Rate follow their variables while the flowgraph runs. The command
+    port takes them too, as a dictionary or a pair: overhead, fade, scatter and bit_rate.
 
 
     If there is a way back, carry the Timed Decoder's feedback to the feedback port. The encoder then
-    resends when there is time, and Automatic learns what to protect against.
+    resends when there is time, and learns the fade and the scatter.
 
 
     Max Frame: a longer packet is split. Frame Cost: what the link adds to each frame: 28 for UDP, 40 for

@@ -10,18 +10,27 @@ parameters:
     default: '0.12'
 -   id: overhead
     label: Overhead (0.5 is 50%)
-    dtype: real
+    dtype: raw
     default: '0.5'
 -   id: length_tag
     label: Length Tag
     dtype: string
     default: packet_len
+-   id: fade
+    label: Fade (s)
+    dtype: raw
+    default: None
+-   id: scatter
+    label: Scatter (0.02 is 2%)
+    dtype: raw
+    default: None
 -   id: protect
     label: Protect
     dtype: string
     default: auto
     options: [auto, bursts, scattered, video]
     option_labels: [Automatic, Against bursts, Against scattered loss, Whole pictures]
+    hide: ${ 'part' if protect == 'auto' else 'none' }
 -   id: max_frame
     label: Max Frame (bytes)
     dtype: int
@@ -58,6 +67,9 @@ inputs:
 -   domain: message
     id: feedback
     optional: true
+-   domain: message
+    id: command
+    optional: true
 
 outputs:
 -   domain: stream
@@ -68,7 +80,9 @@ outputs:
 
 asserts:
 - ${ 0.005 <= latency <= 60 }
-- ${ 0 <= overhead <= 10 }
+- ${ bit_rate > 0 if overhead == 'fill' else 0 <= overhead <= 10 }
+- ${ fade is None or 0 <= fade <= 60 }
+- ${ scatter is None or 0 <= scatter < 1 }
 - ${ protect in ('auto', 'bursts', 'scattered', 'video') }
 - ${ max_frame >= 48 }
 - ${ frame_cost >= 0 }
@@ -82,8 +96,13 @@ templates:
         streamfec.timed_tagged_encoder(
             ${latency}, ${overhead}, ${length_tag},
             max_frame=${max_frame}, frame_cost=${frame_cost}, protect=${protect}, bit_rate=${bit_rate},
-            inner=${inner}, key=${key}, direction=${direction})
+            fade=${fade}, scatter=${scatter}, inner=${inner}, key=${key}, direction=${direction})
         streamfec.drain_on_stop(self, self.${id})
+    callbacks:
+    - "command({'bit_rate': ${bit_rate}})"
+    - "command({'overhead': ${overhead}})"
+    - "command({'fade': ${fade}})"
+    - "command({'scatter': ${scatter}})"
 
 documentation: >-
     A Timed Encoder for tagged streams. A packet's latency starts when this block reads it, so put any

@@ -2,6 +2,7 @@
 
 import doctest
 import re
+import runpy
 import shlex
 import subprocess
 import sys
@@ -61,3 +62,9 @@ def test_a_page_s_links_lead_somewhere(page):
 def test_docstring_examples_run(module):
     failed, tried = doctest.testmod(module)
     assert tried > failed == 0
+
+
+def test_a_source_that_follows_the_advised_rate_slows_down_and_comes_back():
+    run = runpy.run_path(str(ROOT / "examples" / "follow_rate.py"))["run"]
+    (before, _), (sent, in_time), (after, _) = run(follow=True)
+    assert in_time > 0.9 * sent and 0.3 * before < sent < 0.6 * before and after > sent

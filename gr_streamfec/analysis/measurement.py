@@ -10,6 +10,7 @@ from gr_streamfec.analysis.episodes import Slots, unrecovered
 from gr_streamfec.analysis.outcome import interval, per_batch
 from gr_streamfec.analysis.simulator import run_length
 from gr_streamfec.codes.code import Code
+from gr_streamfec.link.timed.fades import fade_and_scatter
 from gr_streamfec.loss import LossModel, Replay
 
 _MODEL_PACKETS, _MODEL_LOSSES = 50_000_000, 200_000  # a model is sampled until either is reached
@@ -21,7 +22,8 @@ _HELD_SHARE = 0.25
 @dataclass(frozen=True)
 class LossSummary:
     """A burst is a run of losses. `unavoidable` counts the packets that were lost with every frame up to
-    their deadline, so that no code at any rate could recover them."""
+    their deadline, so that no code at any rate could recover them. `fade` is the longest usual burst, or 0 if
+    losses are independent, and `scatter` the share of packets lost outside fades."""
 
     packets: int
     lost: int
@@ -31,6 +33,8 @@ class LossSummary:
     burst_95: int
     longest_burst: int
     unavoidable: int
+    fade: int = 0
+    scatter: float = 0.0
 
 
 def bursts(lost: Slots) -> tuple[Slots, Slots]:
@@ -63,7 +67,11 @@ def summarise(lost: Slots, packets: int, deadline: int) -> LossSummary:
     )
     unavoidable = int(np.maximum(lengths - deadline, 0).sum())
     mean = len(lost) / max(1, len(lengths))
-    return LossSummary(packets, len(lost), len(lengths), mean, median, high, longest, unavoidable)
+    runs = dict(zip(*(each.tolist() for each in np.unique(lengths, return_counts=True)), strict=True))
+    fade, scatter = fade_and_scatter(runs, len(lost) / max(1, packets))
+    return LossSummary(
+        packets, len(lost), len(lengths), mean, median, high, longest, unavoidable, fade, scatter
+    )
 
 
 class HoldOut:

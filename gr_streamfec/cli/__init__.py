@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import importlib
+import os
+import sys
 from typing import Any
 
 import click
@@ -28,6 +30,12 @@ _COMMANDS = (
 
 
 class _Commands(click.Group):
+    def main(self, *args: Any, **kwargs: Any) -> Any:
+        for name in "stdout", "stderr":
+            if getattr(sys, name) is None:  # it was closed, and a socket must not get its number
+                setattr(sys, name, open(os.devnull, "w"))  # noqa: SIM115
+        return super().main(*args, **kwargs)
+
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(_COMMANDS)
 

@@ -23,6 +23,7 @@ from gr_streamfec.link.slots.timers import IDLE, REORDER_WAIT, ClockedDecoder, C
 from gr_streamfec.link.timed.receive.decoder import TimedDecoder
 from gr_streamfec.link.timed.send.encoder import TimedEncoder
 from gr_streamfec.link.timed.send.wants import FILL, Overhead
+from gr_streamfec.link.timed.wire import FRAMING
 
 if TYPE_CHECKING:
     from gr_streamfec.codes import Code
@@ -58,6 +59,11 @@ class TimedSpec:
 
     def __post_init__(self) -> None:
         self.encoder(run=0)
+
+    @property
+    def header_bytes(self) -> int:
+        """That a short packet's frame has beyond the packet."""
+        return Envelope(self.inner).size(FRAMING + self._keying().overhead)
 
     def encoder(self, run: int | None = None) -> TimedEncoder:
         """With a key, it only pays for the key and the inner code, and its end applies them."""

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import logging
+import math
 from typing import Any
 
 from gr_streamfec._log import LimitedLog
@@ -13,6 +15,14 @@ from gr_streamfec.net.pump import Stage
 
 _RENAMED = {"payload_bytes": "bytes", "refused": "oversize"}  # the command's own names for counters
 _MAX_CREDIT = 1 << 16  # bytes
+_LOOK = 0.25  # seconds between looks at the queue
+# A queue stands if it is above this part of the latency for so many latencies, and at least so many seconds.
+# A sender that hears reports drains one sooner.
+_LONG_QUEUE, _STANDING_LATENCIES, _STANDING_SECONDS = 0.5, 4, 2.0
+_QUEUE_WARNING = (
+    "frames wait %.0f ms in a queue: the link is slower than what is sent, and the sender does not seem to "
+    "know. Give it the link's --bit-rate, or a way back for reports, as with --feedback at both ends."
+)
 
 
 class SendingStage(Stage):
@@ -57,6 +67,7 @@ class ReceivingStage(Stage):
         self._end, self._reports, self._timed, self._answer = end, reports, end.timed, answer
         self._credit = self._received = 0
         self._delivered = False
+        self._next_look, self._queued_since = -math.inf, math.inf
         self._log = LimitedLog(interval=60)
 
     @property
@@ -73,6 +84,8 @@ class ReceivingStage(Stage):
         if timed := self._timed:
             received, self._received = self._received, timed.received
             self.latency, self.trusted = timed.latency, self.trusted or self._received != received
+            if now >= self._next_look and self.latency:
+                self._look_at_queue(self.latency, now)
         if self.trusted:
             self._delivered = True
             if self._credit < _MAX_CREDIT:
@@ -89,6 +102,15 @@ class ReceivingStage(Stage):
 
     def finish(self, now: float) -> list[bytes]:
         return self._payloads(self._end.finish(now), now)
+
+    def _look_at_queue(self, latency: float, now: float) -> None:
+        self._next_look, queue_ms = now + _LOOK, self.stats["queue_ms"]
+        self._queued_since = (
+            min(self._queued_since, now) if queue_ms > 1000 * _LONG_QUEUE * latency else math.inf
+        )
+        if now - self._queued_since > max(_STANDING_LATENCIES * latency, _STANDING_SECONDS):
+            self._next_look = math.inf
+            logging.getLogger("gr_streamfec").warning(_QUEUE_WARNING, queue_ms)
 
     def _payloads(self, packets: list[Packet], now: float) -> list[bytes]:
         if (self._reports or self.latency) and (report := self._end.report(now)):

@@ -68,7 +68,8 @@ class Tunnel(Loop):
             _add_peer(counts, peer)
             for flow in peer.flows.values():
                 counts.update(flows=1, forwarded=flow.outlet.forwarded, unsent=flow.outlet.unsent)
-        return dict(counts)
+        levels = (peer.duplex.levels for peer in self._peers())
+        return {**counts, **max(levels, key=lambda each: each["queue_ms"], default={})}
 
     def tick(self, now: float) -> None:
         for peer in [peer for peer, due in self._dues.items() if due <= now]:
@@ -154,7 +155,7 @@ class Tunnel(Loop):
 
 
 def _add_peer(counts: Counter[str], peer: Peer) -> None:
-    """Only counts can be added up, so delays and estimates are left out."""
+    """Only counts can be added up, so delays are left out."""
     stats = peer.duplex.stats
     counts.update({name: n for name, n in stats.items() if type(n) is int and name != "max_delay"})
     counts.update(unsent=peer.outlet.unsent)

@@ -32,7 +32,7 @@ class meter(Block):
 
     `quantity` is the name of a counter, or one of these, taken over the last `window` seconds: `loss_before`
     and `loss_after` FEC, and a timed encoder's `overhead`, in percent; or an encoder's `rate`, which is
-    payload bytes over frame bytes.
+    payload bytes over frame bytes. A counter that is a word, such as `mode`, goes to `out` only.
     """
 
     def __init__(self, quantity: str, *, window: float = 2.0, history: int = 1) -> None:
@@ -53,6 +53,9 @@ class meter(Block):
     def _take(self, message: Pmt) -> None:
         stats = _pdu.entries(message)
         if pmt.eq(stats.get("event", NIL), pmt.intern("unrecovered")):
+            return
+        if pmt.is_symbol(word := stats.get(self._quantity, NIL)):
+            self._publish(OUT, pmt.cons(pmt.intern(self._quantity), word))
             return
         part, wholes, scale = _RATIOS.get(self._quantity, (self._quantity, (), 1))
         numbers = [_pdu.to_number(stats.get(name, NIL)) for name in (part, *wholes)]

@@ -16,13 +16,15 @@ from numpy.typing import NDArray
 
 from gr_streamfec import Packet
 from gr_streamfec.link.slots.timers import IDLE, REORDER_WAIT, Idle
-from gr_streamfec.link.spec import SlotSpec, TimedSpec, load_key
+from gr_streamfec.link.spec import SlotSpec
+from gr_streamfec.link.timed.send.wants import Overhead
 from gr_streamfec.loss.recorder import Recorder
 
 from . import _pdu
 from ._block import Buffers, HierBlock
 from ._ends import CodePort, Codes, End, EndBlock, FilePath, all_marks, code_list, receiving_end
 from ._pdu import NIL, Pmt
+from ._timed import Controls, timed_spec
 
 _MAX_LENGTH = 1 << 24  # bytes; a length tag beyond this is not believed
 _BUFFER = 1 << 19  # bytes; stock blocks need a whole packet in the buffer before them, or they stop
@@ -211,34 +213,41 @@ class tagged_decoder(TaggedBlock):
         self._core.verbose = verbose
 
 
-class timed_tagged_encoder(TaggedBlock):
+class timed_tagged_encoder(TaggedBlock, Controls):
     """A `timed_encoder` for tagged streams of bytes. A packet's latency starts when the block reads it."""
 
     def __init__(
         self,
         latency: float = 0.12,
-        overhead: float = 0.5,
+        overhead: Overhead = 0.5,
         length_tag: str = "packet_len",
         *,
         max_frame: int = 1472,
         frame_cost: int = 28,
         protect: str = "auto",
         bit_rate: float = 0,
+        fade: float | None = None,
+        scatter: float | None = None,
         inner: int = 0,
         key: FilePath = "",
         direction: str = "",
     ) -> None:
-        spec = TimedSpec(
-            latency,
-            overhead,
-            max_frame,
-            frame_cost,
-            protect,
-            bit_rate or None,
-            inner,
-            key=load_key(key, direction),
-        )
-        super().__init__("timed_tagged_encoder", spec.sending_end(), length_tag)
+        end = timed_spec(
+            latency=latency,
+            overhead=overhead,
+            max_frame=max_frame,
+            frame_cost=frame_cost,
+            protect=protect,
+            bit_rate=bit_rate,
+            fade=fade,
+            scatter=scatter,
+            inner=inner,
+            key=key,
+            direction=direction,
+        ).sending_end()
+        super().__init__("timed_tagged_encoder", end, length_tag)
+        self._add_controls(self._core, end)
+        self._expose_input("command")
         self._core.add_feedback_port()
         self._expose_input("feedback")
 
@@ -256,7 +265,7 @@ class timed_tagged_decoder(TaggedBlock):
         verbose: bool = False,
         direction: str = "",
     ) -> None:
-        spec = TimedSpec(ordered=ordered, inner=inner, key=load_key(key, direction))
+        spec = timed_spec(ordered=ordered, inner=inner, key=key, direction=direction)
         super().__init__("timed_tagged_decoder", spec.receiving_end(), length_tag)
         self._core.add_feedback_port()
         self._expose_output("feedback")

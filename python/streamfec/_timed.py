@@ -2,45 +2,101 @@
 
 from __future__ import annotations
 
-from gr_streamfec.link.spec import TimedSpec, load_key
+import time
+from typing import Any
 
+import pmt
+
+from gr_streamfec.link.spec import CHANGEABLE, TimedSendingEnd, TimedSpec, load_key
+from gr_streamfec.link.timed.send.wants import Overhead
+
+from . import _pdu
 from ._block import MAX_QUEUE
 from ._ends import EndBlock, FilePath
+from ._pdu import Pmt
 
 
-class timed_encoder(EndBlock):
+def timed_spec(*, key: FilePath, direction: str, bit_rate: float = 0, **settings: Any) -> TimedSpec:
+    return TimedSpec(**settings, bit_rate=bit_rate or None, key=load_key(key, direction))
+
+
+class Controls:
+    """What changes a timed encoder block while it runs: two methods, and its `command` port."""
+
+    def _add_controls(self, block: EndBlock, end: TimedSendingEnd) -> None:
+        self._controlled, self._sending = block, end
+        block.add_side_port("command", self._on_command)
+
+    def configure(self, **changes: Any) -> None:
+        """Change `overhead`, `bit_rate`, `fade` or `scatter`. A wrong value raises, and changes nothing."""
+        if not changes or changes.keys() - CHANGEABLE:
+            raise ValueError(f"only {', '.join(CHANGEABLE)} can be changed, not {sorted(changes)!r:.80}")
+        if changes.get("bit_rate") == 0:
+            changes["bit_rate"] = None
+        with self._controlled._lock:
+            self._sending.configure(time.monotonic(), **changes)
+            self._controlled._tick_by(self._sending.due)
+
+    def command(self, changes: dict[str, Any]) -> None:
+        """As `configure`, but a wrong value is logged and counted, so that a slider cannot end the link."""
+        try:
+            self.configure(**changes)
+        except (TypeError, ValueError) as error:
+            self._controlled.refuse("malformed", f"ignored a command: {error}")
+
+    def _on_command(self, message: Pmt) -> None:
+        if pmt.is_pair(message) and pmt.is_symbol(pmt.car(message)):  # as a GUI widget sends one setting
+            message = pmt.cons(message, pmt.PMT_NIL)
+        self.command({name: _value(value) for name, value in _pdu.entries(message).items()})
+
+
+def _value(value: Pmt) -> float | str | None:
+    if (number := _pdu.to_number(value)) is not None or pmt.is_null(value):
+        return number
+    return _pdu.name(value)
+
+
+class timed_encoder(EndBlock, Controls):
     """PDUs on `in`, frames on `out`, for any traffic. A decoder's reports may come on `feedback`.
 
     The arguments are those of `gr_streamfec.TimedEncoder`: `latency` is in seconds, and an `overhead` of 0.5
     is 50%. A `bit_rate` of 0 is not known. `key` is the path of a key file.
+
+    `command` takes what `configure` does, as a dictionary or as a pair (name . value).
     """
 
     def __init__(
         self,
         latency: float = 0.12,
-        overhead: float = 0.5,
+        overhead: Overhead = 0.5,
         *,
         max_frame: int = 1472,
         frame_cost: int = 28,
         protect: str = "auto",
         bit_rate: float = 0,
+        fade: float | None = None,
+        scatter: float | None = None,
         inner: int = 0,
         key: FilePath = "",
         max_queue: int = MAX_QUEUE,
         feeders: int = 1,
         direction: str = "",
     ) -> None:
-        spec = TimedSpec(
-            latency,
-            overhead,
-            max_frame,
-            frame_cost,
-            protect,
-            bit_rate or None,
-            inner,
-            key=load_key(key, direction),
-        )
-        super().__init__("timed_encoder", spec.sending_end())
+        end = timed_spec(
+            latency=latency,
+            overhead=overhead,
+            max_frame=max_frame,
+            frame_cost=frame_cost,
+            protect=protect,
+            bit_rate=bit_rate,
+            fade=fade,
+            scatter=scatter,
+            inner=inner,
+            key=key,
+            direction=direction,
+        ).sending_end()
+        super().__init__("timed_encoder", end)
+        self._add_controls(self, end)
         self._add_pdu_ports(max_queue, feeders)
         self.add_feedback_port()
 
@@ -63,7 +119,7 @@ class timed_decoder(EndBlock):
         feeders: int = 1,
         direction: str = "",
     ) -> None:
-        spec = TimedSpec(ordered=ordered, inner=inner, key=load_key(key, direction))
+        spec = timed_spec(ordered=ordered, inner=inner, key=key, direction=direction)
         super().__init__("timed_decoder", spec.receiving_end())
         self._add_pdu_ports(max_queue, feeders)
         self.add_feedback_port()

@@ -3,13 +3,15 @@
 import codecs
 import gzip
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 
 import numpy as np
 import pytest
 from loss import pcaps
 
 from gr_streamfec.analysis import Traffic, make_traffic, plan_timed, simulate_timed
-from gr_streamfec.analysis.timed.planner import OVERHEADS
+from gr_streamfec.analysis.timed import baselines
+from gr_streamfec.analysis.timed.planner import OVERHEADS, timed_case
 from gr_streamfec.loss import Link, parse_model
 
 NOISE = Link(loss=parse_model("independent:0.1"))
@@ -53,11 +55,44 @@ def test_a_slow_link_and_an_inner_code_reach_the_encoder():
 def test_the_plan_is_the_least_overhead_that_meets_the_target():
     traffic = make_traffic("steady", 15)
     plan = plan_timed(NOISE, traffic, 0.12, 0.01)
+    told = {"fade": plan.settings.fade, "scatter": plan.settings.scatter}
     less = OVERHEADS[OVERHEADS.index(plan.settings.overhead) - 1]
-    rows = simulate_timed(NOISE, traffic, 0.12, [less, plan.settings.overhead], protect=plan.settings.protect)
-    assert plan.met and plan.settings.protect in ("auto", "scattered")
+    rows = simulate_timed(NOISE, traffic, 0.12, [less, plan.settings.overhead], **told)
+    assert plan.met and (plan.fade, plan.scatter) == (0, pytest.approx(0.1, rel=0.2))
     assert rows[0].timed.loss > 0.01 >= rows[1].timed.loss == plan.outcomes.timed.loss
     assert plan.block_rs_overhead == pytest.approx(plan.settings.overhead, abs=0.11)
+
+
+def test_a_plan_measures_fades_by_the_clock_and_scatter_by_the_frame_and_tells_the_sender():
+    link = Link(outages=parse_model("fades:80,100,1500"), loss=parse_model("independent:0.002"))
+    plan = plan_timed(link, make_traffic("200x100", 40), 0.4, 0.02)
+    assert plan.fade == pytest.approx(0.098, abs=0.005) and plan.scatter == pytest.approx(0.002, rel=0.6)
+    assert plan.met and (plan.settings.fade, plan.settings.protect) == (plan.fade, "auto")
+
+
+def test_filling_spends_what_the_bit_rate_has_to_spare():
+    link, traffic = replace(NOISE, bit_rate=1.6 * 8 * 1028 * 100), make_traffic("steady", 10)
+    (row,) = simulate_timed(link, traffic, 0.2, "fill", scatter=0.1)
+    assert row.timed.overhead == pytest.approx(0.6, abs=0.04) and 0.5 < row.timed.spent <= row.timed.overhead
+    plan = plan_timed(link, traffic, 0.2, 0.02, overhead="fill")
+    assert plan.met and plan.settings.overhead == "fill"
+    with pytest.raises(ValueError, match="needs a bit_rate"):
+        simulate_timed(replace(NOISE, capacity=2e6), traffic, 0.2, "fill")
+
+
+@pytest.mark.parametrize("told", ["bit_rate", "capacity"])
+@pytest.mark.parametrize("overhead", [0.8, 3])
+def test_block_reed_solomon_keeps_within_a_slow_link(told, overhead):
+    """Spending all of the overhead would build a queue, and lose more than no FEC does."""
+    traffic = make_traffic("telemetry", 40)
+    link = replace(NOISE, **{told: 1.8 * 8 * (traffic.sizes + 28).sum() / 40})
+    case = timed_case(link, traffic, 0.5, overhead=overhead)
+    assert baselines.block_rs(case).loss < 0.6 * baselines.no_fec(case).loss
+
+
+def test_a_run_keeps_its_warnings_to_itself(caplog):
+    (row,) = simulate_timed(NOISE, make_traffic("20x50", 5), 0.2, 0.1)
+    assert "nothing is left to protect them" in row.timed.warning and not caplog.text
 
 
 def test_a_target_below_the_floor_gets_the_latency_that_would_do():

@@ -13,6 +13,7 @@ from gnuradio import gr, streamfec
 from gr_streamfec import design
 from gr_streamfec.cli.gnuradio.companion import platform_settings
 from gr_streamfec.codes import FAMILIES
+from gr_streamfec.link.spec import TimedSpec
 from gr_streamfec.loss import Link, Replay, parse_model
 
 DESCRIPTIONS = {
@@ -146,7 +147,21 @@ def test_the_code_follows_its_variables_whatever_they_are_called(platform, tmp_p
     )
     assert graph.code == design(8, 3, 1, "ms")
     graph.set_burst(4)
-    assert graph.encoder._encoder.code == design(8, 4, 1, "ms")
+    assert graph.encoder.end._slots.code == design(8, 4, 1, "ms")
+
+
+@pytest.mark.parametrize("name", ["timed_encoder", "timed_tagged_encoder"])
+def test_a_timed_encoder_follows_its_variables_and_outlives_a_wrong_value(name, platform, tmp_path, caplog):
+    values = {"overhead": '"fill"', "bit_rate": 250_000, "fade": 0.03, "scatter": None}
+    variables = {each: ("variable", {"value": value}) for each, value in values.items()}
+    graph = built(
+        platform, tmp_path, **variables, block=(f"streamfec_{name}", {each: each for each in values})
+    )
+    assert graph.block._sending.spec == TimedSpec(overhead="fill", bit_rate=250_000, fade=0.03)
+    graph.set_bit_rate(0)
+    assert "needs a bit_rate" in caplog.text
+    graph.set_overhead(0.3), graph.set_bit_rate(9600), graph.set_fade(None), graph.set_scatter(0.02)
+    assert graph.block._sending.spec == TimedSpec(overhead=0.3, bit_rate=9600, scatter=0.02)
 
 
 @pytest.mark.parametrize("name", ['it\'s a "b" \\ ${x} code', "'a' burst \"b\" loss", "two\nlines %> é"])
@@ -223,6 +238,8 @@ def test_the_link_block_takes_a_model_block_and_follows_its_variables(platform, 
         ("pdu_decoder", {"timeout": -1}, "timeout"),
         ("sync_encoder", {"packet_size": 0}, "packet_size"),
         ("adaptive_encoder", {"rate": 1.5}, "rate"),
+        ("timed_encoder", {"overhead": '"fill"'}, "bit_rate"),
+        ("timed_tagged_encoder", {"scatter": 2}, "scatter"),
         ("link_source", {"size": 3}, "size"),
     ],
 )

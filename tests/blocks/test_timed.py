@@ -9,6 +9,7 @@ from gnuradio import blocks, gr, streamfec
 
 from gr_streamfec import TimedEncoder
 from gr_streamfec.cli import main
+from gr_streamfec.link.spec import TimedSpec
 
 
 def test_lost_packets_are_repaired_when_the_input_ends():
@@ -54,6 +55,32 @@ def test_reports_on_the_feedback_ports_bring_resends_and_junk_is_survived():
     assert encoder.stats()["ignored_reports"] >= 6
     assert 0 < pmt.to_double(pmt.cdr(overheads.messages[0])) <= 50
     assert sink.stats()["corrupt"] == 0
+
+
+def test_commands_change_a_running_encoder_and_wrong_ones_change_nothing():
+    bench, encoder = Bench(), streamfec.timed_encoder(5, 0, fade=0.5, scatter=0.01)
+    bench.chain(
+        streamfec.link_source(200, 500), encoder, streamfec.timed_decoder(), sink := streamfec.link_sink()
+    )
+    meters = {name: streamfec.meter(name) for name in ("mode", "advised_rate")}
+    for meter in meters.values():
+        bench.msg_connect(encoder, "stats", meter, "in")
+    commands, (modes, rates) = bench.feed(encoder, "command"), map(bench.tap, meters.values())
+    wrong = [{"overhead": "fill"}, {"latency": 1}, {"overhead": 1, "fade": "long"}, {"scatter": 2}]
+    with bench:
+        commands.send([*map(pmt.to_pmt, wrong), *JUNK])
+        until(lambda: encoder.stats()["malformed"] == len(wrong) + len(JUNK) and len(modes))
+        assert encoder.end.spec == TimedSpec(5, 0, fade=0.5, scatter=0.01)
+        both = pmt.to_pmt({"overhead": "fill", "bit_rate": 2e6, "scatter": None})
+        commands.send([both, pmt.cons(pmt.intern("fade"), pmt.from_double(0.25))])
+        until(
+            lambda: encoder.stats()["repairs"] and len(rates) and pmt.to_python(pmt.cdr(rates.messages[-1]))
+        )
+    assert encoder.end.spec == TimedSpec(5, "fill", bit_rate=2e6, fade=0.25)
+    assert pmt.to_python(modes.messages[0]) == ("mode", "bare")
+    assert sink.stats()["lost"] == 0
+    with pytest.raises(ValueError, match="needs a bit_rate"):
+        encoder.configure(bit_rate=0)
 
 
 def test_tagged_streams_go_through_a_loss_and_back():

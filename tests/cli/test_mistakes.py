@@ -36,6 +36,12 @@ def test_the_same_value_twice_is_no_mistake():
     [
         ("--mtu 47", "--mtu must be at least 48, not 47"),
         ("--mtu 50 --inner 8", "--mtu must be at least 56, not 50"),
+        ("--overhead fill", 'an overhead of "fill" needs a --bit-rate, to say how much there is to fill'),
+        (
+            "--scatter 2",
+            "Invalid value for '--scatter': must be a share below 100%, such as 2% or 0.02, not '2'",
+        ),
+        ("--fade-ms -1", "Invalid value for '--fade-ms': must be from 0 to 60000 milliseconds, not -1"),
     ],
 )
 def test_a_wrong_setting_gets_one_message_that_names_its_flag(command, wrong, message):

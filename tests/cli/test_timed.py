@@ -1,6 +1,8 @@
 """The timed link through `send`, `channel` and a plain `receive`."""
 
+import contextlib
 import random
+import re
 import shutil
 import subprocess
 import threading
@@ -8,7 +10,7 @@ import time
 
 import pytest
 from click.testing import CliRunner
-from net.sockets import ANY, WAIT
+from net.sockets import ANY, WAIT, eventually
 
 from gr_streamfec import Encoder, TimedDecoder, TimedEncoder, design
 from gr_streamfec.cli import main
@@ -54,6 +56,80 @@ def test_a_one_way_link_with_an_inner_code_keeps_to_its_mtu(run, udp, keyed, tmp
     sent, relayed = sender.stop(), channel.stop()
     assert not sent["reports"] and not relayed["dropped_too_large"]
     assert sent["frame_bytes"] + 28 * sent["frames"] <= 2.5 * (sent["bytes"] + 28 * sent["packets"])
+
+
+@contextlib.contextmanager
+def streaming(udp, address, size, rate):
+    """Numbered packets at a steady rate. Gives the list of those sent."""
+    sent, done = [], threading.Event()
+
+    def stream():
+        start = time.monotonic()
+        while not done.wait(max(0, start + len(sent) / rate - time.monotonic())):
+            sent.append(len(sent).to_bytes(4, "big") + random.Random(len(sent)).randbytes(size - 4))
+            udp.put(sent[-1], address)
+
+    (thread := threading.Thread(target=stream)).start()
+    try:
+        yield sent
+    finally:
+        done.set()
+        thread.join()
+
+
+@pytest.mark.parametrize("back", ["--replies", "--no-replies"])
+def test_a_sender_that_fills_a_link_says_what_it_bridges_and_fades_cost_next_to_nothing(run, udp, back):
+    receiver = run("receive", "--listen", ANY, "--to", udp.address)
+    link = "--bit-rate", 250_000, "--outages", "periodic:burst=100,period=900,offset=700", back
+    channel = run("channel", "--listen", ANY, "--to", receiver.listen, *link)
+    settings = "--latency-ms", 400, "--bit-rate", 250_000, "--overhead", "fill", "--fade-ms", 100
+    sender = run("send", "--listen", ANY, "--to", channel.listen, *settings, "--stats", 0.5)
+    with streaming(udp, sender.listen, 160, 80) as sent:
+        promise = sender.wait_for(" fade ")
+        eventually(lambda: len(sent) > 300)
+    if "what is lost is resent" not in promise:
+        assert int(re.search(r"Sure to bridge a fade of (\d+) ms", promise)[1]) >= 100
+    assert re.search(r"mode \w+, queue \d+ ms, overhead \d+%", sender.preamble)
+    assert {"mode", "queue_ms", "round_trip_ms", "link_loss", "overhead"} < sender.stop().keys()
+    relayed, received = channel.stop(), receiver.stop()
+    assert relayed["dropped_outage"] and not relayed["dropped_queue_full"]
+    assert received["unrecovered"] < received["recovered"] / 4  # a busy computer's timers may cost a few
+    assert {udp.get() for _ in range(received["forwarded"])} <= set(sent)
+
+
+def test_a_receiver_warns_once_of_a_queue_that_the_sender_cannot_know_of(run, udp):
+    receiver = run("receive", "--listen", ANY, "--to", udp.address)
+    channel = run("channel", "--listen", ANY, "--to", receiver.listen, "--capacity", "100k", "--no-replies")
+    sender = run("send", "--listen", ANY, "--to", channel.listen, "--latency-ms", 100)
+    with streaming(udp, sender.listen, 250, 50):
+        warning = receiver.wait_for("in a queue")
+        time.sleep(0.6)
+    assert "--bit-rate" in warning and "--feedback" in warning
+    stats = receiver.stop()
+    assert stats["late"] and stats["queue_ms"] > 100 and "in a queue" not in receiver.errors
+
+
+def test_a_sender_says_when_only_its_headers_are_too_much_for_the_link(run, udp):
+    settings = "--latency-ms", 100, "--overhead", "300%", "--frame-cost", 0, "--bit-rate", 1.7 * 8 * 8 * 50
+    sender = run("send", "--listen", ANY, "--to", udp.address, *settings)
+    with streaming(udp, sender.listen, 8, 50):
+        assert "an overhead of 150%" in sender.wait_for("cannot pay for the frames' own headers")
+
+
+def test_a_tunnel_shows_how_its_link_is_doing(run, udp):
+    server = run("tunnel", "--serve", ANY, "--to", udp.address, "--latency-ms", 1000)
+    client = run("tunnel", "--listen", ANY, "--peer", server.listen, "--latency-ms", 1000, "--stats", 0.1)
+    with streaming(udp, client.listen, 500, 100):
+        assert re.search(r"mode \w+, queue \d+ ms, overhead \d+%", client.wait_for("round trip"))
+    for stats in client.stop(), server.stop():
+        assert {
+            "mode",
+            "queue_ms",
+            "received_queue_ms",
+            "round_trip_ms",
+            "link_loss",
+            "overhead",
+        } < stats.keys()
 
 
 def test_a_stop_sends_the_last_repairs_without_waiting_for_the_latency(run, udp):

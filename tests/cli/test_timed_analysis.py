@@ -7,6 +7,7 @@ import pytest
 from click.testing import CliRunner
 
 from gr_streamfec.cli import main
+from gr_streamfec.loss import parse_model
 
 FADES = "--latency-ms 120 --traffic voice --seconds 10 --outages fades:30,80,500 --jobs 1"
 
@@ -50,6 +51,38 @@ def test_a_trace_is_played_at_its_interval_under_a_file_of_traffic(tmp_path):
     result = printed(invoke("simulate --latency-ms 50 --interval-ms 10 --jobs 1 --json", *files))
     assert (result["packets"], result["no_fec"]["loss"], result["floor"]["loss"]) == (1000, 0.1, 0.05)
     assert "give its --interval-ms" in invoke("simulate --latency-ms 50", *files).output
+
+
+def said(line):
+    return " ".join(invoke(f"{line} --jobs 1").output.split())
+
+
+def test_a_plan_gives_the_fade_and_the_scatter_of_a_trace_as_inspect_does(tmp_path):
+    lost = parse_model("periodic:8,200").sample(4000) | parse_model("periodic:1,100,50").sample(4000)
+    (tmp_path / "trace").write_text(
+        "time,lost\n" + "".join(f"{n / 100},{x:d}\n" for n, x in enumerate(lost.tolist()))
+    )
+    fields = printed(invoke("inspect --json", tmp_path / "trace"))
+    assert (fields["fade_ms"], fields["scatter"]) == (80, pytest.approx(0.0105, abs=0.0002))
+    text = said(f"plan --latency-ms 400 --traffic 200x100 --target-loss 0.5% --trace {tmp_path}/trace")
+    assert "The link has a fade of 80 ms, and a scatter of 1.04%." in text
+    assert "--protect" not in text
+
+
+def test_the_sender_is_told_a_bit_rate_and_never_a_capacity():
+    case = "simulate --latency-ms 200 --traffic steady --seconds 8 --loss independent:2%"
+    assert "knows nothing of the capacity" in said(f"{case} --capacity 1M")
+    filled = printed(invoke(f"{case} --jobs 1 --bit-rate 1M --overhead fill --scatter 2% --fade-ms 0 --json"))
+    assert filled["loss"] < filled["no_fec"]["loss"] / 2
+    assert "sure to bridge a fade of" in said(f"{case} --fade-ms 40")
+
+
+def test_simulate_says_where_repair_cannot_pay_for_the_headers():
+    slow = "simulate --seconds 4000 --latency-ms 60000 --traffic 20x0.05 --queue-ms 60000"
+    slow += " --frame-cost 13 --mtu 50 --loss independent:15% --protect scattered --bit-rate"
+    assert "an overhead of 36%, and the link has 22% to spare" in said(f"{slow} 16")
+    assert "nothing is left to protect them" in said(f"{slow} 55 --overhead 30%")
+    assert "headers" not in said(f"{slow} 1000 --overhead 300%")
 
 
 @pytest.mark.parametrize(

@@ -4,7 +4,10 @@ from __future__ import annotations
 
 import math
 from bisect import bisect_right
+from collections.abc import Iterable
+from functools import cache, partial
 from itertools import product
+from typing import Any
 
 import numpy as np
 
@@ -16,6 +19,8 @@ _HEADER = FRAMING  # bytes in each of a block code's frames: its place and a che
 _LENGTH = 2  # bytes of a repair that restore a packet's length
 _LONGEST_BLOCK = 255  # frames
 _BLOCK_TIMES = (0.001, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.85, 1.0)  # parts of the latency
+_SHARES = (1.0, 0.95, 0.85, 0.7, 0.5, 0.25)  # of what a link with a rate allows: all may build a queue
+_SENDINGS = ("spread", "at the deadline", "at the close")  # of a block's repairs
 
 
 def no_fec(case: Case) -> TimedOutcome:
@@ -33,28 +38,44 @@ def floor(case: Case) -> TimedOutcome:
 
 def block_rs(case: Case) -> TimedOutcome:
     """Reed-Solomon over blocks that a timer closes, at the best of its settings for this very case."""
-    runs = (_blocks(case, part, spread) for part, spread in product(_BLOCK_TIMES, (True, False)))
-    return min(runs, key=lambda each: each.loss)
+    run = cache(partial(_blocks, case))
+
+    def best(*choices: Iterable[Any]) -> tuple[Any, ...]:
+        return min(product(*choices), key=lambda settings: run(*settings).loss)
+
+    if not case.link.mean_rate:
+        return run(*best(_BLOCK_TIMES, _SENDINGS[:2], [case.overhead]))
+    # There are too many to try all. For each way of sending, the other two are tuned in turn.
+    overheads = [share * min(case.overhead, case.spare(case.link.mean_rate)) for share in _SHARES]
+    tuned = []
+    for sending in _SENDINGS:
+        part, _, _ = best(_BLOCK_TIMES[::2], [sending], overheads[2:3])
+        _, _, overhead = best([part], [sending], overheads)
+        near = sorted(_BLOCK_TIMES, key=lambda each: abs(each - part))[:5]
+        part, _, _ = best(near, [sending], [overhead])
+        tuned.append(run(*best([part], [sending], overheads)))
+    return min(tuned, key=lambda each: each.loss)
 
 
-def _blocks(case: Case, part: float, spread: bool) -> TimedOutcome:
-    """A block's repairs are spread from its close to its first packet's deadline, or all sent at that."""
+def _blocks(case: Case, part: float, sending: str, overhead: float) -> TimedOutcome:
+    """A block is closed after `part` of the latency. Its deadline is that of its first packet."""
     settings, link = case.settings, case.link
     owners, times, sizes = _pieces(case, _HEADER + _LENGTH)
     span = wire.span(settings.latency, link.jitter)  # with the same margin for timers as ours
-    most = max(1, int(_LONGEST_BLOCK / (1 + case.overhead)))
+    most = max(1, int(_LONGEST_BLOCK / (1 + overhead)))
     repair_times: list[float] = []
     blocks, repair_sizes = [], []
-    start, credit = 0, 0.0
+    start, credit, spread = 0, 0.0, sending == "spread"
     while start < len(times):
         end = min(bisect_right(times, times[start] + part * span), start + most)
         close = times[end - 1] if end - start == most else times[start] + part * span
-        credit += case.overhead * _bytes(case, sizes[start:end]) - _HEADER * (end - start)
+        credit += overhead * _bytes(case, sizes[start:end]) - _HEADER * (end - start)
         width = max(sizes[start:end]) + _HEADER + _LENGTH
         count = max(0, min(int(credit // (width + settings.frame_cost)), _LONGEST_BLOCK - end + start))
         credit -= count * (width + settings.frame_cost)
-        airtime = 8 * (width + settings.frame_cost) / link.bit_rate if link.bit_rate else 0.0
+        airtime = 8 * (width + settings.frame_cost) / link.mean_rate if link.mean_rate else 0.0
         last = max(close, times[start] + span - airtime * (1 if spread else count))
+        last = close if sending == "at the close" else last
         blocks.append((start, end, len(times) + len(repair_times), count))
         repair_times += [last - spread * (last - close) * index / count for index in range(count)]
         repair_sizes += [width] * count

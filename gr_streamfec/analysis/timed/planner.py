@@ -6,25 +6,27 @@ from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 from gr_streamfec._checks import real
 from gr_streamfec.analysis.tasks import Progress, run_all
 from gr_streamfec.analysis.timed import baselines
 from gr_streamfec.analysis.timed.run import Case, TimedOutcome, run_timed
+from gr_streamfec.analysis.timed.survey import survey
 from gr_streamfec.analysis.timed.traffic import Traffic, make_traffic
 from gr_streamfec.link.spec import TimedSpec
-from gr_streamfec.link.timed.send.wants import MAX_LATENCY, PROTECTIONS
+from gr_streamfec.link.timed.send.wants import FILL, MAX_LATENCY, Overhead
 from gr_streamfec.loss import Link
 
 OVERHEADS = tuple(
     percent / 100
     for percent in (5, 10, 15, 20, 25, 30, 35, 40, 50, 60, 70, 85, 100, 120, 150, 200, 250, 300, 400)
 )
-_CLEARLY_BETTER = 0.9  # of the loss with "auto", for another `protect` to be worth setting
+_CLEARLY_BETTER = 0.9  # of the loss with the link's own fade and scatter, for others to be chosen
 _LATENCY_STEP = 1.25
 
 Method = Callable[[Case], TimedOutcome]
+_Step = TypeVar("_Step", bound=Overhead)
 
 
 class Comparison(NamedTuple):
@@ -43,6 +45,8 @@ class TimedPlan:
     outcomes: Comparison  # with those settings
     block_rs_overhead: float | None  # that block Reed-Solomon needs for the target, if any will do
     latency_needed: float | None  # for the floor to be half the target, if the floor is why it is not met
+    fade: float  # and `scatter`, that the link showed
+    scatter: float
 
 
 def timed_case(
@@ -53,7 +57,7 @@ def timed_case(
     if round_trip is not None:
         link = replace(link, delay=real("round_trip", round_trip) / 2)
     known: dict[str, Any] = {
-        "max_frame": link.mtu or 1472,
+        "max_frame": link.mtu or TimedSpec.max_frame,
         "frame_cost": link.frame_cost,
         "bit_rate": link.bit_rate,
     }
@@ -74,17 +78,17 @@ def simulate_timed(
     link: Link,
     traffic: Traffic | str,
     latency: float,
-    overheads: float | Sequence[float] = 0.5,
+    overheads: Overhead | Sequence[Overhead] = 0.5,
     *,
     round_trip: float | None = None,
     executor: Executor | None = None,
     **settings: Any,
 ) -> list[Comparison]:
-    """The real ends beside the baselines, for each overhead. `settings` are the encoder's.
+    """The real ends beside the baselines, for each overhead or "fill". `settings` are the encoder's.
 
     With no `round_trip` there is no back channel. The result is the same with an `executor` or without.
     """
-    listed = overheads if isinstance(overheads, Iterable) else [overheads]
+    listed = overheads if isinstance(overheads, Iterable) and not isinstance(overheads, str) else [overheads]
     cases = [timed_case(link, traffic, latency, round_trip, overhead=each, **settings) for each in listed]
     return compare(cases, executor)
 
@@ -102,24 +106,32 @@ def plan_timed(
 ) -> TimedPlan:
     """The least of OVERHEADS with which at most `target_loss` is late or lost.
 
-    With no back channel and no `protect`, that is chosen too.
+    With no back channel, `fade` and `scatter` are chosen too, unless one of them or `protect` is given.
+    With an `overhead` of "fill", only that is tried.
     """
     if real("target_loss", target_loss) >= 1:
         raise ValueError(f"target_loss must be below 1, where 0.01 is 1%, not {target_loss}")
     case = timed_case(link, traffic, latency, round_trip, **settings)
+    ladder: Sequence[Overhead] = [FILL] if case.settings.overhead == FILL else OVERHEADS
     search = _Search(executor, progress)
     floor = baselines.floor(case).loss
     reachable = floor <= target_loss
     goal = target_loss if reachable else 1.25 * floor
-    protections = [case.settings.protect]
-    if not case.reports and "protect" not in settings:
-        protections = [each for each in PROTECTIONS if each != "video" or case.traffic.pictures]
-    overhead, best = search.least(run_timed, [case.but(protect=each) for each in protections], goal)
-    case = best.but(overhead=overhead or OVERHEADS[-1])
+    fade, scatter = survey(case)
+    cases = [case]
+    if not case.reports and not settings.keys() & {"protect", "fade", "scatter"}:
+        # Fades that are too long to bridge may be better met as stray loss, or by the compromise.
+        cases = [
+            *dict.fromkeys([case.but(fade=fade, scatter=scatter), case.but(fade=0.0, scatter=scatter), case])
+        ]
+    overhead, best = search.least(run_timed, cases, ladder, goal)
+    case = best.but(overhead=overhead or ladder[-1])
     (outcomes,) = compare([case], executor)
-    block_rs = search.least(baselines.block_rs, [case], target_loss)[0] if reachable else None
+    block_rs = search.least(baselines.block_rs, [case], OVERHEADS, target_loss)[0] if reachable else None
     needed = None if reachable else _latency_for(case, target_loss / 2)
-    return TimedPlan(case.settings, outcomes.timed.loss <= target_loss, outcomes, block_rs, needed)
+    return TimedPlan(
+        case.settings, outcomes.timed.loss <= target_loss, outcomes, block_rs, needed, fade, scatter
+    )
 
 
 class _Search:
@@ -128,15 +140,17 @@ class _Search:
     def __init__(self, executor: Executor | None, progress: Progress | None) -> None:
         self._executor, self._progress, self._done = executor, progress, 0
 
-    def least(self, method: Method, cases: Sequence[Case], goal: float) -> tuple[float | None, Case]:
-        """By bisection, the least overhead at which any case meets the goal, and that case.
+    def least(
+        self, method: Method, cases: Sequence[Case], ladder: Sequence[_Step], goal: float
+    ) -> tuple[_Step | None, Case]:
+        """By bisection, the first overhead of the ladder at which any case meets the goal, and that case.
 
         The first case is kept unless another is clearly better.
         """
-        low, high, chosen = 0, len(OVERHEADS), cases[0]
+        low, high, chosen = 0, len(ladder), cases[0]
         while low < high:
             middle = (low + high) // 2
-            calls = [partial(method, case.but(overhead=OVERHEADS[middle])) for case in cases]
+            calls = [partial(method, case.but(overhead=ladder[middle])) for case in cases]
             losses = [each.loss for each in run_all(calls, self._executor)]
             best = losses.index(min(losses))
             if losses[best] >= _CLEARLY_BETTER * losses[0] and not losses[best] <= goal < losses[0]:
@@ -144,11 +158,11 @@ class _Search:
             if losses[best] <= goal:
                 high, chosen = middle, cases[best]
             else:
-                low, chosen = middle + 1, cases[best] if high == len(OVERHEADS) else chosen
+                low, chosen = middle + 1, cases[best] if high == len(ladder) else chosen
             self._done += 1
             if self._progress:
                 self._progress(self._done, self._STEPS)
-        return OVERHEADS[high] if high < len(OVERHEADS) else None, chosen
+        return ladder[high] if high < len(ladder) else None, chosen
 
 
 def _latency_for(case: Case, floor: float) -> float | None:

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import logging
 import math
 from bisect import bisect_left
+from contextvars import ContextVar
 from dataclasses import asdict, dataclass, replace
 from random import Random
 from typing import Any, NamedTuple
@@ -21,10 +23,25 @@ Marks = NDArray[np.bool_]
 
 _OFFSETS = 251  # into the noise that payloads are cut from
 
+_warnings: ContextVar[list[str] | None] = ContextVar("warnings", default=None)  # of the run in this thread
+
+
+def _is_not_of_a_run(record: logging.LogRecord) -> bool:
+    if (warnings := _warnings.get()) is not None:
+        warnings.append(record.getMessage())
+    return warnings is None
+
+
+logging.getLogger("gr_streamfec").addFilter(_is_not_of_a_run)
+
 
 @dataclass(frozen=True)
 class TimedOutcome:
-    """`loss` is the share of packets that were late or lost; or of pictures, if the traffic has them."""
+    """`loss` is the share of packets that were late or lost; or of pictures, if the traffic has them.
+
+    Of the timed link, `bridges` is the seconds of fade that its sender was sure to bridge at the end, and
+    `warning` is what its ends would have logged.
+    """
 
     method: str
     latency: float
@@ -33,6 +50,8 @@ class TimedOutcome:
     loss: float
     packet_loss: float
     packets: int
+    bridges: float = 0.0
+    warning: str = ""
 
     def as_dict(self) -> dict[str, Any]:
         return asdict(self)
@@ -56,11 +75,13 @@ class Case(NamedTuple):
 
     @property
     def overhead(self) -> float:
-        """That which is allowed. To fill the link, it is what the bit rate has beyond the bare packets."""
+        """That which is allowed."""
         settings = self.settings
-        if settings.overhead != FILL:
-            return settings.overhead
-        carried = (settings.bit_rate or 0) / 8 * (self.traffic.seconds + settings.latency)
+        return self.spare(settings.bit_rate) if settings.overhead == FILL else settings.overhead
+
+    def spare(self, bit_rate: float | None) -> float:
+        """The overhead that a link of this rate has room for."""
+        carried = (bit_rate or math.inf) / 8 * (self.traffic.seconds + self.settings.latency)
         return min(max(0.0, carried / max(self.bare_bytes, 1) - 1), MAX_OVERHEAD)
 
     def emulator(self) -> Emulator:
@@ -83,7 +104,16 @@ class Case(NamedTuple):
 
 
 def run_timed(case: Case) -> TimedOutcome:
-    """Every delivered byte is checked."""
+    """Every delivered byte is checked. Warnings go into the outcome, since a plan makes many runs."""
+    warnings: list[str] = []
+    usual = _warnings.set(warnings)
+    try:
+        return replace(_run(case), warning=" ".join(warnings))
+    finally:
+        _warnings.reset(usual)
+
+
+def _run(case: Case) -> TimedOutcome:
     settings, traffic, link = case.settings, case.traffic, case.emulator()
     encoder, decoder = settings.encoder(run=0), settings.decoder()
     times, sizes = [*traffic.times.tolist(), math.inf], traffic.sizes.tolist()
@@ -120,4 +150,8 @@ def run_timed(case: Case) -> TimedOutcome:
         if case.reports and (report := decoder.report(now)):
             sent += len(report) + settings.frame_cost
             link.send(report, now, reply=True)
-    return case.outcome(f"timed, {settings.protect}", arrived > case.deadlines(), sent)
+    told = settings.fade is not None or settings.scatter is not None
+    outcome = case.outcome(
+        "timed" if told else f"timed, {settings.protect}", arrived > case.deadlines(), sent
+    )
+    return replace(outcome, bridges=encoder.bridges)

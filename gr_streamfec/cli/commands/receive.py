@@ -133,7 +133,7 @@ def command(
             about = "adaptive" if back else "adaptive, with no --feedback for the sender"
     about += f", {timed.key}" if timed.key else ""
 
-    def keep_recording() -> None:
+    def keep_recording(now: float = 0.0) -> None:
         nonlocal record
         recorder.keep_up(sum(source.overflow for source in sources))
         if record and end.timed and end.timed.latency:

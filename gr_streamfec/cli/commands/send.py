@@ -28,7 +28,8 @@ from gr_streamfec.cli.options.serving import (
 )
 from gr_streamfec.cli.options.timed import LATENCY_MS, is_timed, sending_options, timed_settings
 from gr_streamfec.cli.options.topics import Topics, heading
-from gr_streamfec.cli.serve import serve
+from gr_streamfec.cli.render.advice import Headers, Promise
+from gr_streamfec.cli.serve import Chore, serve
 from gr_streamfec.codes.promise import DEFAULT_CODE
 from gr_streamfec.link.slots import timers
 from gr_streamfec.link.spec import TAIL, SlotSpec, TimedSpec, load_key
@@ -110,12 +111,18 @@ def command(
     slot_options = {
         name: value for name, value in options.items() if name in _OF_BOTH_LINKS or not is_timed(name)
     }
+    chores: list[Chore] = []
     if timed:
         refuse_given(
             slot_options.keys() - _OF_BOTH_LINKS, "is for a slot link, and does not go with --latency-ms"
         )
-        spec = TimedSpec(**timed_settings(options))
-        stage, about, repairs = SendingStage(spec.sending_end(), spec.latency), str(spec), "repairs"
+        end = TimedSpec(**timed_settings(options)).sending_end()
+        stage, about, repairs = SendingStage(end, end.spec.latency), str(end.spec), "repairs"
+        promise, headers = Promise(), Headers()
+        chores = [
+            lambda now: promise.news(end.stats, now),
+            lambda now: headers.news(end.stats, end.spec, now),
+        ]
     else:
         refuse_given(options.keys() - slot_options.keys(), "needs --latency-ms")
         slots, about = _slot_spec(feedback, **slot_options)
@@ -125,7 +132,7 @@ def command(
         reports = opened.enter_context(open_source(back)) if back else None
         about += f", with reports from {reports.address}" if reports else ""
         sources, sinks = open_ends(opened, *ends)
-        serve(Pump(sources, stage, sinks, reports), about, ("packets", "frames", repairs), reporting)
+        serve(Pump(sources, stage, sinks, reports), about, ("packets", "frames", repairs), reporting, *chores)
 
 
 def _slot_spec(

@@ -67,9 +67,15 @@ def refuse_overwriting(*outputs: str | None) -> None:
         taken.append(path)
 
 
+def is_given(name: str) -> bool:
+    """Whether the user gave this parameter of the running command, as a flag or in a configuration file."""
+    source = click.get_current_context().get_parameter_source(name)
+    return source in (ParameterSource.COMMANDLINE, ParameterSource.DEFAULT_MAP)
+
+
 def refuse_given(names: Iterable[str], why: str) -> None:
     """Refuse the first of the running command's parameters, among those named, that the user gave."""
-    context, wanted = click.get_current_context(), set(names)
-    for param in context.command.params:
-        if param.name in wanted and context.get_parameter_source(param.name) is ParameterSource.COMMANDLINE:
+    wanted = set(names)
+    for param in click.get_current_context().command.params:
+        if param.name in wanted and is_given(param.name):
             raise click.UsageError(f"{'/'.join(param.opts + param.secondary_opts)} {why}")

@@ -29,9 +29,7 @@ def _capacity(ctx: click.Context, param: click.Parameter, text: str | None) -> f
     except click.BadParameter:
         if not os.path.exists(text):
             raise click.BadParameter(f"{text!r} is neither bits a second, such as 2.5M, nor a file") from None
-    capacity = read_capacity(text)
-    click.echo(f"Read {click.format_filename(text)}: {capacity}.", err=True)
-    return capacity
+    return read_capacity(text)
 
 
 def _turns(ctx: click.Context, param: click.Parameter, text: str | None) -> tuple[float, ...] | None:

@@ -5,6 +5,7 @@ An option has the name of the field of `TimedSpec` that it sets, with `_ms` adde
 
 from __future__ import annotations
 
+import contextlib
 import dataclasses
 import math
 from typing import Any
@@ -13,9 +14,17 @@ import click
 
 from gr_streamfec._checks import number_or_percent
 from gr_streamfec.cli.options.common import BIT_RATE, frame_cost_option, together
+from gr_streamfec.cli.options.mistakes import flag_of
 from gr_streamfec.kernel.records import MAX_INNER
 from gr_streamfec.link.spec import TimedSpec, load_key
-from gr_streamfec.link.timed.send.wants import MAX_LATENCY, MAX_OVERHEAD, MIN_LATENCY, PROTECTIONS
+from gr_streamfec.link.timed.send.wants import (
+    FILL,
+    MAX_LATENCY,
+    MAX_OVERHEAD,
+    MIN_LATENCY,
+    PROTECTIONS,
+    Overhead,
+)
 
 _SURELY_PERCENT = 5  # a bare overhead from here up is more likely a percentage that lacks its sign
 
@@ -23,7 +32,9 @@ _SURELY_PERCENT = 5  # a bare overhead from here up is more likely a percentage 
 class _Overhead(click.ParamType):
     name = "overhead"
 
-    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> float:
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Overhead:
+        if str(value).strip().lower() == FILL:
+            return FILL
         try:
             overhead = number_or_percent(text := str(value))
         except ValueError:
@@ -31,34 +42,67 @@ class _Overhead(click.ParamType):
         if overhead >= _SURELY_PERCENT and "%" not in text:
             self.fail(f"{value} would be {100 * overhead:g}%. Write a percentage with its sign", param, ctx)
         if not 0 <= overhead <= MAX_OVERHEAD:
-            self.fail(f"must be from 0% to {MAX_OVERHEAD:.0%}, such as 50% or 0.5, not {value!r}", param, ctx)
+            self.fail(
+                f"must be from 0% to {MAX_OVERHEAD:.0%}, such as 50% or 0.5, or fill, not {value!r}",
+                param,
+                ctx,
+            )
         return overhead
 
 
-class _Latency(click.ParamType):
-    name = "latency"
+class _Scatter(click.ParamType):
+    name = "share"
 
     def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> float:
-        least, most = 1000 * MIN_LATENCY, 1000 * MAX_LATENCY
+        with contextlib.suppress(ValueError):
+            if 0 <= (share := number_or_percent(str(value))) < 1:
+                return share
+        self.fail(f"must be a share below 100%, such as 2% or 0.02, not {value!r}", param, ctx)
+
+
+class _Milliseconds(click.ParamType):
+    name = "time"
+
+    def __init__(self, least_seconds: float) -> None:
+        self._least = 1000 * least_seconds
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> float:
+        least, most = self._least, 1000 * MAX_LATENCY
         if not least <= (milliseconds := float(click.FLOAT.convert(value, param, ctx))) <= most:
             self.fail(f"must be from {least:g} to {most:g} milliseconds, not {value}", param, ctx)
         return milliseconds
 
 
-OVERHEAD, LATENCY_MS = _Overhead(), _Latency()
+OVERHEAD, LATENCY_MS = _Overhead(), _Milliseconds(MIN_LATENCY)
 
 overhead_option = click.option(
     "--overhead",
     type=OVERHEAD,
     default="50%",
-    metavar="PERCENT",
-    help="The most that the timed link sends beyond the bare packets, reports included.",
+    metavar="PERCENT|fill",
+    help="The most that is sent beyond the bare packets, reports included. fill is all that --bit-rate "
+    "has to spare.",
 )
-protect_option = click.option(
-    "--protect",
-    type=click.Choice(PROTECTIONS),
-    default="auto",
-    help="What the timed link guards against. auto learns it from reports, and compromises without any.",
+fade_options = together(
+    click.option(
+        "--fade-ms",
+        type=_Milliseconds(0),
+        metavar="MS",
+        help="The link's longest usual fade; 0 if it has none. `plan` and `inspect` measure it, and reports "
+        "teach it.",
+    ),
+    click.option(
+        "--scatter",
+        type=_Scatter(),
+        metavar="PERCENT",
+        help="The share of frames that the link loses one at a time, outside fades.",
+    ),
+    click.option(
+        "--protect",
+        type=click.Choice(PROTECTIONS),
+        default="auto",
+        help="A rough stand-in for --fade-ms and --scatter.",
+    ),
 )
 inner_option = click.option(
     "--inner",
@@ -70,7 +114,7 @@ inner_option = click.option(
 )
 sending_options = together(
     overhead_option,
-    protect_option,
+    fade_options,
     click.option(
         "--bit-rate",
         type=BIT_RATE,
@@ -97,3 +141,22 @@ def timed_settings(options: dict[str, Any]) -> dict[str, Any]:
 
 def is_timed(option: str) -> bool:
     return option.removesuffix("_ms") in _FIELDS
+
+
+def as_options(spec: TimedSpec, command: click.Command) -> dict[str, Any]:
+    """The latency, the overhead and whatever is not the default, by the long flags that `command` has for
+    them, without their dashes."""
+    options = {}
+    for param in command.params:
+        name = (param.name or "").removesuffix("_ms")
+        if name not in vars(spec):
+            continue
+        if (value := getattr(spec, name)) == getattr(TimedSpec, name) and name not in ("latency", "overhead"):
+            continue
+        if isinstance(value, float) and isinstance(param.type, _Overhead | _Scatter):
+            value = f"{100 * value:.6g}%"
+        elif isinstance(value, float):
+            value = round(value if name == param.name else 1000 * value, 6)
+            value = int(value) if value.is_integer() else value
+        options[flag_of(param).removeprefix("--")] = value
+    return options

@@ -24,6 +24,17 @@ def span(interval: tuple[float, float]) -> str:
     return " to ".join(map(percent, interval))
 
 
+def fade_and_scatter(fade: float, unit: str, scatter: float) -> str:
+    return f"{f'a fade of {fade:,.6g} {unit}' if fade else 'no fades'}, and a scatter of {percent(scatter)}"
+
+
+def no_room_for_headers(headers: float, spare: float) -> str:
+    return (
+        f"Repair cannot pay for the frames' own headers here: they take an overhead of {headers:.0%}, and "
+        f"the link has {spare:.0%} to spare. Send longer packets, or use no FEC."
+    )
+
+
 def wrapped(text: str) -> str:
     return textwrap.fill(text, _WIDTH, break_on_hyphens=False)
 

@@ -13,7 +13,7 @@ import click
 from gr_streamfec.analysis import Plan
 from gr_streamfec.analysis.planner import Candidate
 from gr_streamfec.analysis.selection import BLOCK_RS, NO_PARITY
-from gr_streamfec.cli.render.text import percent, print_table, span, wrapped
+from gr_streamfec.cli.render.text import fade_and_scatter, percent, print_table, span, wrapped
 from gr_streamfec.codes import Code
 from gr_streamfec.link.slots.timers import IDLE
 from gr_streamfec.link.slots.wire import TRAILER, bare_size
@@ -159,10 +159,14 @@ def _link(result: Plan, request: Request) -> str:
         deadline += f", {taken:.4g} ms at {request.packet_rate:.4g} a second"
         if request.deadline_ms:
             deadline += f", with {max(0, request.deadline_ms - taken):.3g} ms to spare"
+    fade, unit = float(link.fade), "packets"
+    if request.packet_rate:
+        fade, unit = round(1000 * fade / request.packet_rate, 1), "ms"
     return (
         f"Link:        {link.packets:,} packets, {link.lost:,} lost ({percent(link.lost / link.packets)})\n"
         f"Bursts:      {link.bursts:,}; mean {link.mean_burst:.1f}, median {link.median_burst}, "
         f"95% within {link.burst_95}, longest {link.longest_burst:,}\n"
+        f"In short:    {fade_and_scatter(fade, unit, link.scatter)}\n"
         f"Deadline:    {deadline}\n"
         f"Unavoidable: {percent(link.unavoidable / link.packets)} with any code at that deadline\n"
         f"Held out:    {result.held_packets:,} packets, "

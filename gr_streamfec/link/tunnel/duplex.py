@@ -15,6 +15,8 @@ from gr_streamfec.link.timed import reports
 Timed = tuple[bytes, float, Any]  # a packet or frame, when it arrived, and anything of the driver's
 Output = tuple[list[bytes], list[Packet]]  # frames to send, and packets to deliver
 
+_LEVELS = ("mode", "queue_ms", "overhead", "round_trip_ms", "link_loss", "bridges_ms", "advised_rate")
+
 
 class Duplex:
     """With a `sealer`, frames leave sealed to `context`. Those that come in are already unwrapped."""
@@ -29,9 +31,19 @@ class Duplex:
     @property
     def stats(self) -> dict[str, Any]:
         """The encoder's counters have `sent_` in front, since the decoder has some of the same names."""
-        sent = {**self._encoder.stats, "packets": self._packets, "frames": self._frames}
-        sent["frame_bytes"] = self._frame_bytes
+        sent = {name: value for name, value in self._encoder.stats.items() if name not in _LEVELS}
+        sent |= {"packets": self._packets, "frames": self._frames, "frame_bytes": self._frame_bytes}
         return {**{f"sent_{name}": value for name, value in sent.items()}, **self._decoder.stats}
+
+    @property
+    def levels(self) -> dict[str, Any]:
+        """What is so now, and cannot be added to another link's."""
+        sending = self._encoder.stats
+        return {name: sending[name] for name in _LEVELS} | {"received_queue_ms": self._decoder.stats.queue_ms}
+
+    def configure(self, now: float, **changes: Any) -> None:
+        self._encoder.configure(now, **changes)
+        self.sealed([])
 
     def send(self, label: bytes, packets: list[Timed]) -> list[bytes]:
         frames: list[bytes] = []

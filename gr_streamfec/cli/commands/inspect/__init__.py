@@ -14,7 +14,7 @@ from gr_streamfec.cli.options.loss import trace_hint_flags
 from gr_streamfec.cli.render.text import print_json
 
 _PAYLOAD_SHOWN = 64  # digits
-_UNITS = {"_ms": " ms", "_percent": "%", "_bytes": " bytes"}
+_UNITS = {"_ms": " ms", "_percent": "%", "_bytes": " bytes", "_packets": " packets"}
 
 
 @click.command("inspect")

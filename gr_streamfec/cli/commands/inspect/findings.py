@@ -183,6 +183,12 @@ def _losses(lost: Mask, interval: float | None = None) -> Fields:
             "median_burst": link.median_burst,
             "longest_burst": link.longest_burst,
         }
+        fade = (
+            {"fade_ms": float(f"{1000 * interval * link.fade:.4g}")}
+            if interval
+            else {"fade_packets": link.fade}
+        )
+        fields |= fade | {"scatter": float(f"{link.scatter:.3g}")}
     return fields | ({"interval_ms": float(f"{1000 * interval:.6g}")} if interval else {})
 
 

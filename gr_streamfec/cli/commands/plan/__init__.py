@@ -8,13 +8,12 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from gr_streamfec._checks import number_or_percent
-from gr_streamfec.cli.options.cases import CASE_NAMES, TIMED_ONLY, case_options
+from gr_streamfec.cli.options.cases import case_options, for_slots
 from gr_streamfec.cli.options.common import (
     OUTPUT_FILE,
     jobs_option,
     json_option,
     payload_option,
-    refuse_given,
     refuse_overwriting,
 )
 from gr_streamfec.cli.options.link import link_options
@@ -37,6 +36,9 @@ def _share(ctx: click.Context, param: click.Parameter, text: str | None) -> floa
 @click.command("plan", cls=Topics)
 @heading("The timed link")
 @case_options
+@click.option(
+    "--overhead", type=click.Choice(["fill"]), help="Try only this: all that --bit-rate has to spare."
+)
 @jobs_option
 @heading("Either link")
 @click.option(
@@ -90,7 +92,7 @@ def command(link: Link, **options: Any) -> None:
       streamfec plan --latency-ms 120 --traffic voice --trace link.trace
 
     Losses are reported from packets that neither the search nor the choice saw. With --latency-ms, it finds
-    the timed link's overhead for --target-loss, which is 1% unless given.
+    the timed link's overhead, fade and scatter for --target-loss, which is 1% unless given.
     """
     from gr_streamfec.analysis import plots
 
@@ -104,8 +106,7 @@ def command(link: Link, **options: Any) -> None:
         return
     from gr_streamfec.cli.commands.plan import slots
 
-    refuse_given([*TIMED_ONLY, "jobs"], "is for the timed link, and needs --latency-ms")
+    wishes = for_slots(options, timed_only=["jobs"])
     if link.loss is None:
         raise click.UsageError("name a link: --trace FILE or --loss MODEL")
-    wishes = {name: value for name, value in options.items() if name not in (*CASE_NAMES, "jobs")}
     slots.run(link.loss, seed=link.seed, **wishes)

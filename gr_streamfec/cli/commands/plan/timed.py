@@ -11,34 +11,40 @@ from gr_streamfec.analysis import plots
 from gr_streamfec.analysis.timed import plots as timed_plots
 from gr_streamfec.analysis.timed.planner import OVERHEADS, TimedPlan, compare, plan_timed
 from gr_streamfec.analysis.timed.run import Case
+from gr_streamfec.cli.commands import send
 from gr_streamfec.cli.options.cases import chosen_case
-from gr_streamfec.cli.options.common import refuse_given
+from gr_streamfec.cli.options.timed import as_options
 from gr_streamfec.cli.render import comparisons
 from gr_streamfec.cli.render.progress import progress
-from gr_streamfec.cli.render.text import duration, percent, print_json, wrapped
+from gr_streamfec.cli.render.text import duration, fade_and_scatter, percent, print_json, wrapped
 from gr_streamfec.cli.workers import cores, pool_of
 from gr_streamfec.link.spec import TimedSpec
-from gr_streamfec.link.timed.send.wants import MAX_LATENCY, MIN_LATENCY
+from gr_streamfec.link.timed.send.wants import FILL, MAX_LATENCY, MIN_LATENCY
 from gr_streamfec.loss import Link
 
 _DEFAULT_TARGET = 0.01
 _FEW_LOSSES = 30  # expected at the target, below which the answer is rough
 _PLOTTED_OVERHEADS = (0.1, 0.25, 0.5, 0.75, 1.0, 1.5)
-_FLAGS = {"protect": "--protect", "max_frame": "--mtu", "frame_cost": "--frame-cost", "inner": "--inner"}
+_FIELDS = {
+    "latency": "Latency",
+    "overhead": "Overhead",
+    "fade": "Fade",
+    "scatter": "Scatter",
+    "protect": "Protect",
+    "bit_rate": "Link Bit Rate",
+}
 
 
 def run(
     link: Link,
     *,
     target_loss: float | None,
-    max_frame: int | None,
     jobs: int | None,
     plot_file: str | None,
     as_json: bool,
     **options: Any,
 ) -> None:
-    case, given = chosen_case(link, max_frame, options)
-    refuse_given(options, "is for slot codes, and does not go with --latency-ms")
+    case, given = chosen_case(link, options)
     target = _DEFAULT_TARGET if target_loss is None else target_loss
     asked = case.link, case.traffic, case.settings.latency, target
     round_trip = 2 * case.link.delay if case.reports else None
@@ -50,6 +56,9 @@ def run(
             answers = {name: getattr(plan, name) for name in ("met", "block_rs_overhead", "latency_needed")}
             rest = {
                 "protect": plan.settings.protect,
+                "fade_ms": round(1000 * plan.fade, 6),
+                "scatter": plan.scatter,
+                "settings": as_options(plan.settings, send.command),
                 "target_loss": target,
                 "command": _command(plan.settings),
             }
@@ -63,45 +72,52 @@ def run(
 def _show(plan: TimedPlan, case: Case, target: float) -> None:
     settings, (ours, block_rs, no_fec, floor) = plan.settings, plan.outcomes
     unit, latency = "pictures" if case.traffic.pictures else "packets", duration(settings.latency)
+    overhead = "fill" if settings.overhead == FILL else f"{settings.overhead:.0%}"
     loses = (
         f"{percent(ours.loss)} of {unit} are late or lost, against {percent(no_fec.loss)} with no FEC and "
         f"{percent(block_rs.loss)} with block Reed-Solomon"
     )
     if plan.met:
         other = f"over {OVERHEADS[-1]:.0%}" if not plan.block_rs_overhead else f"{plan.block_rs_overhead:.0%}"
-        verdict = f"Use an overhead of {settings.overhead:.0%} at {latency}: {loses}, which needs {other} "
+        verdict = f"Use an overhead of {overhead} at {latency}: {loses}, which needs {other} "
         verdict += f"to stay within {percent(target)}."
     elif floor.loss > target:
         verdict = f"No overhead reaches {percent(target)} at {latency}: outages longer than that take "
         verdict += f"{percent(floor.loss)} of {unit}. "
         verdict += f"Try --latency-ms {1000 * plan.latency_needed:g}. " if plan.latency_needed else ""
-        verdict += f"With an overhead of {settings.overhead:.0%}, {loses}."
+        verdict += f"With an overhead of {overhead}, {loses}."
     else:
-        verdict = f"No overhead up to {settings.overhead:.0%} reaches {percent(target)} at {latency}. "
+        verdict = f"No overhead up to {overhead} reaches {percent(target)} at {latency}. "
         verdict += f"With that much, {loses}. More latency would help."
     click.echo(wrapped(verdict))
     if target * ours.packets < _FEW_LOSSES:
         click.echo(f"{ours.packets:,} packets are few for so small a loss. Raise --seconds to be surer.")
     click.echo(f"\n  {_command(settings)}\n  streamfec receive --listen ADDRESS --to ADDRESS", nl=False)
     click.echo(f" --inner {settings.inner}" * bool(settings.inner))
-    fields = f"Latency {settings.latency:g}, Overhead {settings.overhead:g} and Protect {settings.protect}"
+    values = {label: getattr(settings, name) for name, label in _FIELDS.items()}
+    fields = ", ".join(
+        f"{label} {_as_field(value)}" for label, value in values.items() if value not in (None, "auto")
+    )
     click.echo(f"\nIn Companion, give a Timed Encoder {fields}.\n")
     comparisons.print_comparisons(case, [plan.outcomes], None)
+    learned = " Reports teach the sender both." * case.reports
+    click.echo(f"\nThe link has {fade_and_scatter(1000 * plan.fade, 'ms', plan.scatter)}.{learned}")
+    for remark in comparisons.remarks([case], [plan.outcomes]):
+        click.echo(wrapped(remark))
+
+
+def _as_field(value: float | str) -> str:
+    return f'"{value}"' if isinstance(value, str) else f"{value:.10g}"
 
 
 def _command(settings: TimedSpec) -> str:
-    words = [f"streamfec send --latency-ms {1000 * settings.latency:g} --overhead {settings.overhead:.0%}"]
-    for name, flag in _FLAGS.items():
-        if (value := getattr(settings, name)) != getattr(TimedSpec, name):
-            words.append(f"{flag} {value}")
-    if settings.bit_rate:
-        words.append(f"--bit-rate {settings.bit_rate:.0f}")
-    return " ".join([*words, "--listen ADDRESS --to ADDRESS"])
+    flags = " ".join(f"--{flag} {value}" for flag, value in as_options(settings, send.command).items())
+    return f"streamfec send {flags} --listen ADDRESS --to ADDRESS"
 
 
 def _plot(case: Case, target: float, pool: Executor | None, path: str) -> None:
     latencies = [case.settings.latency * factor for factor in (0.5, 1, 2)]
-    overheads = sorted({*_PLOTTED_OVERHEADS, case.settings.overhead})
+    overheads = sorted({*_PLOTTED_OVERHEADS, case.overhead})
     cases = [
         case.but(latency=latency, overhead=overhead)
         for latency in latencies

@@ -9,13 +9,12 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from gr_streamfec._checks import number_or_percent
-from gr_streamfec.cli.options.cases import CASE_NAMES, TIMED_ONLY, case_options
+from gr_streamfec.cli.options.cases import case_options, for_slots
 from gr_streamfec.cli.options.codes import CODE_FILE, adaptive_options, promise_options, shift_option
 from gr_streamfec.cli.options.common import (
     OUTPUT_FILE,
     jobs_option,
     json_option,
-    refuse_given,
     refuse_overwriting,
 )
 from gr_streamfec.cli.options.link import link_options
@@ -101,7 +100,7 @@ def _sweep(ctx: click.Context, param: click.Parameter, text: str | None) -> tupl
     callback=_sweep,
     metavar="NAME=VALUES",
     help="Vary the model: eps=0.001,0.01 or p=0.01:0.1:10. The timed link also has overhead, latency-ms, "
-    "round-trip-ms and jitter-ms.",
+    "fade-ms, scatter, round-trip-ms, jitter-ms and capacity.",
 )
 @jobs_option
 @click.option("--csv", "csv_file", type=OUTPUT_FILE, help="Write the results as CSV.")
@@ -127,7 +126,7 @@ def command(link: Link, **options: Any) -> None:
         return
     from gr_streamfec.cli.commands.simulate import slots
 
-    refuse_given([*TIMED_ONLY, "overhead"], "is for the timed link, and needs --latency-ms")
+    options = for_slots(options)
     if link.loss is None:
         raise click.UsageError("name a link: --loss MODEL or --trace FILE")
-    slots.run(link.loss, **{k: v for k, v in options.items() if k not in (*CASE_NAMES, "overhead")})
+    slots.run(link.loss, **options)

@@ -12,19 +12,19 @@ from gr_streamfec.analysis.timed import plots as timed_plots
 from gr_streamfec.analysis.timed.planner import compare
 from gr_streamfec.analysis.timed.run import Case
 from gr_streamfec.cli.options.cases import chosen_case
-from gr_streamfec.cli.options.common import refuse_given
+from gr_streamfec.cli.options.timed import timed_settings
 from gr_streamfec.cli.render import comparisons, outcomes
 from gr_streamfec.cli.render.progress import progress
-from gr_streamfec.cli.render.text import print_json
+from gr_streamfec.cli.render.text import print_json, wrapped
 from gr_streamfec.cli.workers import cores, pool_of
 from gr_streamfec.loss import Link
+
+_SWEPT_SETTINGS = ("overhead", "latency-ms", "fade-ms", "scatter")
 
 
 def run(
     link: Link,
     *,
-    overhead: float,
-    max_frame: int | None,
     sweep: tuple[str, list[float]] | None,
     jobs: int | None,
     csv_file: str | None,
@@ -32,8 +32,7 @@ def run(
     as_json: bool,
     **options: Any,
 ) -> None:
-    case = chosen_case(link, max_frame, options)[0].but(overhead=overhead)
-    refuse_given(options, "is for slot codes, and does not go with --latency-ms")
+    case, given = chosen_case(link, options)
     if plot_file and not sweep:
         raise click.UsageError("with --latency-ms, --plot needs a --sweep, such as overhead=10%:100%:10")
     cases = [_varied(case, sweep[0], value) for value in sweep[1]] if sweep else [case]
@@ -45,8 +44,14 @@ def run(
         print_json({**listed[0], "results": listed})
     else:
         comparisons.print_comparisons(case, rows, sweep)
-        if case.settings.protect == "auto" and not any(each.reports for each in cases):
-            click.echo("\nWith no back channel, auto cannot learn the link. `plan` finds the best --protect.")
+        remarks = comparisons.remarks(cases, rows)
+        if not given.keys() & {"protect", "fade", "scatter"} and not any(each.reports for each in cases):
+            remarks.append(
+                "With no back channel, the sender cannot learn the link. "
+                "`plan` finds the best --fade-ms and --scatter."
+            )
+        for remark in dict.fromkeys(remarks):
+            click.echo(f"\n{wrapped(remark)}")
     if csv_file:
         records = [each.as_dict() | label for row, label in zip(rows, labels, strict=True) for each in row]
         outcomes.write_records(csv_file, records)
@@ -57,8 +62,10 @@ def run(
 def _varied(case: Case, name: str, value: float) -> Case:
     """A name is that of an option, or of a parameter of the outages or else of the loss."""
     link, option = case.link, name.replace("_", "-")
-    if option in ("overhead", "latency-ms"):
-        return case.but(overhead=value) if option == "overhead" else case.but(latency=value / 1000)
+    if option in _SWEPT_SETTINGS:
+        return case.but(**timed_settings({option.replace("-", "_"): value}))
+    if option == "capacity":
+        return case._replace(link=replace(link, capacity=value))
     if option == "round-trip-ms":
         return case._replace(link=replace(link, delay=value / 2000), reports=True)
     if option == "jitter-ms":
@@ -68,5 +75,6 @@ def _varied(case: Case, name: str, value: float) -> Case:
     if link.loss and hasattr(link.loss, name):
         return case._replace(link=replace(link, loss=link.loss.with_parameter(name, value)))
     raise click.UsageError(
-        f"--sweep takes overhead, latency-ms, round-trip-ms, jitter-ms or a model's parameter, not {name!r}"
+        f"--sweep takes {', '.join(_SWEPT_SETTINGS)}, round-trip-ms, jitter-ms, capacity or a model's "
+        f"parameter, not {name!r}"
     )
