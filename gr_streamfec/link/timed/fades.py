@@ -30,10 +30,10 @@ def fade_and_scatter(runs: Mapping[int, int], loss: float) -> tuple[int, float]:
     arrived = lost * (1 - loss) / max(loss, 1e-9)
     at_least = dict(zip(lengths[::-1], accumulate(runs[each] for each in lengths[::-1]), strict=True))
     count = at_least[lengths[0]]
+    most = min(loss, (count + math.sqrt(count)) / arrived)  # that p can be, with a standard error added
     for tries, shortest in enumerate(lengths, 1):
         scatter = min(loss, (count - at_least[shortest]) / arrived)  # from the runs that are not fades
-        stray = arrived * min(loss, count / arrived) ** shortest  # at the most, as fades begin runs too
-        if shortest > 1 and _stands_out(at_least[shortest], stray, _FLUKE / tries):
+        if shortest > 1 and _stands_out(at_least[shortest], arrived * most**shortest, _FLUKE / tries):
             break
     else:
         return 0, loss
