@@ -1,4 +1,4 @@
-"""Every fuzz harness again, with the C extension built under AddressSanitizer and UBSan."""
+"""Every fuzz harness again, with the C extensions built under AddressSanitizer and UBSan."""
 
 import os
 import shutil
@@ -15,7 +15,7 @@ pytestmark = [pytest.mark.heavy, pytest.mark.skipif(not shutil.which("gcc"), rea
 
 @pytest.fixture(scope="module")
 def sanitized(tmp_path_factory):
-    """Runs Python on a copy of the package whose extension is instrumented."""
+    """Runs Python on a copy of the package whose extensions are instrumented."""
     folder = tmp_path_factory.mktemp("sanitized")
     skipped = shutil.ignore_patterns("*.so", "__pycache__")
     kernel = shutil.copytree(ROOT / "gr_streamfec", folder / "gr_streamfec", ignore=skipped) / "kernel"
@@ -28,8 +28,10 @@ def sanitized(tmp_path_factory):
         "-fsanitize=address,undefined",
         "-fno-sanitize-recover=all",
     ]
-    options += ["-I", sysconfig.get_path("include"), "-o", kernel / "_native.so"]
-    subprocess.run(["gcc", *options, *kernel.glob("c/*.c")], check=True)
+    options += ["-I", sysconfig.get_path("include")]
+    built = {kernel / "_native.so": "c/*.c", kernel.parent / "net" / "_batches.so": "_batches.c"}
+    for extension, sources in built.items():
+        subprocess.run(["gcc", *options, "-o", extension, *extension.parent.glob(sources)], check=True)
     environment = os.environ | {
         "LD_PRELOAD": subprocess.check_output(["gcc", "-print-file-name=libasan.so"], text=True).strip(),
         "ASAN_OPTIONS": "detect_leaks=0",  # Python itself leaks; tests/kernel checks the C for leaks
@@ -41,8 +43,9 @@ def sanitized(tmp_path_factory):
         command, variables = [sys.executable, *arguments], environment | {"STREAMFEC_KERNEL": path}
         return subprocess.run(command, cwd=folder, env=variables, capture_output=True, text=True)
 
-    loaded = python("-c", "from gr_streamfec import kernel; print(kernel._native.__file__)")
-    assert loaded.stdout.strip() == str(kernel / "_native.so"), loaded.stderr
+    imports = "from gr_streamfec.kernel import _native; from gr_streamfec.net import _batches"
+    loaded = python("-c", f"{imports}; print(_native.__file__); print(_batches.__file__)")
+    assert loaded.stdout.splitlines() == list(map(str, built)), loaded.stderr
     return python
 
 
