@@ -29,7 +29,8 @@ templates:
 
 documentation: >-
     Each datagram that comes to this port, as a PDU. Unlike the stock Socket PDU block, it has a buffer large
-    enough for bunched video, and counts what the system drops.
+    enough for bunched video, and counts what the system drops. It keeps its port while the flowgraph is locked
+    or stopped, until another such block asks for it.
 
 
     Listen Host: 0.0.0.0 for every interface.

@@ -45,6 +45,7 @@ def _rounded(value: float) -> float:
 class Block(gr.basic_block):  # type: ignore[misc]
     """With stream ports, it has a `work` that makes as many items as it takes, or a `general_work`."""
 
+    _takes_frames = False  # on `in`
     # A summary has these counters, and any other that is not 0 and not a detail.
     _headline: tuple[str, ...] = ("received", "delivered", "dropped", "lost", "recovered", "unrecovered")
     _details: tuple[str, ...] = ("frames", *(f"corrupt_{reason}" for reason in FAULTS))
@@ -181,9 +182,9 @@ class Block(gr.basic_block):  # type: ignore[misc]
             self._take(take(IN))
 
     def _take(self, message: Pmt) -> None:
-        parsed = _pdu.parse(message)
+        parsed = _pdu.parse(message) or (_pdu.frame_in_symbol(message) if self._takes_frames else None)
         if parsed is None:
-            self.refuse("malformed", "ignored a message that is not a PDU of bytes")
+            self.refuse("malformed", f"ignored {_pdu.kind_of(message)} that is not a PDU of bytes")
             return
         with self._lock:
             self._on_pdu(*parsed)

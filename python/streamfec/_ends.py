@@ -44,7 +44,7 @@ class EndBlock(Block):
         super().__init__(name, in_sig, out_sig)
         self.end = end
         self._recorder = recorder or Recorder()
-        self._reporting = False
+        self._reporting, self._takes_frames = False, isinstance(end, ReceivingEnd)
 
     def start(self) -> bool:
         with self._lock:

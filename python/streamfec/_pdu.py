@@ -34,6 +34,21 @@ def parse(message: Pmt) -> tuple[Pmt, bytes] | None:
     return (metadata, pmt.serialize_str(vector)[_VECTOR.size :]) if pmt.is_u8vector(vector) else None
 
 
+def frame_in_symbol(message: Pmt) -> tuple[Pmt, bytes] | None:
+    """As `parse`, for a demodulator that hands over its frames as symbols. No frame is plain text."""
+    data = pmt.serialize_str(message)[3:] if pmt.is_symbol(message) else b""
+    return None if data.isascii() and data.decode().isprintable() else (NIL, data)
+
+
+def kind_of(message: Pmt) -> str:
+    """What a message is that is not a PDU of bytes."""
+    if pmt.is_symbol(message):
+        return "a PMT symbol"
+    if pmt.is_uniform_vector(message):
+        return "a bare vector"
+    return "a PDU of other items" if pmt.is_pdu(message) else "a message"
+
+
 def build(metadata: Pmt, data: bytes) -> Pmt:
     return pmt.cons(metadata, pmt.deserialize_str(_vector_head(data) + data))
 

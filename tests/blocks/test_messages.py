@@ -384,7 +384,7 @@ def test_the_totals_say_that_a_lost_filler_counts_as_unrecovered(capsys):
     assert "a lost filler is one too" in capsys.readouterr().out
 
 
-def test_a_udp_source_holds_a_bunch_that_comes_before_it_reads():
+def test_a_udp_source_holds_a_bunch_that_comes_before_it_reads_and_while_it_is_locked():
     bench, source, packets = Bench(), streamfec.udp_source(port=0), [b"", *payloads(150, 1316)]
     tap, where = bench.tap(source), ("127.0.0.1", int(source.address().rpartition(":")[2]))
     with udp_socket() as sender:
@@ -393,7 +393,16 @@ def test_a_udp_source_holds_a_bunch_that_comes_before_it_reads():
         with bench:
             until(lambda: len(tap) == len(packets))
             bench.lock()
+            sender.sendto(b"while locked", where)
             bench.unlock()
-            until(lambda: sender.sendto(b"again", where) and len(tap) > len(packets))
-    assert tap.payloads[: len(packets) + 1] == [*packets, b"again"]
+            until(lambda: len(tap) > len(packets))
+    assert tap.payloads == [*packets, b"while locked"]
     assert source.stats()["overflow"] == 0
+    assert streamfec.udp_source(port=where[1]).address() == source.address()  # one that has stopped gives way
+
+
+def test_a_decoder_takes_frames_as_symbols_and_an_encoder_names_them(caplog):
+    symbols = [pmt.deserialize_str(b"\2" + len(frame).to_bytes(2, "big") + frame) for frame in FRAMES]
+    assert through(symbols[:3] + symbols[5:], streamfec.pdu_decoder(CODE)).payloads == PACKETS
+    assert not through(symbols[:1], streamfec.pdu_encoder(CODE)).payloads
+    assert "ignored a PMT symbol" in caplog.text
