@@ -17,15 +17,18 @@ _HOST_PORT = re.compile(r"(?:\[(?P<six>[\w:.%-]+)\]|(?P<host>[\w.*-]*)):(?P<port
 _KISS = {
     "channel": (r"[0-9]|1[0-5]", "from 0 to 15"),
     "ax25": (r"[A-Za-z0-9]{1,6}(-([0-9]|1[0-5]))?", "a call sign, such as N0CALL-7"),
+    "wait": (r"yes|no", "yes or no"),
 }
 _SETTINGS = {
     "udp": {
-        "interface": (r"[\w.:-]{1,15}", "the name of a network interface"),
+        "interface": (r"[\w.:-]{1,45}", "the name or the address of a network interface"),
+        "source": (r"[\w.:]+(,[\w.:]+)*", "the address of a sender, or several with commas"),
         "ttl": (r"1?[0-9]{1,2}|2[0-4][0-9]|25[0-5]", "from 0 to 255"),
     },
     "kiss+tcp": _KISS,
     "kiss+serial": {"baud": (r"[1-9][0-9]{1,7}", "a whole number, such as 57600"), **_KISS},
 }
+_ALIASES = {"localaddr": "interface", "sources": "source"}  # as ffmpeg has them
 
 
 @dataclass(frozen=True)
@@ -57,6 +60,10 @@ class Address:
             given, scheme = given - {"kiss"}, f"kiss+{scheme}"
         if scheme in _SETTINGS:
             rest, _, query = rest.partition("?")
+        if scheme == "udp" and "@" in rest:  # as VLC writes it: any source, then where to listen
+            source, _, rest = rest.partition("@")
+            query += f"&source={source.strip('[]')}" if source else ""
+            rest = "0.0.0.0" + rest if incoming and rest.startswith(":") else rest
         where, is_path = _HOST_PORT.fullmatch(rest), scheme in ("ipc", "kiss+serial")
         if not (found and rest and (is_path or (scheme in ("udp", "tcp", "kiss+tcp") and where))):
             raise ValueError(f"the address of {role} must be {_FORMS}, not {text!r}")
@@ -76,6 +83,8 @@ class Address:
             if port > 65535 or not (bind or (port and host != "*")):
                 raise ValueError(f"{text!r} must name one host, and a port from 1 to 65535")
         settings = _settings(scheme, query, f"the address of {role}", text)
+        if not incoming and "source" in dict(settings):
+            raise ValueError(f"a source is for an input, but the output {text!r} has one")
         return cls(scheme, host, port, bind, patterns[1] in given, "raw" in given, settings)
 
     @property
@@ -96,6 +105,7 @@ def _settings(scheme: str, query: str, what: str, text: str) -> tuple[tuple[str,
     known, found = _SETTINGS.get(scheme, {}), {}
     for item in filter(None, query.split("&")):
         name, _, value = item.partition("=")
+        name = _ALIASES.get(name, name)
         if name not in known or name in found:
             names = ", ".join(f"{each}=" for each in known)
             raise ValueError(f"{what} must be followed only by {names}, each once, not as in {text!r}")

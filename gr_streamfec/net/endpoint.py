@@ -47,6 +47,10 @@ class Source(Endpoint):
     def fileno(self) -> int:
         """What to wait for, or -1 for nothing."""
 
+    def descriptors(self) -> list[int]:
+        """Of a `buffered` source: all that there are to wait for."""
+        return [number] if (number := self.fileno()) >= 0 else []
+
     def pending(self) -> bool:
         """Of a `buffered` source: whether there is something to read."""
         return False

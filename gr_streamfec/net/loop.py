@@ -170,7 +170,7 @@ class Loop(abc.ABC):
         inputs = self._inputs
         if any(source.pending() for source in self._buffered):
             seconds = 0
-        others = [number for source in self._buffered if (number := source.fileno()) >= 0]
+        others = [number for source in self._buffered for number in source.descriptors()]
         ready = [inputs[each] for each in self._readable(seconds, others) if each in inputs]
         return ready + [each for each in self._buffered.items() if each[0].pending()]
 

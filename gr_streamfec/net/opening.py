@@ -14,6 +14,7 @@ from gr_streamfec.net.endpoint import Sink, Source
 from gr_streamfec.net.udp import Udp, resolve
 
 if TYPE_CHECKING:
+    from gr_streamfec.net.kiss_server import KissServer
     from gr_streamfec.net.streams import KissSerial, KissTcp
 
 
@@ -52,11 +53,14 @@ def dialler(address: Address) -> Callable[[], Udp]:
     return functools.partial(Udp, dataclasses.replace(address, host=host))
 
 
-def _two_way(address: Address, incoming: bool) -> Udp | KissSerial | KissTcp:
+def _two_way(address: Address, incoming: bool) -> Udp | KissSerial | KissTcp | KissServer:
     if address.scheme == "udp":
         return Udp(address)
+    from gr_streamfec.net.kiss_server import KissServer
     from gr_streamfec.net.streams import KissSerial, KissTcp
 
+    if address.bind:
+        return KissServer(address, incoming)
     return (KissTcp if address.scheme == "kiss+tcp" else KissSerial)(address, incoming)
 
 

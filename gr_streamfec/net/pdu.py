@@ -18,6 +18,8 @@ def pack(payload: bytes) -> bytes:
 
 def unpack(message: bytes) -> bytes:
     """The bytes of a PDU, without its metadata. Raises ValueError for anything else."""
+    if message[:1] == bytes([_SYMBOL]) and len(message) == 3 + int.from_bytes(message[1:3], "big"):
+        raise ValueError("it is a PMT symbol, and not a PDU")
     if not message or message[0] not in (_PAIR, _DICT):
         raise ValueError("it is not a PDU")
     at = _skip(message, 1)

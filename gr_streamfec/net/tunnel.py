@@ -6,9 +6,10 @@ A flow is one application's socket at the client, and has a socket of its own at
 from __future__ import annotations
 
 import abc
+import logging
 import math
 import time
-from collections import Counter
+from collections import Counter, OrderedDict
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any
@@ -21,7 +22,7 @@ from gr_streamfec.net.endpoint import Arrival, Source
 from gr_streamfec.net.loop import Loop
 from gr_streamfec.net.outlet import Outlet, Staleness
 
-MAX_FLOWS = 256  # of one client
+MAX_FLOWS = 8192  # of one client, by default
 SWEEP = 0.5  # seconds between looks for what is idle
 
 
@@ -37,12 +38,13 @@ class Flow:
 class Peer:
     duplex: Duplex
     outlet: Outlet
-    flows: dict[bytes, Flow] = field(default_factory=dict)
+    flows: OrderedDict[bytes, Flow] = field(default_factory=OrderedDict)  # the least recently used first
 
 
 class Tunnel(Loop):
-    def __init__(self, settings: TimedSpec) -> None:
+    def __init__(self, settings: TimedSpec, max_flows: int) -> None:
         super().__init__()
+        self._max_flows, self._warned_of_flows = max_flows, False
         self._staleness = Staleness(settings.latency)
         self._counts: Counter[str] = Counter()  # with those of all that has been closed
         self._dues: dict[Peer, float] = {}
@@ -66,8 +68,9 @@ class Tunnel(Loop):
         counts.update(self._counts)
         for peer in self._peers():
             _add_peer(counts, peer)
-            for flow in peer.flows.values():
-                counts.update(flows=1, forwarded=flow.outlet.forwarded, unsent=flow.outlet.unsent)
+            counts["flows"] += len(peer.flows)
+            counts["forwarded"] += sum(flow.outlet.forwarded for flow in peer.flows.values())
+            counts["unsent"] += sum(flow.outlet.unsent for flow in peer.flows.values())
         levels = (peer.duplex.levels for peer in self._peers())
         return {**counts, **max(levels, key=lambda each: each["queue_ms"], default={})}
 
@@ -85,6 +88,7 @@ class Tunnel(Loop):
 
     def _take_packets(self, peer: Peer, flow: Flow, packets: list[Arrival], source: Source) -> None:
         flow.used = now = time.monotonic()
+        peer.flows.move_to_end(flow.label)
         self.arrival(packets[-1][1])
         stale, packets = self._staleness.split(packets, now)
         if stale:
@@ -125,6 +129,7 @@ class Tunnel(Loop):
                 self._counts["no_flow"] += len(payloads)
                 continue
             flow.used = self.clock
+            peer.flows.move_to_end(label)
             if not flow.outlet.send(payloads):
                 self._wait_for(flow.outlet)
 
@@ -133,13 +138,24 @@ class Tunnel(Loop):
         self.backed_up = True
 
     def _add_flow(self, peer: Peer, flow: Flow) -> Flow:
-        if len(peer.flows) >= MAX_FLOWS:
-            self._close_flow(peer, min(peer.flows.values(), key=lambda each: each.used))
+        if len(peer.flows) >= self._max_flows:
+            self._make_way(peer, f"--max-flows is {self._max_flows:,}")
         peer.flows[flow.label] = flow
         return flow
 
+    def _make_way(self, peer: Peer, why: str) -> None:
+        """Close the flow that was used longest ago, before its time."""
+        flow = next(iter(peer.flows.values()))
+        if not self._warned_of_flows:
+            self._warned_of_flows = True
+            logging.getLogger("gr_streamfec").warning(
+                f"closing a flow that was in use {time.monotonic() - flow.used:.2f} s ago, since {why}. "
+                "A reply that takes longer than that is lost"
+            )
+        self._close_flow(peer, flow)
+
     def _close_flows(self, peer: Peer, unused_since: float) -> None:
-        for flow in [flow for flow in peer.flows.values() if flow.used < unused_since]:
+        while peer.flows and (flow := next(iter(peer.flows.values()))).used < unused_since:
             self._close_flow(peer, flow)
 
     def _close_flow(self, peer: Peer, flow: Flow) -> None:

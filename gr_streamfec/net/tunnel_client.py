@@ -18,7 +18,8 @@ from gr_streamfec.link.tunnel.greeter import Greeter
 from gr_streamfec.net.endpoint import Arrival, Sink, Source
 from gr_streamfec.net.loop import SLOW_PERIOD
 from gr_streamfec.net.outlet import Outlet
-from gr_streamfec.net.tunnel import SWEEP, Flow, Peer, Tunnel
+from gr_streamfec.net.tunnel import MAX_FLOWS, SWEEP, Flow, Peer, Tunnel
+from gr_streamfec.net.udp import Udp
 
 _SENDER = itemgetter(2)
 
@@ -26,8 +27,8 @@ _SENDER = itemgetter(2)
 class TunnelClient(Tunnel):
     """Applications send to `listen`, and each gets its own replies. `link` leads to the server."""
 
-    def __init__(self, listen: Source, link: Sink, settings: TimedSpec) -> None:
-        super().__init__(settings)
+    def __init__(self, listen: Source, link: Sink, settings: TimedSpec, max_flows: int = MAX_FLOWS) -> None:
+        super().__init__(settings, max_flows)
         if (back := link.way_back()) is None:
             raise ValueError(f"a tunnel's peer must be one host, and {link.address} is a group")
         key = settings.key
@@ -71,6 +72,10 @@ class TunnelClient(Tunnel):
             self._link.upkeep(now)
             self._link.keep_short()
         active = bool(self._flows) or now < self._started + greeter.forget_after
+        if isinstance(self._link, Udp) and greeter.wants_new_port(now):
+            self.unwatch(self._link)
+            self._link.renew()
+            self.watch(self._link, self._on_wire)
         if hello := greeter.poll(now, server.outlet.forwarded, active):
             self._greet(server, hello)
 

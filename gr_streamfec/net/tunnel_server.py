@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import errno
 import math
 import time
 from collections.abc import Callable, Iterable
@@ -14,10 +15,13 @@ from gr_streamfec.link.tunnel.greeter import FORGET_AFTER
 from gr_streamfec.link.tunnel.roster import Client, Roster
 from gr_streamfec.net.endpoint import Arrival, Source
 from gr_streamfec.net.outlet import Outlet
-from gr_streamfec.net.tunnel import SWEEP, Flow, Peer, Tunnel
+from gr_streamfec.net.tunnel import MAX_FLOWS, SWEEP, Flow, Peer, Tunnel
 from gr_streamfec.net.udp import Udp
 
 MAX_CLIENTS = 64
+MAX_SOCKETS = 16_384  # of all clients' flows, unless one may have more. Each takes one of the host's ports
+
+_SPARE_FILES = 16
 
 
 class TunnelServer(Tunnel):
@@ -30,13 +34,15 @@ class TunnelServer(Tunnel):
         settings: TimedSpec,
         max_clients: int = MAX_CLIENTS,
         forget_after: float = FORGET_AFTER,
+        max_flows: int = MAX_FLOWS,
     ) -> None:
-        super().__init__(settings)
+        super().__init__(settings, max_flows)
         with dial() as trial:
             self._to = trial.address
         self._link, self._dial = link, dial
         self._roster = Roster(self, settings, max_clients, forget_after)
         self._clients: dict[Client, Peer] = {}
+        self._sockets, self._max_sockets = 0, max(MAX_SOCKETS, max_flows)
         self._next_sweep = -math.inf
         self._log = LimitedLog(interval=60)
         if not link.buffered:
@@ -68,9 +74,10 @@ class TunnelServer(Tunnel):
         self._roster.expire(now)
         for client in self._peers():
             self._close_flows(client, now - self._roster.forget_after)
-            for flow in client.flows.values():
-                if flow.used > self._next_sweep - SWEEP:
-                    flow.end.upkeep(now)
+            for flow in reversed(client.flows.values()):
+                if flow.used <= self._next_sweep - SWEEP:
+                    break
+                flow.end.upkeep(now)
         self._next_sweep = now + SWEEP
 
     def close(self) -> None:
@@ -109,16 +116,32 @@ class TunnelServer(Tunnel):
 
     def _open_flow(self, peer: Peer, label: bytes) -> Flow | None:
         try:
-            udp = self._dial()
+            udp = self._dial_with_room()
         except OSError as error:
             self._log.warn(f"cannot open a socket towards {self._to}: {error.strerror}")
             return None
         flow = self._add_flow(peer, Flow(label, Outlet(udp, self._staleness), time.monotonic(), udp))
+        self._sockets += 1
         self.watch(udp, partial(self._take_packets, peer, flow))
         return flow
+
+    def _dial_with_room(self) -> Udp:
+        """If sockets are short, the client that has the most gives one up."""
+        while self._sockets >= self._max_sockets:
+            most = max(self._peers(), key=lambda peer: len(peer.flows))
+            self._make_way(most, f"the server can have only {self._max_sockets:,} sockets open")
+        try:
+            return self._dial()
+        except OSError as error:
+            if error.errno != errno.EMFILE or not self._sockets:
+                raise
+        # Some are left free, for such things as opening a log again.
+        self._max_sockets = max(1, self._sockets - _SPARE_FILES)
+        return self._dial_with_room()
 
     def _close_flow(self, peer: Peer, flow: Flow) -> None:
         super()._close_flow(peer, flow)
         self.unwatch(flow.end)
         flow.end.close()
+        self._sockets -= 1
         self._counts["overflow"] += flow.end.overflow

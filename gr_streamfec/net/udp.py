@@ -12,7 +12,7 @@ import sys
 from socket import IPPROTO_IP, IPPROTO_IPV6, SOL_SOCKET
 from typing import Any
 
-from gr_streamfec.net import datagrams
+from gr_streamfec.net import datagrams, multicast
 from gr_streamfec.net.address import Address
 from gr_streamfec.net.endpoint import Arrival, Sink, Source
 
@@ -43,7 +43,7 @@ def _is_broadcast(family: socket.AddressFamily, where: Any) -> bool:
 class Udp(Source, Sink):
     """An input, which binds, or an output, which reads only what comes back from where it sends.
 
-    It is never connected, so that an absent peer is no error. Nothing sent to a group gets a reply.
+    It is never connected, so that an absent peer is no error. A group's listener never replies.
     """
 
     def __init__(self, address: Address) -> None:
@@ -51,16 +51,22 @@ class Udp(Source, Sink):
         family, self._where = resolve(address)
         self.host = ipaddress.ip_address(self._where[0])
         if address.settings and not self.host.is_multicast:
-            raise ValueError(f"interface= and ttl= are for a multicast group, and {address} is not one")
+            raise ValueError(
+                f"interface=, source= and ttl= are for a multicast group, and {address} is not one"
+            )
         self._group = self.host.is_multicast or (
             not self.host.is_unspecified and _is_broadcast(family, self._where)
         )
         self._bound = address.bind
         self._stamped = self._addressed = False
-        self._udp = socket.socket(family, socket.SOCK_DGRAM)
+        self._family, self._given = family, address
+        self._open()
+
+    def _open(self) -> None:
+        address, self._udp = self._given, socket.socket(self._family, socket.SOCK_DGRAM)
         try:
             self._prepare(address)
-        except OSError:
+        except (OSError, ValueError):
             self._udp.close()
             raise
         if address.bind:
@@ -71,6 +77,16 @@ class Udp(Source, Sink):
         self._peer, self.batch = self._calls.peer(self._where), self._calls.batch
         if self._bound and not self._group:  # nothing is to be sifted
             vars(self).update(receive=self._calls.receive)
+
+    def renew(self) -> None:
+        """Send from another port from now on, if there is one to be had. The descriptor changes."""
+        old = self._udp
+        try:
+            self._open()
+        except OSError:
+            self._udp = old
+        else:
+            old.close()
 
     def _prepare(self, address: Address) -> None:
         self._udp.setblocking(False)
@@ -83,40 +99,16 @@ class Udp(Source, Sink):
         if self._group:  # so that several programs can listen, or so that this one may send
             self._udp.setsockopt(SOL_SOCKET, socket.SO_REUSEADDR if address.bind else socket.SO_BROADCAST, 1)
         if self.host.is_multicast:
-            self._prepare_multicast(address)
+            scope = self._where[3] if self.host.version == 6 else 0
+            index = multicast.prepare(self._udp, self.host, address, scope)
+            if self.host.version == 6:
+                self._where = (*self._where[:3], index)
         if address.bind:
             if self._stamped and self.host.is_unspecified:
                 six = self.host.version == 6
                 option = (IPPROTO_IPV6, socket.IPV6_RECVPKTINFO) if six else (IPPROTO_IP, _IP_PKTINFO)
                 self._addressed = self._ask(*option, 1)
             self._udp.bind(self._where)
-
-    def _prepare_multicast(self, address: Address) -> None:
-        name, hops, option = (
-            address.setting("interface"),
-            int(address.setting("ttl", "1")),
-            self._udp.setsockopt,
-        )
-        try:
-            index = socket.if_nametoindex(name) if name else 0
-        except OSError:
-            raise OSError(errno.ENODEV, f"there is no network interface {name}") from None
-        if self.host.version == 6:
-            index = index or self._where[3]
-            self._where = (*self._where[:3], index)
-            if address.bind:
-                option(IPPROTO_IPV6, socket.IPV6_JOIN_GROUP, self.host.packed + struct.pack("I", index))
-            else:
-                option(IPPROTO_IPV6, socket.IPV6_MULTICAST_IF, index)
-                option(IPPROTO_IPV6, socket.IPV6_MULTICAST_HOPS, hops)
-            return
-        request = self.host.packed + bytes(4) + (struct.pack("i", index) if index else b"")
-        if address.bind:
-            option(IPPROTO_IP, socket.IP_ADD_MEMBERSHIP, request)
-        else:
-            option(IPPROTO_IP, socket.IP_MULTICAST_TTL, hops)
-            if index:
-                option(IPPROTO_IP, socket.IP_MULTICAST_IF, request)
 
     def _ask(self, level: int, option: int, value: int) -> bool:
         """Set an option that can be done without."""
@@ -134,7 +126,7 @@ class Udp(Source, Sink):
         if self._bound:  # to a group
             return [(packet, arrived, None) for packet, arrived, _ in arrivals]
         for arrival in arrivals:
-            if arrival[2] != self._peer:
+            if arrival[2] != self._peer and not self._group:  # any of a group's members may answer
                 return [each for each in arrivals if self._is_peer(each[2])]
         return arrivals
 

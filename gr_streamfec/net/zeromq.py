@@ -117,11 +117,14 @@ class ZmqSource(_Socket, BufferedSource):
             return None
 
     def upkeep(self, now: float) -> None:
-        """ZeroMQ calls a lost peer again, but never one that it hung up on for too large a message."""
+        """ZeroMQ calls a lost peer again, but never one that it hung up on for too large a message.
+
+        Starting anew throws away what is queued, so it waits until all of that has been read.
+        """
         while self._events is not None and _readable(self._events):
             connected = recv_monitor_message(self._events)["event"] == zmq.EVENT_CONNECTED
             self._redial_at = math.inf if connected else now + _REDIAL
-        if now >= self._redial_at:
+        if now >= self._redial_at and not self.pending():
             self._redial_at = math.inf
             with contextlib.suppress(zmq.ZMQError):
                 self.socket.disconnect(self.address)

@@ -1,6 +1,7 @@
 """The tunnel's parts that have no sockets."""
 
 from collections import defaultdict
+from itertools import pairwise
 
 import pytest
 
@@ -89,6 +90,19 @@ def test_a_silent_server_is_tried_every_two_seconds_and_named_once(caplog):
     times = hellos(30, answers=False)
     assert (times[:3], times[-1] - times[-2]) == ([0, 0.25, 0.75], 2)
     assert caplog.text.count("no answer from the server") == 1
+
+
+def test_new_ports_are_tried_only_in_a_silence_and_ever_more_slowly():
+    greeter, moves = Greeter(0.12, None), []
+    for now in range(140):
+        if now < 20 or 100 <= now < 110:
+            greeter.hear(WELCOME, now)
+            greeter.heard = now
+        moves += [now] * greeter.wants_new_port(now)
+        greeter.poll(now, 0, True)
+    assert 25 <= moves[0] < 35
+    assert [later - earlier for earlier, later in pairwise(moves[:4])] == [11, 21, 21]
+    assert 115 <= min(now for now in moves if now > 100) < 125
 
 
 @pytest.mark.parametrize("key", [None, Key(bytes(32))], ids=["open", "keyed"])

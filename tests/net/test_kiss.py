@@ -1,16 +1,19 @@
 """KISS: its bytes, a damaged serial line, TCP, and Direwolf as a real peer."""
 
+import contextlib
 import os
 import pty
 import random
 import select
 import socket
 import subprocess
+import termios
 import threading
 import time
 from pathlib import Path
 
 import pytest
+import serial
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from net.namespaces import isolated
@@ -96,6 +99,72 @@ def test_a_serial_port_that_comes_back_is_opened_again(udp, tmp_path):
         line = plug()
         eventually(lambda: os.write(line[0], Kiss().pack(b"back")) and relay.stats["forwarded"])
     assert udp.get() == b"back"
+
+
+def test_a_serial_port_is_waited_for_if_asked_whatever_opening_it_raises(udp, tmp_path, caplog, monkeypatch):
+    faults, real = [ValueError("no such rate"), *[termios.error(5, "Input/output error")] * 2], serial.Serial
+
+    def half_gone(*arguments, **settings):
+        if faults:
+            raise faults.pop()
+        return real(*arguments, **settings)
+
+    with pytest.raises(OSError, match="wait=yes"):
+        Relay(f"kiss+serial://{tmp_path}/radio", udp.address).start()
+    monkeypatch.setattr(serial, "Serial", half_gone)
+    with Relay(f"kiss+serial://{tmp_path}/radio?wait=yes", udp.address):
+        assert "waiting for it" in caplog.text
+        ours, theirs = pty.openpty()
+        (tmp_path / "radio").symlink_to(os.ttyname(theirs))
+        eventually(lambda: "is open" in caplog.text)
+        os.write(ours, Kiss().pack(b"there"))
+        assert (udp.get(), faults) == (b"there", [])
+
+
+def test_a_tnc_s_name_is_waited_for_if_asked(udp, monkeypatch):
+    names, real = {"127.0.0.1": "127.0.0.1"}, socket.getaddrinfo
+
+    def look_up(host, *arguments, **settings):
+        if host not in names:
+            raise socket.gaierror(socket.EAI_NONAME, "Name or service not known")
+        return real(names[host], *arguments, **settings)
+
+    monkeypatch.setattr(socket, "getaddrinfo", look_up)
+    with socket.create_server(("127.0.0.1", 0)) as tnc:
+        address = f"kiss+tcp://tnc.invalid:{tnc.getsockname()[1]}"
+        with pytest.raises(OSError, match="wait=yes"):
+            Relay(address, udp.address).start()
+        with Relay(f"{address}?wait=yes", udp.address):
+            names["tnc.invalid"] = "127.0.0.1"
+            with tnc.accept()[0] as line:
+                line.sendall(Kiss().pack(b"there"))
+                assert udp.get() == b"there"
+
+
+def connected(address):
+    return socket.create_connection(("127.0.0.1", port(address)), WAIT)
+
+
+def test_every_client_of_a_port_is_heard_and_gets_its_own_reply(udp):
+    relay = Relay("bind+kiss+tcp://:0", udp.address)
+    with relay, connected(relay.addresses[0]) as one, connected(relay.addresses[0]) as two:
+        one.sendall(b"\xc0\0on")  # and the rest after another's frame
+        for client, rest, packet in (two, b"\xc0\0two\xc0", b"two"), (one, b"e\xc0", b"one"):
+            client.sendall(rest)
+            udp.sendto(*udp.recvfrom(100))
+            assert client.recv(100) == Kiss().pack(packet)
+
+
+def test_every_client_of_a_port_gets_every_packet_though_one_does_not_read(udp, caplog):
+    with Relay(ANY, "bind+kiss+tcp://:0") as relay, contextlib.ExitStack() as stack:
+        _, *clients = (stack.enter_context(connected(relay.addresses[1])) for _ in range(3))
+        clients[-1].sendall(Kiss().pack(b"I am the last to connect"))
+        eventually(lambda: relay.stats.get("replies_received"))
+        readers = [stack.enter_context(client.makefile("rb")) for client in clients]
+        frame = Kiss().pack(packet := bytes(60_000))
+        while "does not keep up" not in caplog.text:
+            udp.put(packet, relay.addresses[0])
+            assert [each.read(len(frame)) for each in readers] == [frame, frame]
 
 
 def test_over_tcp_both_ways_and_after_the_server_restarts():

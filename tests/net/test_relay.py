@@ -2,6 +2,7 @@ import itertools
 import socket
 import sys
 import threading
+import time
 
 import pytest
 import zmq
@@ -187,3 +188,21 @@ def test_defaults_are_loopback_and_a_spec_is_not_a_model():
     assert Relay("udp://:7", "udp://[::1]:7").addresses == ("udp://127.0.0.1:7", "udp://[::1]:7")
     with pytest.raises(TypeError, match="loss must be a LossModel"):
         Relay(loss="independent:0.1")
+
+
+@pytest.mark.parametrize(("scheme", "count"), [("tcp", 1500), ("ipc", 900)])
+def test_an_input_keeps_what_its_sender_left_when_it_went(scheme, count, tmp_path):
+    with zmq.Context() as context, context.socket(zmq.PULL) as pull:
+        with zmq.Context() as sending, sending.socket(zmq.PUSH) as push:
+            push.bind("tcp://127.0.0.1:*" if scheme == "tcp" else f"ipc://{tmp_path}/in")
+            relay = Relay(push.last_endpoint.decode(), "tcp://127.0.0.1:0")
+            relay.start()
+            for n in range(count):
+                push.send(b"%d" % n)
+        time.sleep(0.8)  # past the time to call the sender again
+        pull.rcvtimeo = 10_000
+        pull.connect(relay.addresses[1])
+        try:
+            assert [int(pull.recv()) for _ in range(count)] == list(range(count))
+        finally:
+            relay.stop()

@@ -3,11 +3,12 @@
 import gc
 import os
 import random
+import resource
 import select
 import time
 
 import pytest
-from net.sockets import eventually
+from net.sockets import ANY, eventually
 from net.tunnels import Tunnels, exchange, unread
 
 from gr_streamfec import TimedEncoder
@@ -16,7 +17,6 @@ from gr_streamfec.link.sealing import OVERHEAD
 from gr_streamfec.link.tunnel import messages, roster
 from gr_streamfec.link.tunnel.duplex import Duplex
 from gr_streamfec.link.tunnel.messages import Kind
-from gr_streamfec.net import tunnel
 
 KEY = Key(bytes(range(32)))
 either = pytest.mark.parametrize("key", [None, KEY], ids=["open", "keyed"])
@@ -210,15 +210,47 @@ def test_clients_that_have_gone_leave_no_link_or_socket_behind(net, udp):
     assert all(now <= then for now, then in zip(held(), before, strict=True))
 
 
-def test_the_least_used_flow_gives_way_and_labels_grow(net, udp, monkeypatch):
-    monkeypatch.setattr(tunnel, "MAX_FLOWS", 4)
-    server = net.server(udp.address)
-    client, regular = net.client(server.address), net.udp()
+def test_the_least_used_flow_gives_way_and_labels_grow(net, udp, caplog):
+    server = net.server(udp.address, max_flows=4)
+    client, regular = net.client(server.address, max_flows=4), net.udp()
     sender = exchange(regular, client.address, udp)
     for n in range(140):
         exchange(net.udp(), client.address, udp, b"%d" % n, b"reply %d" % n)
         assert exchange(regular, client.address, udp) == sender
     assert (client.stop()["flows"], server.stats["flows"] <= 4) == (4, True)
+    assert caplog.text.count("since --max-flows is 4") == 2  # once at each end
+
+
+def test_the_first_of_many_new_sockets_still_gets_its_reply(net, udp):
+    client = net.client(net.server(udp.address).address)
+    applications, senders = [net.udp() for _ in range(300)], []
+    for application in applications:
+        application.put(b"request", client.address)
+        senders.append(udp.recvfrom(100)[1])
+    udp.sendto(b"reply", senders[0])
+    assert applications[0].get() == b"reply"
+
+
+def test_a_server_that_may_open_few_files_closes_old_flows_for_new_ones(run, net, udp):
+    server = run("tunnel", "--serve", ANY, "--to", udp.address, "--latency-ms", 10_000)
+    resource.prlimit(server.process.pid, resource.RLIMIT_NOFILE, (50, 50))
+    client = net.client(server.listen, latency=10)
+    for _ in range(100):
+        exchange(net.udp(), client.address, udp)
+    assert server.stop()["no_flow"] == 0
+    assert server.errors.count("sockets open") == 1
+
+
+@either
+def test_a_client_leaves_a_port_whose_nat_entry_is_dead(net, udp, key, monkeypatch):
+    monkeypatch.setattr("gr_streamfec.link.tunnel.greeter._WARN_AFTER", 0.5)
+    tap, application = net.tap(net.server(udp.address, key).address), net.udp()
+    client = net.client(tap.address, key, latency=0.1)
+    sender = exchange(application, client.address, udp)
+    tap.dead.add(tap.client)
+    tap.move()
+    eventually(lambda: application.put(b"again", client.address) or select.select([udp], [], [], 0.1)[0])
+    assert (udp.recvfrom(100), tap.client in tap.dead) == ((b"again", sender), False)
 
 
 @pytest.mark.parametrize(

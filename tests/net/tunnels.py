@@ -49,10 +49,12 @@ class Tunnels(contextlib.ExitStack):
         dial = dialler(Address.parse(to, incoming=False))
         return self._started(TunnelServer(link, dial, settings(key, latency, inner), **limits), link)
 
-    def client(self, peer, key=None, latency=LATENCY, inner=0):
+    def client(self, peer, key=None, latency=LATENCY, inner=0, **limits):
         listen = open_source(Address.parse(ANY, incoming=True))
         link = open_sink(Address.parse(peer, incoming=False))
-        return self._started(TunnelClient(listen, link, settings(key, latency, inner)), listen, link)
+        return self._started(
+            TunnelClient(listen, link, settings(key, latency, inner), **limits), listen, link
+        )
 
     def udp(self):
         return self.enter_context(Udp())
@@ -71,6 +73,7 @@ class Tap:
 
     def __init__(self, to):
         self.up, self.down, self.drops = [], [], lambda datagram: False
+        self.dead = set()  # addresses from which nothing passes
         self.changes = lambda datagram: datagram
         self.inside, self.outside, self.client = Udp(), Udp(), None
         self.address, self._to = self.inside.address, to
@@ -86,7 +89,7 @@ class Tap:
         while self._open:
             for ready in select.select([self.inside, self.outside], [], [], 0.02)[0]:
                 data, sender = ready.recvfrom(1 << 16)
-                if self.drops(data):
+                if sender in self.dead or self.drops(data):
                     continue
                 data = self.changes(data)
                 if ready is self.inside:

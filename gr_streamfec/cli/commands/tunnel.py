@@ -53,6 +53,13 @@ _address_option = partial(click.option, metavar="ADDRESS")
 )
 @key_option
 @ordered_option
+@click.option(
+    "--max-flows",
+    type=click.IntRange(1, 1_000_000),
+    default=8192,
+    metavar="N",
+    help="Application sockets that a client may have at once. Give both ends the same.",
+)
 @heading("A server's limits")
 @click.option(
     "--max-clients",
@@ -86,7 +93,7 @@ def command(
     from gr_streamfec.net.tunnel_server import TunnelServer
     from gr_streamfec.net.udp import Udp
 
-    served = options.pop("serve")
+    served, max_flows = options.pop("serve"), options.pop("max_flows")
     limits = {name: value for name, value in options.items() if value and not is_timed(name)}
     near, far, *others = (served, to, listen, peer) if served else (listen, peer, to, *limits)
     if not (near and far) or any(others):
@@ -102,9 +109,9 @@ def command(
         inlet = opened.enter_context(open_source(source))
         if served:
             _allow_more_sockets()
-            tunnel = TunnelServer(inlet, dialler(sink), spec, **limits)
+            tunnel = TunnelServer(inlet, dialler(sink), spec, max_flows=max_flows, **limits)
         else:
-            tunnel = TunnelClient(inlet, opened.enter_context(open_sink(sink)), spec)
+            tunnel = TunnelClient(inlet, opened.enter_context(open_sink(sink)), spec, max_flows)
         if served and not spec.key and isinstance(inlet, Udp) and not inlet.host.is_loopback:
             logging.getLogger("gr_streamfec").warning(_OPEN_TO_ALL, inlet.address, sink)
         about = f"{'server' if served else 'client'}, {spec}"

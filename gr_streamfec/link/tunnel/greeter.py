@@ -20,6 +20,7 @@ KEEPALIVE = 10.0  # seconds; many NATs drop a mapping after 30
 _SHORTEST_SILENCE, _SILENT_GAPS = 0.5, 8  # a server is asked after so many seconds, and of its usual gaps
 _FIRST_RETRY, _LONGEST_RETRY = 0.25, 2.0  # seconds, or the latency if that is more
 _WARN_AFTER = 5.0  # seconds without an answer, or five latencies
+_LONGEST_STAY = 4  # of those silences, at one port
 
 
 class Greeter:
@@ -33,9 +34,10 @@ class Greeter:
         self._identity, self._cookie = os.urandom(messages.IDENTITY_BYTES), bytes(messages.COOKIE_BYTES)
         self._counters: deque[tuple[float, int]] = deque()  # the sealer's, with their times
         self._unanswered_since = math.inf
-        self._greeted = self._proved = self._spoke = self._last_heard = -math.inf
+        self._greeted = self._moved = self._proved = self._spoke = self._last_heard = -math.inf
         self._retry = self._gap = _FIRST_RETRY
         self._patience = FORGET_AFTER  # the server's
+        self._too_long = self._stay = max(_WARN_AFTER, 5 * latency)
         self._frames = 0
         self._log = LimitedLog(interval=60)
 
@@ -75,10 +77,24 @@ class Greeter:
             return None
         else:
             self._retry = max(min(2 * self._retry, _LONGEST_RETRY, keepalive), self._latency)
-            if now > max(self._unanswered_since, self.heard) + max(_WARN_AFTER, 5 * self._latency):
+            if now > max(self._unanswered_since, self.heard) + self._too_long:
                 self.connected = False
                 self._log.warn("no answer from the server: check its address, and that the keys match", now)
         return self._hello(now)
+
+    def wants_new_port(self, now: float) -> bool:
+        """Whether to greet from another port now. A NAT may keep a dead entry for as long as it is used.
+
+        Each try lasts longer than the last, so that one will outlast any usual round trip.
+        """
+        silent_since = max(self._unanswered_since, self.heard)
+        if silent_since > self._moved:  # the server has been heard, or a greeting is not yet due
+            self._stay = self._too_long
+        if now <= max(silent_since, self._moved) + self._stay:
+            return False
+        self._moved, self._greeted = now, -math.inf
+        self._stay = min(2 * self._stay, _LONGEST_STAY * self._too_long)
+        return True
 
     def goodbye(self) -> bytes:
         return messages.greeting(Kind.GOODBYE, self._identity)
