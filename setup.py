@@ -15,6 +15,7 @@ DEPENDENCIES = [
     "dpkt>=1.9.8",
     "python-dateutil>=2.8.1",
     "pyserial>=3.4",
+    "tomli>=1.2; python_version < '3.11'",
 ]
 
 # galois needs llvmlite, which has wheels for these machines only. Without it, fewer codes can be designed.

@@ -9,6 +9,7 @@ from typing import Any
 
 import click
 
+from gr_streamfec.cli.options.config import config_of
 from gr_streamfec.cli.options.mistakes import refuse_repeats, with_flags
 
 _COMMANDS = (
@@ -59,12 +60,19 @@ class _Commands(click.Group):
             return super().invoke(ctx)
         except BrokenPipeError:
             raise
+        except click.UsageError as error:
+            error.message = _blamed(error.message, ctx)
+            raise
         except OSError as error:
             where = f"{error.filename}: " if error.filename else ""
-            raise click.ClickException(f"{where}{error.strerror or error}") from error
+            raise click.ClickException(_blamed(f"{where}{error.strerror or error}", ctx)) from error
         except ValueError as error:
             command = self.get_command(ctx, ctx.invoked_subcommand or "") or self
-            raise click.ClickException(with_flags(str(error), command)) from error
+            raise click.ClickException(_blamed(with_flags(str(error), command), ctx)) from error
+
+
+def _blamed(message: str, ctx: click.Context) -> str:
+    return config.blame(message) if (config := config_of(ctx)) else message
 
 
 @click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"], "show_default": True})

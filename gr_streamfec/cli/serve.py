@@ -12,7 +12,11 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from typing import TYPE_CHECKING, Any
 
+import click
+
+from gr_streamfec.cli.options.config import config_of
 from gr_streamfec.cli.options.serving import Reporting
+from gr_streamfec.cli.reloading import Configure, Reloader
 from gr_streamfec.cli.render import outputs, statistics
 from gr_streamfec.link.stats import summary_note
 
@@ -22,8 +26,18 @@ if TYPE_CHECKING:
 Chore = Callable[[float], str | None]  # is told the time a few times a second, and may have a line to show
 
 
-def serve(loop: Loop, about: str, always: Sequence[str], reporting: Reporting, *chores: Chore) -> None:
-    """Run until SIGINT or SIGTERM. Statistics show the counters named in `always`, and any other above 0."""
+def serve(
+    loop: Loop,
+    about: str,
+    always: Sequence[str],
+    reporting: Reporting,
+    *chores: Chore,
+    configure: Configure | None = None,
+) -> None:
+    """Run until SIGINT or SIGTERM. Statistics show the counters named in `always`, and any other above 0.
+
+    With --config, SIGHUP reads the file again, and gives `configure` the settings that it can change.
+    """
     step, started = reporting.interval or math.inf, time.monotonic()
     loop.period = min(loop.period, step)
     due, shown = started + step, ""
@@ -48,6 +62,11 @@ def serve(loop: Loop, about: str, always: Sequence[str], reporting: Reporting, *
     with contextlib.ExitStack() as stack:
         for number in signal.SIGINT, signal.SIGTERM:
             stack.callback(signal.signal, number, signal.signal(number, lambda *_: loop.stop()))
+        ctx = click.get_current_context()
+        if (config := config_of(ctx)) and hasattr(signal, "SIGHUP"):
+            reloader = Reloader(config, ctx.command, configure)
+            stack.callback(signal.signal, signal.SIGHUP, signal.signal(signal.SIGHUP, reloader.ask))
+            chores += (reloader.news,)
         errors = stack.enter_context(_standard_error())
         records = totals = stack.enter_context(
             contextlib.closing(outputs.to_stream(sys.stdout, "standard output"))

@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import TYPE_CHECKING
 
 from gr_streamfec.net.address import Address
-from gr_streamfec.net.endpoint import Sink, Source
+from gr_streamfec.net.endpoint import Endpoint, Sink, Source
 from gr_streamfec.net.udp import Udp, resolve
 
 if TYPE_CHECKING:
@@ -44,6 +44,16 @@ def open_ends(
     never_held_up = any(each.scheme == "udp" for each in outputs)
     sources = [opened.enter_context(open_source(each, never_held_up)) for each in inputs]
     return sources, [opened.enter_context(open_sink(each)) for each in outputs]
+
+
+def mark(endpoints: Sequence[Endpoint], dscp: int | None) -> None:
+    """Have those that are UDP send with this code point, if one is given."""
+    if dscp is None:
+        return
+    if not (sockets := [each for each in endpoints if isinstance(each, Udp)]):
+        raise ValueError(f"dscp must go with a UDP link, and {endpoints[0].address} is not one")
+    for each in sockets:
+        each.mark(dscp)
 
 
 def dialler(address: Address) -> Callable[[], Udp]:

@@ -74,6 +74,12 @@ class Tunnel(Loop):
         levels = (peer.duplex.levels for peer in self._peers())
         return {**counts, **max(levels, key=lambda each: each["queue_ms"], default={})}
 
+    def configure(self, now: float, **changes: Any) -> None:
+        """As `TimedEncoder.configure`, for every peer."""
+        for peer in self._peers():
+            peer.duplex.configure(now, **changes)
+            self._pass_on(peer, [], [])
+
     def tick(self, now: float) -> None:
         for peer in [peer for peer, due in self._dues.items() if due <= now]:
             self._pass_on(peer, *peer.duplex.tick(now))

@@ -64,6 +64,10 @@ class TunnelServer(Tunnel):
             "overflow": self._counts["overflow"] + sum(each.overflow for each in (self._link, *sockets)),
         }
 
+    def configure(self, now: float, **changes: Any) -> None:
+        self._roster.configure(**changes)
+        super().configure(now, **changes)
+
     def upkeep(self, now: float) -> None:
         if self._link.buffered or now >= self._next_sweep:
             self._link.upkeep(now)

@@ -59,6 +59,7 @@ class Udp(Source, Sink):
         )
         self._bound = address.bind
         self._stamped = self._addressed = False
+        self._dscp = 0
         self._family, self._given = family, address
         self._open()
 
@@ -90,6 +91,8 @@ class Udp(Source, Sink):
 
     def _prepare(self, address: Address) -> None:
         self._udp.setblocking(False)
+        if self._dscp:
+            self.mark(self._dscp)
         wish = _BUFFER
         while wish > MAX_DATAGRAM and not self._ask(SOL_SOCKET, socket.SO_RCVBUF, wish):
             wish //= 2
@@ -109,6 +112,15 @@ class Udp(Source, Sink):
                 option = (IPPROTO_IPV6, socket.IPV6_RECVPKTINFO) if six else (IPPROTO_IP, _IP_PKTINFO)
                 self._addressed = self._ask(*option, 1)
             self._udp.bind(self._where)
+
+    def mark(self, dscp: int) -> None:
+        """Send with this code point. An IPv6 socket may have IPv4 peers too."""
+        self._dscp = dscp
+        if self.host.version == 6:
+            self._udp.setsockopt(IPPROTO_IPV6, socket.IPV6_TCLASS, dscp << 2)
+            self._ask(IPPROTO_IP, socket.IP_TOS, dscp << 2)
+        else:
+            self._udp.setsockopt(IPPROTO_IP, socket.IP_TOS, dscp << 2)
 
     def _ask(self, level: int, option: int, value: int) -> bool:
         """Set an option that can be done without."""

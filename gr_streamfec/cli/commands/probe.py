@@ -10,7 +10,8 @@ from typing import Any
 import click
 
 from gr_streamfec.cli.options.common import OUTPUT_FILE, refuse_overwriting
-from gr_streamfec.cli.options.serving import ADDRESSES, Reporting, report_options
+from gr_streamfec.cli.options.serving import ADDRESSES, Reporting, dscp_option, report_options
+from gr_streamfec.cli.options.topics import Topics, heading
 from gr_streamfec.cli.render.text import duration, percent
 from gr_streamfec.cli.serve import serve
 from gr_streamfec.link.probe import MIN_SIZE
@@ -19,9 +20,11 @@ _PACKET_RATE, _PAYLOAD, _SECONDS = 50, 200, 600
 _POSITIVE = click.FloatRange(0, 1e12, min_open=True)
 
 
-@click.command("probe", epilog=ADDRESSES)
+@click.command("probe", cls=Topics, epilog=ADDRESSES)
+@heading("The end that records")
 @click.option("--listen", metavar="ADDRESS", help="Record the packets that come here. Start this end first.")
 @click.option("--output", "--record", "output", type=OUTPUT_FILE, help="With --listen: the trace to write.")
+@heading("The end that sends")
 @click.option("--to", metavar="ADDRESS", help="Send packets there.")
 @click.option(
     "--packet-rate", type=_POSITIVE, metavar="N", help=f"Packets a second.  [default: {_PACKET_RATE}]"
@@ -36,11 +39,16 @@ _POSITIVE = click.FloatRange(0, 1e12, min_open=True)
 @click.option(
     "--packets", type=click.IntRange(min=1), metavar="N", help="In place of --seconds: how many to send."
 )
+@dscp_option
 @report_options
 def command(
     listen: str | None, output: str | None, to: str | None, reporting: Reporting, **traffic: Any
 ) -> None:
     """Measure a link: one end sends numbered packets at an exact rate, and the other records their fate.
+
+    \b
+      streamfec probe --listen udp://0.0.0.0:7001 --output link.txt
+      streamfec probe --to udp://192.0.2.2:7001 --seconds 600
 
     Use the size and the rate of your own traffic. The trace holds its interval and each packet's delay, and
     the round trip if there is a way back. Both ends stop by themselves, or on Ctrl-C at the sender.
@@ -69,10 +77,11 @@ def _send(
     payload: int | None,
     seconds: float | None,
     packets: int | None,
+    dscp: int | None,
 ) -> None:
     from gr_streamfec.loss.probing import ProbeSender
     from gr_streamfec.net.address import Address
-    from gr_streamfec.net.opening import open_sink
+    from gr_streamfec.net.opening import mark, open_sink
     from gr_streamfec.net.probe import SendingProbe
 
     if seconds and packets:
@@ -83,6 +92,7 @@ def _send(
     total = packets or max(1, round((seconds or _SECONDS) * rate))
     address = Address.parse(to, incoming=False)
     with open_sink(address) as sink:
+        mark([sink], dscp)
         connecting = 0.05 if address.scheme == "udp" else 1.0  # seconds
         sender = ProbeSender(size, 1 / rate, total, time.monotonic() + connecting)
         about = f"{total:,} packets of {size:,} bytes in {duration(total / rate)}"
@@ -117,7 +127,9 @@ def _record(listen: str, output: str, reporting: Reporting) -> None:
     trip = f", and the round trip takes {stats['round_trip_ms']:.3g} ms" if stats["round_trip_ms"] else ""
     click.echo(
         f"The link lost {percent(stats['lost'] / (stats['lost'] + stats['received']))}{trip}. "
-        "Next, with your own deadline and rate:\n"
+        "Next, with your own latency and traffic:\n"
+        f"  streamfec plan --trace {shlex.quote(name)} --latency-ms 200 --traffic voice --output link.toml\n"
+        "Or for a slot code, with your own deadline and rate:\n"
         f"  streamfec plan --trace {shlex.quote(name)} --deadline-ms 200 --rate 2/3 "
         f"--payload {loop.recording.payload} --output code.json",
         err=True,

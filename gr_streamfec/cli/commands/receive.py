@@ -24,6 +24,7 @@ from gr_streamfec.cli.options.serving import (
     Reporting,
     address_options,
     direction_option,
+    dscp_option,
     key_option,
     ordered_option,
     report_options,
@@ -55,6 +56,7 @@ _NOT_RECORDED = "--record does not record timed frames. `streamfec probe` measur
 @ordered_option
 @key_option
 @direction_option
+@dscp_option
 @heading("A slot link")
 @promise_options
 @family_option
@@ -93,6 +95,7 @@ def command(
     to: tuple[str, ...],
     feedback: str | None,
     answer: bool,
+    dscp: int | None,
     record: str | None,
     reporting: Reporting,
     **options: Any,
@@ -110,7 +113,7 @@ def command(
     """
     from gr_streamfec.loss.recorder import Recorder
     from gr_streamfec.net.address import Address, parse_ends
-    from gr_streamfec.net.opening import open_ends, open_sink
+    from gr_streamfec.net.opening import mark, open_ends, open_sink
     from gr_streamfec.net.pump import Pump
     from gr_streamfec.net.stages import ReceivingStage
 
@@ -144,6 +147,7 @@ def command(
         reports = opened.enter_context(open_sink(back)) if back else None
         about += f", with reports to {reports.address}" if reports else ""
         sources, sinks = open_ends(opened, *ends)
+        mark([reports] if reports else sources, dscp)
         if record:  # last, so that a start that fails leaves an earlier recording as it was
             recorder.open(record)
             opened.callback(recorder.close)

@@ -23,6 +23,7 @@ from gr_streamfec.cli.options.serving import (
     Reporting,
     address_options,
     direction_option,
+    dscp_option,
     key_option,
     report_options,
 )
@@ -64,6 +65,7 @@ _OF_BOTH_LINKS = ("max_frame", "key", "direction")
 )
 @key_option
 @direction_option
+@dscp_option
 @heading("A slot link")
 @code_options
 @click.option(
@@ -83,7 +85,12 @@ _OF_BOTH_LINKS = ("max_frame", "key", "direction")
 @adaptive_options
 @report_options
 def command(
-    listen: tuple[str, ...], to: tuple[str, ...], feedback: str | None, reporting: Reporting, **options: Any
+    listen: tuple[str, ...],
+    to: tuple[str, ...],
+    feedback: str | None,
+    dscp: int | None,
+    reporting: Reporting,
+    **options: Any,
 ) -> None:
     """Protect UDP or ZeroMQ packets and send them as frames.
 
@@ -97,7 +104,7 @@ def command(
     that is --deadline 12 --burst 5 --isolated 2.
     """
     from gr_streamfec.net.address import Address, parse_ends
-    from gr_streamfec.net.opening import open_ends, open_source
+    from gr_streamfec.net.opening import mark, open_ends, open_source
     from gr_streamfec.net.pump import Pump
     from gr_streamfec.net.stages import SendingStage
     from gr_streamfec.net.udp import MAX_DATAGRAM
@@ -112,13 +119,14 @@ def command(
         name: value for name, value in options.items() if name in _OF_BOTH_LINKS or not is_timed(name)
     }
     chores: list[Chore] = []
+    configure = None
     if timed:
         refuse_given(
             slot_options.keys() - _OF_BOTH_LINKS, "is for a slot link, and does not go with --latency-ms"
         )
         end = TimedSpec(**timed_settings(options)).sending_end()
         stage, about, repairs = SendingStage(end, end.spec.latency), str(end.spec), "repairs"
-        promise, headers = Promise(), Headers()
+        promise, headers, configure = Promise(), Headers(), end.configure
         chores = [
             lambda now: promise.news(end.stats, now),
             lambda now: headers.news(end.stats, end.spec, now),
@@ -132,7 +140,9 @@ def command(
         reports = opened.enter_context(open_source(back)) if back else None
         about += f", with reports from {reports.address}" if reports else ""
         sources, sinks = open_ends(opened, *ends)
-        serve(Pump(sources, stage, sinks, reports), about, ("packets", "frames", repairs), reporting, *chores)
+        mark(sinks, dscp)
+        pump = Pump(sources, stage, sinks, reports)
+        serve(pump, about, ("packets", "frames", repairs), reporting, *chores, configure=configure)
 
 
 def _slot_spec(

@@ -9,7 +9,13 @@ from typing import Any
 
 import click
 
-from gr_streamfec.cli.options.serving import Reporting, key_option, ordered_option, report_options
+from gr_streamfec.cli.options.serving import (
+    Reporting,
+    dscp_option,
+    key_option,
+    ordered_option,
+    report_options,
+)
 from gr_streamfec.cli.options.timed import LATENCY_MS, is_timed, sending_options, timed_settings
 from gr_streamfec.cli.options.topics import Topics, heading
 from gr_streamfec.cli.serve import serve
@@ -52,6 +58,7 @@ _address_option = partial(click.option, metavar="ADDRESS")
     help="Largest frame to send. A packet too large for one is split, and the other end rejoins it.",
 )
 @key_option
+@dscp_option
 @ordered_option
 @click.option(
     "--max-flows",
@@ -75,7 +82,12 @@ _address_option = partial(click.option, metavar="ADDRESS")
 )
 @report_options
 def command(
-    listen: str | None, peer: str | None, to: str | None, reporting: Reporting, **options: Any
+    listen: str | None,
+    peer: str | None,
+    to: str | None,
+    dscp: int | None,
+    reporting: Reporting,
+    **options: Any,
 ) -> None:
     """Carry UDP both ways over one port, with a deadline.
 
@@ -87,7 +99,7 @@ def command(
     to that application. Each end's options are for what it sends, so give both the same.
     """
     from gr_streamfec.net.address import parse_ends
-    from gr_streamfec.net.opening import dialler, open_sink, open_source
+    from gr_streamfec.net.opening import dialler, mark, open_sink, open_source
     from gr_streamfec.net.tunnel import Tunnel
     from gr_streamfec.net.tunnel_client import TunnelClient
     from gr_streamfec.net.tunnel_server import TunnelServer
@@ -109,13 +121,21 @@ def command(
         inlet = opened.enter_context(open_source(source))
         if served:
             _allow_more_sockets()
+            mark([inlet], dscp)
             tunnel = TunnelServer(inlet, dialler(sink), spec, max_flows=max_flows, **limits)
         else:
-            tunnel = TunnelClient(inlet, opened.enter_context(open_sink(sink)), spec, max_flows)
+            mark([outlet := opened.enter_context(open_sink(sink))], dscp)
+            tunnel = TunnelClient(inlet, outlet, spec, max_flows)
         if served and not spec.key and isinstance(inlet, Udp) and not inlet.host.is_loopback:
             logging.getLogger("gr_streamfec").warning(_OPEN_TO_ALL, inlet.address, sink)
         about = f"{'server' if served else 'client'}, {spec}"
-        serve(tunnel, about, ("clients" if served else "connected", *_COUNTERS), reporting)
+        serve(
+            tunnel,
+            about,
+            ("clients" if served else "connected", *_COUNTERS),
+            reporting,
+            configure=tunnel.configure,
+        )
 
 
 def _allow_more_sockets() -> None:

@@ -57,7 +57,9 @@ def together(*options: Decorator) -> Decorator:
 def refuse_overwriting(*outputs: str | None) -> None:
     """Before any long work: each output must have a folder, and be neither an input nor another output."""
     given = click.get_current_context().params
-    taken = [path for path in (given.get("trace"), *given.get("code_files", ())) if path]
+    taken = [
+        path for path in (given.get("trace"), given.get("traffic"), *given.get("code_files", ())) if path
+    ]
     for path in filter(None, outputs):
         real = os.path.realpath(path)
         if not os.path.isdir(os.path.dirname(real)) and not os.path.exists(path):

@@ -2,18 +2,26 @@
 
 from __future__ import annotations
 
+import contextlib
 import functools
 from typing import Any, NamedTuple
 
 import click
 
 from gr_streamfec.cli.options.common import Command, Decorator, json_option, together
+from gr_streamfec.cli.options.config import config_option
 from gr_streamfec.cli.options.topics import heading
 
 ADDRESSES = """An ADDRESS is udp://HOST:PORT, or for ZeroMQ tcp://HOST:PORT or ipc://PATH. ZeroMQ messages are
 GNU Radio PDUs; an input connects a PULL socket and an output binds a PUSH socket. The prefixes sub+, pub+,
 bind+, connect+ and raw+ (bare bytes) change that, as in sub+tcp://127.0.0.1:5555. A TNC or a
 serial radio is kiss+tcp://HOST:PORT or kiss+serial:///dev/ttyUSB0?baud=57600."""
+
+_CODE_POINTS = {
+    "EF": 46,
+    **{f"CS{level}": 8 * level for level in range(8)},
+    **{f"AF{level}{drop}": 8 * level + 2 * drop for level in range(1, 5) for drop in range(1, 4)},
+}
 
 
 class _Duration(click.ParamType):
@@ -31,6 +39,17 @@ class _Idle(_Duration):
         return "auto" if str(value).strip().lower() == "auto" else super().convert(value, param, ctx)
 
 
+class _Dscp(click.ParamType):
+    name = "code point"
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> int:
+        word = str(value).strip().upper()
+        with contextlib.suppress(ValueError):
+            if 0 <= (number := _CODE_POINTS[word] if word in _CODE_POINTS else int(word, 0)) < 64:
+                return number
+        self.fail(f"must be from 0 to 63, or a name such as EF, AF41 or CS5, not {value!r}", param, ctx)
+
+
 DURATION, IDLE = _Duration(), _Idle()
 
 key_option = click.option(
@@ -46,6 +65,13 @@ direction_option = click.option(
     metavar="NAME",
     help="With --key: a name for this link, such as up, the same at both its ends. Give each link that "
     "shares the key another, so that none accepts the frames of another.",
+)
+
+dscp_option = click.option(
+    "--dscp",
+    type=_Dscp(),
+    metavar="N|NAME",
+    help="Mark what is sent over the link, if it is UDP, for routers and Wi-Fi: 0 to 63, or as EF or AF41.",
 )
 
 ordered_option = click.option(
@@ -69,6 +95,8 @@ _report_flags = together(
         help="Add all the counters to this file as a line of JSON, each time; - is standard output.",
     ),
     json_option,
+    heading("Configuration"),
+    config_option,
 )
 
 
@@ -79,7 +107,7 @@ class Reporting(NamedTuple):
 
 
 def report_options(command: Command) -> Command:
-    """Add the options to a command, which gets them as one argument, `reporting: Reporting`."""
+    """Add --config, and the options of statistics, which become one argument, `reporting: Reporting`."""
 
     @functools.wraps(command)
     def with_reporting(*args: Any, **kwargs: Any) -> Any:

@@ -130,13 +130,17 @@ _FIELDS = {field.name for field in dataclasses.fields(TimedSpec)} | {"direction"
 
 def timed_settings(options: dict[str, Any]) -> dict[str, Any]:
     """Those of a command's options that have a value, as arguments of `TimedSpec`."""
-    settings = {}
-    for name, value in options.items():
-        if value is not None and is_timed(name):
-            settings[name.removesuffix("_ms")] = value / 1000 if name.endswith("_ms") else value
+    settings = dict(
+        as_setting(*each) for each in options.items() if each[1] is not None and is_timed(each[0])
+    )
     if key := load_key(settings.get("key"), settings.pop("direction", None)):
         settings["key"] = key
     return settings
+
+
+def as_setting(option: str, value: Any) -> tuple[str, Any]:
+    in_seconds = value / 1000 if option.endswith("_ms") and value is not None else value
+    return option.removesuffix("_ms"), in_seconds
 
 
 def is_timed(option: str) -> bool:

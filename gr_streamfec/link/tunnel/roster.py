@@ -10,7 +10,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Protocol
 
 from gr_streamfec._log import LimitedLog
@@ -100,6 +100,10 @@ class Roster:
                 if address != client.address:
                     self._challenge_now_and_then(name, address, len(frame), arrived)
         self._on_frames(known)
+
+    def configure(self, **changes: Any) -> None:
+        """Change the settings of the clients to come. A wrong value raises."""
+        self._settings = replace(self._settings, **changes)
 
     def expire(self, now: float) -> None:
         self._lobby.expire(now)

@@ -76,7 +76,9 @@ def _share(ctx: click.Context, param: click.Parameter, text: str | None) -> floa
 @click.option("--isolated", type=int, metavar="N", help="Isolated losses that must be recovered.")
 @click.option("--all", "show_all", is_flag=True, help="List the best code of every kind.")
 @heading("Results")
-@click.option("--output", type=OUTPUT_FILE, help="Write the winner as a code file.")
+@click.option(
+    "--output", type=OUTPUT_FILE, help="Write the timed link's settings for --config, or a slot code's file."
+)
 @click.option(
     "--plot",
     "plot_file",

@@ -2,17 +2,20 @@
 
 from __future__ import annotations
 
+import shlex
 from concurrent.futures import Executor
 from typing import Any
 
 import click
 
+from gr_streamfec._files import write_atomically
 from gr_streamfec.analysis import plots
 from gr_streamfec.analysis.timed import plots as timed_plots
 from gr_streamfec.analysis.timed.planner import OVERHEADS, TimedPlan, compare, plan_timed
 from gr_streamfec.analysis.timed.run import Case
 from gr_streamfec.cli.commands import send
 from gr_streamfec.cli.options.cases import chosen_case
+from gr_streamfec.cli.options.config import as_toml
 from gr_streamfec.cli.options.timed import as_options
 from gr_streamfec.cli.render import comparisons
 from gr_streamfec.cli.render.progress import progress
@@ -25,6 +28,7 @@ from gr_streamfec.loss import Link
 _DEFAULT_TARGET = 0.01
 _FEW_LOSSES = 30  # expected at the target, below which the answer is rough
 _PLOTTED_OVERHEADS = (0.1, 0.25, 0.5, 0.75, 1.0, 1.5)
+_CONFIG_HEAD = "# From `streamfec plan`, for `send` or `tunnel`. Add the addresses here, or as flags.\n"
 _FIELDS = {
     "latency": "Latency",
     "overhead": "Overhead",
@@ -40,6 +44,7 @@ def run(
     *,
     target_loss: float | None,
     jobs: int | None,
+    output: str | None,
     plot_file: str | None,
     as_json: bool,
     **options: Any,
@@ -61,10 +66,17 @@ def run(
                 "settings": as_options(plan.settings, send.command),
                 "target_loss": target,
                 "command": _command(plan.settings),
+                "output": output,
             }
             print_json(comparisons.record(plan.outcomes) | answers | rest)
         else:
             _show(plan, case, target)
+        if output:
+            write_atomically(
+                output, (_CONFIG_HEAD + as_toml(as_options(plan.settings, send.command))).encode()
+            )
+            name = shlex.quote(click.format_filename(output))
+            click.echo(f"\nWrote {name}, for `streamfec send --config {name}`, or for `tunnel`.", err=as_json)
         if plot_file:
             _plot(case, target, pool, plot_file)
 
