@@ -51,9 +51,13 @@ def test_a_one_way_link_with_an_inner_code_keeps_to_its_mtu(run, udp, keyed, tmp
     link = "--loss", "sliding-window:isolated=1,burst=1,window=12", "--mtu", 300
     channel = run("channel", "--listen", ANY, "--to", receiver.listen, *link)
     options = "--overhead", "150%", "--protect", "scattered", "--mtu", 300
-    sender = run("send", "--listen", ANY, "--to", channel.listen, *SLOW, *options, *both)
-    exchange(udp, sender, [1000, *[200] * 40])
+    # Nothing is resent, so a repair that a busy machine made late would cost a packet. Here none can be.
+    sender = run("send", "--listen", ANY, "--to", channel.listen, "--latency-ms", 60_000, *options, *both)
+    packets = [random.Random(n).randbytes(size) for n, size in enumerate([1000, *[200] * 40])]
+    for packet in packets:
+        udp.put(packet, sender.listen)
     sent, relayed = sender.stop(), channel.stop()
+    assert receiver.stop()["recovered"] and [udp.get() for _ in packets] == packets
     assert not sent["reports"] and not relayed["dropped_too_large"]
     assert sent["frame_bytes"] + 28 * sent["frames"] <= 2.5 * (sent["bytes"] + 28 * sent["packets"])
 
