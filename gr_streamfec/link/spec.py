@@ -31,7 +31,8 @@ if TYPE_CHECKING:
 TAIL = 0.5  # seconds that a stop may take to protect the last packets
 CHANGEABLE = ("overhead", "bit_rate", "fade", "scatter")  # while a timed link runs
 
-_DECODING = ("ordered",)  # the fields that go to the decoder. The others, but for the key, go to the encoder
+# The fields that go to the decoder. The others, but for the key, go to the encoder.
+_DECODING = ("ordered", "playout")
 
 
 def load_key(source: KeySource, direction: str | None = None) -> Key | None:
@@ -55,6 +56,7 @@ class TimedSpec:
     fade: float | None = None
     scatter: float | None = None
     ordered: bool = True
+    playout: bool = False
     key: Key | None = None
 
     def __post_init__(self) -> None:
@@ -110,6 +112,7 @@ class TimedSpec:
             self.fade is not None and f"fade {1000 * self.fade:g} ms",
             self.scatter is not None and f"scatter {100 * self.scatter:g}%",
             self.inner and f"inner code {self.inner}",
+            self.playout and "playout",
             self.key,
         ]
         return ", ".join(str(part) for part in parts if part)

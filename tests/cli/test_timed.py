@@ -62,6 +62,19 @@ def test_a_one_way_link_with_an_inner_code_keeps_to_its_mtu(run, udp, keyed, tmp
     assert sent["frame_bytes"] + 28 * sent["frames"] <= 2.5 * (sent["bytes"] + 28 * sent["packets"])
 
 
+@pytest.mark.parametrize("tunnel", [False, True])
+def test_playout_holds_a_packet_for_its_latency(run, udp, tunnel):
+    if tunnel:
+        far = run("tunnel", "--serve", ANY, "--to", udp.address, "--playout")
+        near = run("tunnel", "--listen", ANY, "--peer", far.listen, "--latency-ms", 500)
+    else:
+        far = run("receive", "--listen", ANY, "--to", udp.address, "--playout")
+        near = run("send", "--listen", ANY, "--to", far.listen, "--latency-ms", 500)
+    start = time.monotonic()
+    exchange(udp, near, [100])
+    assert time.monotonic() - start > 0.48
+
+
 @contextlib.contextmanager
 def streaming(udp, address, size, rate):
     """Numbered packets at a steady rate. Gives the list of those sent."""

@@ -29,7 +29,7 @@ from gr_streamfec.cli.options.serving import (
     ordered_option,
     report_options,
 )
-from gr_streamfec.cli.options.timed import inner_option, is_timed, timed_settings
+from gr_streamfec.cli.options.timed import inner_option, is_timed, playout_option, timed_settings
 from gr_streamfec.cli.options.topics import Topics, heading
 from gr_streamfec.cli.serve import serve
 from gr_streamfec.codes.promise import DEFAULT_CODE
@@ -51,6 +51,7 @@ _NOT_RECORDED = "--record does not record timed frames. `streamfec probe` measur
 @click.option(
     "--reports/--no-reports", "answer", default=True, help="Answer a timed sender, so that it can resend."
 )
+@playout_option
 @inner_option
 @heading("Either link")
 @ordered_option

@@ -16,7 +16,13 @@ from gr_streamfec.cli.options.serving import (
     ordered_option,
     report_options,
 )
-from gr_streamfec.cli.options.timed import LATENCY_MS, is_timed, sending_options, timed_settings
+from gr_streamfec.cli.options.timed import (
+    LATENCY_MS,
+    is_timed,
+    playout_option,
+    sending_options,
+    timed_settings,
+)
 from gr_streamfec.cli.options.topics import Topics, heading
 from gr_streamfec.cli.serve import serve
 from gr_streamfec.link.spec import TimedSpec
@@ -60,6 +66,7 @@ _address_option = partial(click.option, metavar="ADDRESS")
 @key_option
 @dscp_option
 @ordered_option
+@playout_option
 @click.option(
     "--max-flows",
     type=click.IntRange(1, 1_000_000),

@@ -112,6 +112,11 @@ inner_option = click.option(
     help="On a timed link that damages frames: check bytes in each 255, which correct half as many. "
     "Both ends must agree.",
 )
+playout_option = click.option(
+    "--playout",
+    is_flag=True,
+    help="Hold each packet that comes until its latency is up, so that the source's spacing is kept.",
+)
 sending_options = together(
     overhead_option,
     fade_options,

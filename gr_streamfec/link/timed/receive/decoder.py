@@ -13,8 +13,10 @@ from gr_streamfec.link.packet import Annotated, Packet, annotate
 from gr_streamfec.link.runs import Runs
 from gr_streamfec.link.stats import Stats
 from gr_streamfec.link.timed import reports, wire
+from gr_streamfec.link.timed.receive.playout import Playout
 from gr_streamfec.link.timed.receive.run import Run, TimedCounters
 from gr_streamfec.link.timed.receive.sequence import RECOVERED, mark_of
+from gr_streamfec.link.timed.receive.speed import SpeedCheck
 from gr_streamfec.link.timed.wire import NO_PACKET, REPORT, Frame
 
 if TYPE_CHECKING:
@@ -32,10 +34,12 @@ class TimedDecoder:
     With `ordered`, packets wait behind a missing one, but never past their own latency. `inner` must be as at
     the encoder. `now` is in seconds, on any clock that does not go back. Call `tick` at `due`.
 
+    With `playout`, every packet waits until its latency is up, so that the source's spacing is kept.
+
     A packet's `delay` is in milliseconds, beyond the path's shortest delay.
     """
 
-    def __init__(self, ordered: bool = True, *, inner: int = 0) -> None:
+    def __init__(self, ordered: bool = True, *, inner: int = 0, playout: bool = False) -> None:
         self.due = math.inf
         self.given_up: list[range] = []  # the numbers lost lately, for a receiving end to take
         self.carried: deque[bytes] = deque(maxlen=_UNREAD)  # reports for an encoder of the other direction
@@ -44,6 +48,8 @@ class TimedDecoder:
         self._wrapped = bool(self._envelope)
         self._counters = TimedCounters()
         self._runs: Runs[Run, tuple[Frame, int]] = Runs(self._counters)
+        self._playout = Playout(self._counters) if playout else None
+        self._speed = SpeedCheck()
         self._now = -math.inf
         self._late_streak = 0
         self._received = self._reports = 0
@@ -83,25 +89,23 @@ class TimedDecoder:
             return []
         if type(data) is Annotated:
             parsed = parsed._replace(payload=annotate(parsed.payload, data.metadata))
+        if self._received >= self._speed.next:
+            self._speed.look(parsed, len(data), now, self._received)
         run = self._runs.current
         if run and run.sender == parsed.sender and not (self._late_streak or self._runs.stragglers):
             due = run.due
             if (packets := run.receive_next(parsed, now)) is not None:
                 self._received += 1
                 self._counters.received += parsed.kind != NO_PACKET
-                if run.due != due or now >= self.due:
-                    self._plan(now)
+                if run.due != due or now >= self.due or self._playout:
+                    return self._hand_over(packets, now)
                 return packets
-        packets = self._place(parsed, len(data), now)
-        self._plan(now)
-        return packets
+        return self._hand_over(self._place(parsed, len(data), now), now)
 
     def tick(self, now: float) -> list[Packet]:
         """The packets that cannot wait any longer."""
         self._now = now = moment(now, self._now)
-        packets = self._runs.current.release(now) if self._runs.current else []
-        self._plan(now)
-        return packets
+        return self._hand_over(self._runs.current.release(now) if self._runs.current else [], now)
 
     def report(self, now: float) -> bytes | None:
         """Bytes for `TimedEncoder.feedback`, if any are due. Ask after each `decode` and `tick`."""
@@ -115,9 +119,10 @@ class TimedDecoder:
         return report and self._envelope.wrap(report)
 
     def flush(self) -> list[Packet]:
-        """Give up on what is missing, and return what was held behind it. The stream can go on afterwards."""
+        """Give up on what is missing, and return all that was held. The stream can go on afterwards."""
         self.due = math.inf
-        return self._runs.current.flush(self._now) if self._runs.current else []
+        packets = self._flush_run()
+        return self._playout.release(self._now, everything=True) if self._playout else packets
 
     def pause(self) -> None:
         """Nothing needs to be done when the driver stops: deadlines are in real time."""
@@ -125,10 +130,22 @@ class TimedDecoder:
     def resume(self, now: float) -> None:
         """Nor when it starts again."""
 
+    def _flush_run(self) -> list[Packet]:
+        return self._runs.current.flush(self._now) if self._runs.current else []
+
+    def _hand_over(self, packets: list[Packet], now: float) -> list[Packet]:
+        """With playout a run returns no packets, but puts them there."""
+        if self._playout:
+            packets = self._playout.release(now)
+        self._plan(now)
+        return packets
+
     def _plan(self, now: float) -> None:
         if run := self._runs.current:
             report = run.reporter.due  # once that has come, it waits for the caller to ask
             self.due = report if now < report < run.due else run.due
+            if self._playout:
+                self.due = min(self.due, self._playout.due)
             if len(self.given_up) > 2 * _UNREAD:
                 del self.given_up[:-_UNREAD]
 
@@ -153,14 +170,14 @@ class TimedDecoder:
         has_packet = frame.kind != NO_PACKET
         number = run.sequence.locate(frame.seq, has_packet and mark_of(frame.digest)) if run else None
         if run is None or number is None:
-            run, number = Run(frame, self._ordered, self._counters, self.given_up), frame.seq
+            run, number = Run(frame, self._ordered, self._counters, self.given_up, self._playout), frame.seq
             packets = self._follow(run)
         elif number < run.sequence.end and not self._is_of_use(run, number, frame):
             self._turn_away(run, number, has_packet)
             if not (has_packet and run.sequence.end_is_spurious(number, self._late_streak)):
                 return []
             self._counters.restarts += run is runs.current
-            packets = self.flush() if run is runs.current else self._follow(run)
+            packets = self._flush_run() if run is runs.current else self._follow(run)
             run.rewind(number)
             self._counters.late -= 1
         elif run is not runs.current:
@@ -193,7 +210,7 @@ class TimedDecoder:
             self._late_streak += has_packet
 
     def _follow(self, run: Run) -> list[Packet]:
-        packets = self.flush()
+        packets = self._flush_run()
         if self._runs.current:
             self._runs.current.forget_symbols()
         self._runs.follow(run.sender, run)

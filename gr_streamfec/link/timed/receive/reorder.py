@@ -7,25 +7,27 @@ from heapq import heappop, heappush
 from gr_streamfec.link.packet import Packet
 from gr_streamfec.link.pieces import WHOLE, Joiner
 from gr_streamfec.link.timed.receive.clock import PathClock
+from gr_streamfec.link.timed.receive.playout import Playout
 
 _new = tuple.__new__  # makes a named tuple in half the time
 
 
 class ReorderBuffer:
-    def __init__(self, ordered: bool, earliest: int, clock: PathClock) -> None:
+    def __init__(self, ordered: bool, earliest: int, clock: PathClock, playout: Playout | None) -> None:
         self.held: list[
             tuple[int, int, int, bytes, bool]
         ] = []  # a heap: number, ticks, kind, data, recovered
         self.next = earliest  # if it is ordered, nothing below this can be delivered any more
         self.joiner = Joiner()
         self._ordered, self._clock = ordered, clock
+        self._schedule = playout.schedule(clock) if playout else None  # which then takes every packet
 
     def hold(self, number: int, ticks: int, kind: int, data: bytes, recovered: bool) -> None:
         heappush(self.held, (number, ticks, kind, data, recovered))
 
     def pass_on(self, number: int, ticks: int, data: bytes, now: float) -> Packet | None:
         """The newest symbol, a whole packet, at once. None if it has to be held."""
-        if self._ordered and number != self.next:
+        if self._schedule or (self._ordered and number != self.next):
             heappush(self.held, (number, ticks, WHOLE, data, False))
             return None
         self.next = number + 1
@@ -38,8 +40,9 @@ class ReorderBuffer:
             number, ticks, kind, data, recovered = heappop(held)
             self.next = number + 1
             packet = _new(Packet, (data, number, recovered, clock.delay(ticks, now)))
-            if not kind:
-                packets.append(packet)
-            elif whole := self.joiner.add(packet, kind):
+            whole = self.joiner.add(packet, kind) if kind else packet
+            if whole and self._schedule:
+                self._schedule.hold(whole, ticks, now)
+            elif whole:
                 packets.append(whole)
         return packets

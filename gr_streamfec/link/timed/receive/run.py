@@ -16,6 +16,7 @@ from gr_streamfec.link.packet import Packet
 from gr_streamfec.link.pieces import halves
 from gr_streamfec.link.stats import Counters
 from gr_streamfec.link.timed.receive.clock import PathClock
+from gr_streamfec.link.timed.receive.playout import Playout
 from gr_streamfec.link.timed.receive.reorder import ReorderBuffer
 from gr_streamfec.link.timed.receive.reporter import Reporter
 from gr_streamfec.link.timed.receive.sequence import RECOVERED, Sequence, mark_of
@@ -34,7 +35,14 @@ class TimedCounters(Counters):
 
 
 class Run:
-    def __init__(self, first: Frame, ordered: bool, counters: TimedCounters, given_up: list[range]) -> None:
+    def __init__(
+        self,
+        first: Frame,
+        ordered: bool,
+        counters: TimedCounters,
+        given_up: list[range],
+        playout: Playout | None,
+    ) -> None:
         earliest = max(0, first.seq - _LOOK_BACK)
         from_start = first.seq <= _LOOK_BACK and first.stamp <= 2 * TICKS
         self.sender = first.sender
@@ -44,8 +52,8 @@ class Run:
         self.due = math.inf
         self._run, self._counters, self._given_up = first.run, counters, given_up
         self._pool = kernel.Pool(first.run, earliest)
-        self._buffer = ReorderBuffer(ordered, earliest, self.clock)
-        self._ordered = ordered
+        self._buffer = ReorderBuffer(ordered, earliest, self.clock, playout)
+        self._ordered, self._playout = ordered, playout
         self._weight = self._tidy_weight = 0  # of all symbols so far; and at which to trim next
         self._tidy_time = -math.inf
         self._history: deque[tuple[float, int, int]] = deque()  # at each trim: the time, `end` and the weight
@@ -137,7 +145,7 @@ class Run:
         """Go back from a stray frame that led the run ahead, after a flush."""
         self.sequence.rewind(number)
         self.clock.reset()
-        self._buffer = ReorderBuffer(self._ordered, number, self.clock)
+        self._buffer = ReorderBuffer(self._ordered, number, self.clock, self._playout)
         self._history.clear()
         self.forget_symbols()
         self.reporter = Reporter(self._run, self.sequence, self.clock)
