@@ -15,8 +15,6 @@ import inspect
 import itertools
 import json
 import re
-import signal
-import subprocess
 import tempfile
 import typing
 from pathlib import Path
@@ -24,11 +22,12 @@ from pathlib import Path
 import click
 import pmt
 import yaml
-from blocks.bench import Bench, payloads, through, until
-from blocks.programs import ROOT, STREAMFEC, environment, free_udp_port, udp_bound, udp_socket
+from blocks.bench import Bench, payloads, through
+from blocks.programs import ROOT
 from gnuradio import blocks, gr, streamfec
+from net import sockets
 
-from gr_streamfec import AdaptiveDecoder, AdaptiveEncoder, Code, Decoder, Encoder
+from gr_streamfec import AdaptiveDecoder, AdaptiveEncoder, Code, Decoder, Encoder, TimedDecoder, TimedEncoder
 from gr_streamfec.analysis import Plan
 from gr_streamfec.cli import main
 from gr_streamfec.codes import verify
@@ -70,6 +69,10 @@ _VALUES = {
     "--trace-format": ["bits", "bytes", "sequence", "csv", "ping"],
     "--trace-lost": ["0", "1"],
     "--trace-wrap": ["0", "65536"],
+    "--bit-rate": ["4800", "250k", "2.5M"],
+    "--latency-ms": ["5", "120", "62.5", "60000"],
+    "--overhead": ["0", "0.5", "50%", "1000%"],
+    "--protect": ["auto", "bursts", "scattered", "video"],
     "flowgraphs": ["loopback", "FILE"],
 }
 _OTHER_VALUES = ["1", "12", "255"]
@@ -201,6 +204,7 @@ def _members(path, cls, inherited):
 def _ends():
     """An instance of each end of a link, for the attributes that a class alone does not show."""
     made = Encoder(CODE), Decoder(CODE), AdaptiveEncoder(4, 0.5), AdaptiveDecoder(4)
+    made += TimedEncoder(1), TimedDecoder()
     return {type(one): one for one in made}
 
 
@@ -282,6 +286,8 @@ def counters(folder, comparing):
     found = {
         "gr_streamfec.Decoder.stats": Decoder(CODE).stats,
         "gr_streamfec.AdaptiveDecoder.stats": AdaptiveDecoder(4).stats,
+        "gr_streamfec.TimedEncoder.stats": TimedEncoder(1).stats,
+        "gr_streamfec.TimedDecoder.stats": TimedDecoder().stats,
     }
     with Relay(f"{ipc}/a", f"{ipc}/b") as relay:
         found["gr_streamfec.net.Relay.stats"] = relay.stats
@@ -291,6 +297,7 @@ def counters(folder, comparing):
         "meter": ["loss_after"],
         "pdu_loss": ["none"],
         "pdu_to_slots": [100],
+        "sample_clock": [1e6],
         "sync_loss": ["none", 100],
         "udp_source": ["127.0.0.1", 0],
         "zmq_loss": ["none", f"{ipc}/c", f"{ipc}/d"],
@@ -312,33 +319,24 @@ def counters(folder, comparing):
                 with bench:
                     pass
     for command in ("channel", "receive", "send"):
-        found[f"streamfec {command} --json"] = _totals(command, folder)
+        code = [] if command == "channel" else ["--code", CODE_FILE]
+        found[f"streamfec {command} --json"] = _totals([command, *code], Encoder(CODE).encode(b"packet"))
+    found["streamfec send --latency-ms --json"] = _totals(["send", "--latency-ms", 9000], b"packet")
+    frame = TimedEncoder(9).encode(b"packet", 0)[0]
+    found["streamfec receive --json, of a timed link"] = _totals(["receive", "--unordered"], frame)
+    found["streamfec tunnel --json"] = _totals(["tunnel"], b"packet", to="--peer")
     for name, stats in found.items():
         yield f"counters of {name}", {"keys": sorted(stats)}
 
 
-def _totals(command, folder):
-    """What a command prints when it is stopped, after it has passed on one packet."""
-    code = [] if command == "channel" else ["--code", CODE_FILE]
-    with udp_socket() as application:
-        port = free_udp_port()
-        ends = [
-            "--listen",
-            f"udp://127.0.0.1:{port}",
-            "--to",
-            f"udp://127.0.0.1:{application.getsockname()[1]}",
-        ]
-        line = [*STREAMFEC, command, *code, *ends, "--json"]
-        with subprocess.Popen(line, env=environment(folder), stdout=subprocess.PIPE) as process:
-            try:
-                until(lambda: udp_bound(port) or process.poll() is not None)
-                assert process.poll() is None, f"streamfec {command} did not start"
-                application.sendto(Encoder(CODE).encode(b"packet"), ("127.0.0.1", port))
-                application.recv(65535)
-                process.send_signal(signal.SIGINT)
-                return json.loads(process.communicate(timeout=90)[0])
-            finally:
-                process.kill()
+def _totals(words, packet, to="--to"):
+    """What a command prints when it is stopped, after it has passed on one packet. It chooses its own port,
+    since one that was free a moment ago may have been taken."""
+    with sockets.commands() as run, sockets.Udp() as application:
+        running = run(*words, "--listen", sockets.ANY, to, application.address)
+        application.put(packet, running.listen)
+        application.get()
+        return running.stop()
 
 
 def metadata():
@@ -347,8 +345,12 @@ def metadata():
     for name, encoder, decoder in [
         ("pdu_decoder", Encoder(CODE), streamfec.pdu_decoder(CODE)),
         ("adaptive_decoder", AdaptiveEncoder(4, 0.5), streamfec.adaptive_decoder(4)),
+        ("timed_decoder", None, streamfec.timed_decoder()),
     ]:
-        tap = through([encoder.encode(packet) for packet in packets], decoder)
+        if encoder:
+            tap = through([encoder.encode(packet) for packet in packets], decoder)
+        else:
+            tap = through(packets, streamfec.timed_encoder(9), decoder)
         yield f"metadata of gnuradio.streamfec.{name}", {"keys": sorted(tap.metadata[0])}
     for name, size, stages in [
         ("sync_decoder", 16, [streamfec.sync_encoder(CODE, 16), streamfec.sync_decoder(CODE, 16)]),

@@ -22,6 +22,8 @@ from gr_streamfec.loss import read_trace
 
 def with_inputs(folder):
     shutil.copyfile(CODE_FILE, folder / "code.json")
+    shutil.copyfile(CODE_FILE.with_name("key-v1.txt"), folder / "link.key")
+    (folder / "link.key").chmod(0o600)
     (folder / "loss.trace").write_text("00000000001110000000" * 5)
     (folder / "input.bin").write_bytes(DATA)
     ((np.arange(200 * 160) % 64 - 32) / 100).astype(np.float32).tofile(folder / "speech.f32")
@@ -30,12 +32,13 @@ def with_inputs(folder):
 
 @pytest.fixture(scope="module")
 def compiled(tmp_path_factory):
+    home = with_inputs(tmp_path_factory.mktemp("compiled"))
+
     @functools.cache
     def folder(release):
-        home = with_inputs(tmp_path_factory.mktemp("compiled"))
-        done = streamfec(home, "grc", "--compile", "scripts", *sorted((HERE / release).glob("*.grc")))
+        done = streamfec(home, "grc", "--compile", release, *sorted((HERE / release).glob("*.grc")))
         assert done.returncode == 0, done.stdout + done.stderr
-        return home / "scripts"
+        return home / release
 
     return folder
 
@@ -62,8 +65,9 @@ def saved_with(name):
 
 @pytest.mark.parametrize("release", RELEASES)
 def test_the_saved_flowgraphs_spell_out_every_parameter_of_every_block(release):
+    """A release's own need only have what no other release's do."""
     used = set()
-    for path in (HERE / release).glob("*.grc"):
+    for path in HERE.glob("*/*.grc"):
         assert path.with_suffix(".py").exists()
         for block in yaml.safe_load(path.read_text())["blocks"]:
             used |= {block["id"], *(f"{block['id']}: {name}" for name in block["parameters"])}
@@ -112,3 +116,19 @@ def test_voice_packets_arrive_a_deadline_late_and_are_heard(tmp_path, play, rele
     assert (stats["decoder"]["unrecovered"], stats["decoder"]["erased"]) == (0, 6)
     heard = np.fromfile(tmp_path / "heard.f32", np.float32).reshape(-1, 160)
     assert heard.any(axis=1).tolist() == [False] * 6 + [True] * 194
+
+
+@saved_with("timed")
+def test_keyed_links_are_repaired_a_file_crosses_the_timed_link_and_a_modem_is_sounded(
+    tmp_path, play, release
+):
+    condition = (
+        "min(sink.stats()['recovered'], slot_sink.stats()['recovered'], recorder.stats()['intact']) >= 5"
+        f" and encoder.stats()['reports'] and min(size('timed.bin'), size('tagged.bin')) >= {len(DATA)}"
+    )
+    stats = play(release, "timed", condition)
+    assert stats["sink"]["corrupt"] == stats["slot_sink"]["corrupt"] == stats["decoder"]["unauthentic"] == 0
+    assert stats["channel"]["dropped_outage"] >= 5
+    assert stats["slot_encoder"]["frame_bytes"] == 400 * stats["slot_encoder"]["frames"]
+    assert (tmp_path / "timed.bin").read_bytes() == (tmp_path / "tagged.bin").read_bytes() == DATA
+    assert read_trace(tmp_path / "damage.trace").frame_size == 64

@@ -34,8 +34,8 @@ def test_the_interface_of_a_release_still_holds(today, release):
     assert not found, "\n".join([f"This breaks what was written for {release}:", *found])
 
 
-def test_the_first_release_stays_recorded():
-    assert "39e1141" in RELEASES
+def test_the_releases_stay_recorded():
+    assert {"39e1141", "390c8bc"} <= set(RELEASES)
 
 
 def test_every_corrected_default_is_one_that_a_release_had():
