@@ -7,6 +7,8 @@ from gr_streamfec.link import (
     Decoder,
     Encoder,
     Packet,
+    SoftDecoder,
+    SoftEncoder,
     TimedDecoder,
     TimedEncoder,
 )
@@ -18,6 +20,8 @@ __all__ = [
     "Decoder",
     "Encoder",
     "Packet",
+    "SoftDecoder",
+    "SoftEncoder",
     "TimedDecoder",
     "TimedEncoder",
     "design",

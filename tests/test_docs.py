@@ -13,6 +13,7 @@ import pytest
 
 from gr_streamfec.cli import main
 from gr_streamfec.codes import code, designer
+from gr_streamfec.link.soft import decoder
 from gr_streamfec.link.timed.send import encoder
 from gr_streamfec.loss import capacity
 
@@ -58,7 +59,7 @@ def test_a_page_s_links_lead_somewhere(page):
         assert (page.parent / target).exists(), target
 
 
-@pytest.mark.parametrize("module", [code, designer, encoder, capacity])
+@pytest.mark.parametrize("module", [code, designer, encoder, decoder, capacity])
 def test_docstring_examples_run(module):
     failed, tried = doctest.testmod(module)
     assert tried > failed == 0

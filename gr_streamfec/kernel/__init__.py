@@ -23,6 +23,8 @@ __all__ = [
     "pack_timed",
     "parse",
     "parse_timed",
+    "soft_round",
+    "soft_spread",
     "strip_checks",
 ]
 
@@ -45,6 +47,7 @@ if NAME == "numpy":
     from gr_streamfec.kernel.reference.checked import add_checks, good_symbols, strip_checks
     from gr_streamfec.kernel.reference.inner import inner_decode, inner_encode
     from gr_streamfec.kernel.reference.pool import Pool
+    from gr_streamfec.kernel.reference.soft import soft_round, soft_spread
     from gr_streamfec.kernel.reference.solver import Solver
     from gr_streamfec.kernel.reference.stream import Reader, Writer
     from gr_streamfec.kernel.reference.timed_wire import pack_timed, parse_timed
@@ -74,6 +77,8 @@ else:
         pack_timed,
         parse,
         parse_timed,
+        soft_round,
+        soft_spread,
         strip_checks,
     )
 

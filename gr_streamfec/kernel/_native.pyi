@@ -4,6 +4,8 @@ from gr_streamfec.kernel.reference.checked import strip_checks as strip_checks
 from gr_streamfec.kernel.reference.inner import inner_decode as inner_decode
 from gr_streamfec.kernel.reference.inner import inner_encode as inner_encode
 from gr_streamfec.kernel.reference.pool import Pool as Pool
+from gr_streamfec.kernel.reference.soft import soft_round as soft_round
+from gr_streamfec.kernel.reference.soft import soft_spread as soft_spread
 from gr_streamfec.kernel.reference.solver import Solver as Solver
 from gr_streamfec.kernel.reference.stream import Reader as Reader
 from gr_streamfec.kernel.reference.stream import Writer as Writer

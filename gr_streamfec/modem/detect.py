@@ -27,6 +27,7 @@ _STEP = 0.03  # symbols between the timings that are tried
 _RETUNE = 0.002  # cycles a symbol by which the given offset may be off
 _WINDOWS = 255, 63, 15  # symbols in the half-width of the gain's average: from a weak signal to fast fading
 _NOISE_GAIN = 40  # the mean square of the power that is fitted to unit noise, times the window
+_SURE = 20.0  # if no sign has a smaller ratio, no other window is tried
 _SQUARES = 8  # symbols whose squares are summed, before the frequency is sought
 
 
@@ -132,9 +133,14 @@ def _signs(pulses: Samples) -> Floats:
     level = pulses.copy()  # less what the second neighbours leave. The first ones are in quadrature
     level[2:] += _SECOND * pulses[:-2]
     level[:-2] += _SECOND * pulses[2:]
-    fits = [_fit(pulses, level, window) for window in _WINDOWS]
-    noise = min(each.noise for each in fits)
-    best = max(fits, key=lambda each: each.score(noise))
+    best = _fit(pulses, level, _WINDOWS[0])
+    for window in _WINDOWS[1:]:
+        if 2 * np.abs(best.agreement).min() > _SURE * best.noise:
+            break
+        shorter = _fit(pulses, level, window)
+        if shorter.score(shorter.noise) <= best.score(shorter.noise):
+            break
+        best = shorter
     # Noise alone shows a small gain, and one of that size is not to be believed.
     belief = best.power**2 / (best.power**2 + _NOISE_GAIN * best.noise**2 / best.window)
     ratios: Floats = 2 * belief * best.agreement / best.noise

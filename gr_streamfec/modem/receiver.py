@@ -48,6 +48,7 @@ class Burst(NamedTuple):
     intact: bool  # the CRC holds
     soft: Floats | None  # the data's log-likelihood ratios, positive for a 1. On a beat, never None
     synced: bool  # it was found by its sync word, and not by the beat
+    other_length: int | None = None  # what its header surely says, if that is not the frame size
 
 
 class Receiver:
@@ -189,7 +190,7 @@ class Receiver:
         self._lengths.append(length)
 
     def _burst(self, soft: Floats, end: float, synced: bool) -> Burst:
-        body = air.whiten_soft(soft[KNOWN:-_TAIL])[_HEADER:]
+        header, body = np.split(air.whiten_soft(soft[KNOWN:-_TAIL]), [_HEADER])
         data, intact = air.checked(np.packbits(body > 0).tobytes())
         body = body[: 8 * len(data)].astype(np.float32)
         if intact:
@@ -198,6 +199,8 @@ class Receiver:
             return Burst(end, None, False, np.zeros_like(body), synced)
         elif not synced and np.abs(soft).mean() < _AUDIBLE:
             return Burst(end, None, False, body, synced)
+        elif self._frame_size and (said := _sure_length(header)) not in (None, self._frame_size):
+            return Burst(end, data, False, body, synced, said)
         return Burst(end, data, intact, body, synced)
 
     def _in_place(self, soft: Floats) -> bool:
@@ -208,6 +211,11 @@ class Receiver:
             and _against(soft[:KNOWN], _HEAD_SIGNS) < _CONTRADICTION * KNOWN
             and _against(soft[-_TAIL:], _TAIL_SIGNS) < _CONTRADICTION * _TAIL
         )
+
+
+def _sure_length(header: Floats) -> int | None:
+    length, complement = air.HEADER.unpack(np.packbits(header > 0).tobytes())
+    return length if length ^ complement == air.MAX_PACKET and np.abs(header).min() > _NEW_LENGTH else None
 
 
 def _against(soft: Floats, signs: Floats) -> float:

@@ -23,8 +23,8 @@ _LEAST_PEAK = 0.29  # of a clean burst's. Noise gets there about once in a thous
 # The share of the power that the known symbols must explain, and the sync word alone, as they do at an Es/N0
 # of -1 dB. Random data does so about once in e^(192 * 0.4 / 2) tries, and a shifted preamble reaches 0.2.
 _LEAST_MATCH = 0.4
-_BINS = 2048
-_REACH = round(MAX_OFFSET / SPS * _BINS)
+_BINS = 512  # over the symbol rate
+_REACH = round(MAX_OFFSET * _BINS)
 _OFFSETS = np.arange(-_REACH, _REACH + 1)
 BEHIND, AHEAD = _PEAK + 1, _LENGTH + _PEAK + 1  # samples that are needed around a burst's start
 
@@ -72,16 +72,17 @@ def find(samples: Samples) -> list[Start]:
 def _confirmed(samples: Samples) -> Start | None:
     """The burst that starts within a sample or so of the third of these, and how far from it."""
     middle = samples[2:-2]
-    spectrum = np.abs(np.fft.fft(middle * _TEMPLATE.conj(), _BINS)[_OFFSETS])
+    carrier = middle * _TEMPLATE.conj()
+    spectrum = np.abs(np.fft.fft(carrier[::2] + carrier[1::2], _BINS)[_OFFSETS])
     if spectrum.max() ** 2 <= _LEAST_MATCH / 2 * _energy(middle) * _energy(_TEMPLATE):
         return None
-    cycles = (_summit(spectrum) - _REACH) / _BINS
-    expected = _TEMPLATE * np.exp(2j * np.pi * cycles * np.arange(_LENGTH))
+    offset = (_summit(spectrum) - _REACH) / _BINS
+    expected = _TEMPLATE * np.exp(2j * np.pi * offset / SPS * np.arange(_LENGTH))
     matches = np.abs(np.correlate(samples, expected))
     best = samples[matches.argmax() :][:_LENGTH]
     if min(_match(best, expected), _match(best[-_WORD:], expected[-_WORD:])) < _LEAST_MATCH:
         return None
-    return Start(round((_summit(matches) - 2) * 256) / 256, cycles * SPS)  # in steps that add exactly
+    return Start(round((_summit(matches) - 2) * 256) / 256, offset)  # in steps that add exactly
 
 
 def _energy(samples: Samples) -> float:

@@ -19,6 +19,7 @@ except ModuleNotFoundError as error:
 from ._loss import link_ms, pdu_loss, sync_loss, zmq_loss
 from ._messages import adaptive_decoder, adaptive_encoder, pdu_decoder, pdu_encoder
 from ._meter import meter
+from ._soft import soft_decoder, soft_encoder
 from ._sounding import damage_recorder, link_sounder
 from ._stopping import drain_on_stop
 from ._sync import frame_size, pdu_to_slots, sync_decoder, sync_encoder
@@ -68,6 +69,8 @@ __all__ = [
     "pdu_loss",
     "pdu_to_slots",
     "sample_clock",
+    "soft_decoder",
+    "soft_encoder",
     "sync_decoder",
     "sync_encoder",
     "sync_loss",

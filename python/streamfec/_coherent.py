@@ -47,6 +47,8 @@ class _Demodulator(ReceiverBlock):
     def _deliver(self, burst: Burst) -> None:
         end = self._outer(burst.end)
         metadata = self._metadata(end) if burst.intact else self._metadata(end, crc_failed=True)
+        if burst.other_length is not None:
+            self._log.warn(f"{self._label}: a packet has {burst.other_length} bytes, which is not frame_size")
         if not burst.synced:
             self._counts["unsynced"] += 1
         if burst.data is not None and (burst.intact or self._pass_damaged):

@@ -190,6 +190,11 @@ def test_on_a_beat_every_frame_gives_soft_values_and_a_sync_word_is_not_needed()
         assert "crc_failed" in metadata or np.packbits(values > 0).tobytes() == PACKETS[index]
 
 
+def test_packets_of_another_size_than_the_receiver_was_told_are_named(caplog):
+    assert received(streamfec.gmsk_coherent_receiver, noisy(bursts(), 16), frame_size=100) == []
+    assert "a packet has 200 bytes, which is not frame_size" in caplog.text
+
+
 def test_the_receiver_prints_nothing(kind, capfd):
     kind()
     assert capfd.readouterr() == ("", "")

@@ -289,6 +289,7 @@ PyMODINIT_FUNC PyInit__native(void) {
     PyTypeObject *types[] = {&HistoryType, &SolverType, &WriterType, &ReaderType, &PoolType};
     for (size_t i = 0; module && i < sizeof types / sizeof *types; i++)
         if (PyModule_AddType(module, types[i])) Py_CLEAR(module);
-    if (module && (add_damage_functions(module) || add_timed_functions(module))) Py_CLEAR(module);
+    if (module && (add_damage_functions(module) || add_soft_functions(module) || add_timed_functions(module)))
+        Py_CLEAR(module);
     return module;
 }

@@ -52,8 +52,9 @@ int restore_equations(Algebra *algebra, PyObject *equations, Unknown *(*find)(vo
 
 /* A named tuple of records.py. */
 PyTypeObject *record_type(const char *name);
-/* These add the functions of module_damage.c and module_timed.c, and return 0 on success. */
+/* These add the functions of module_damage.c, module_soft.c and module_timed.c, and return 0 on success. */
 int add_damage_functions(PyObject *module);
+int add_soft_functions(PyObject *module);
 int add_timed_functions(PyObject *module);
 
 #endif

@@ -1,0 +1,1 @@
+"""The soft link: a binary streaming code that is decoded from a demodulator's soft values."""
