@@ -12,7 +12,6 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import partial
-from itertools import count
 
 import numpy as np
 
@@ -22,7 +21,9 @@ from gr_streamfec.analysis.damage_run import require_recorded, simulate_damage
 from gr_streamfec.analysis.damage_sample import DamageSample
 from gr_streamfec.analysis.outcome import Outcome
 from gr_streamfec.analysis.planner import checked_budget, checked_constraints
-from gr_streamfec.analysis.selection import KERNEL_SLOWDOWN, NO_PARITY, CodeSelection
+from gr_streamfec.analysis.selection import KERNEL_NOTES, KERNEL_SLOWDOWN, NO_PARITY, CodeSelection
+from gr_streamfec.analysis.stripes import MOST_STRIPES, SHORTEST, Stripes, held_out_notes, require_length
+from gr_streamfec.analysis.tasks import Progress, ticker
 from gr_streamfec.codes.code import Code, sparse
 from gr_streamfec.codes.periodic import Layout, dense, finer
 from gr_streamfec.kernel.records import MAX_INNER, SYMBOL_CHECK
@@ -36,8 +37,7 @@ WHOLE_FRAMES, CHECKED = "inner code, whole frames", "checked symbols"
 
 _MOST_FRAMES = 48_000  # that are used of a trace, or drawn from a model
 _MOST_WRONG_BYTES = 3_000_000  # in those, as a bound on the time and the memory
-_FEWEST_FRAMES, _ENOUGH_FRAMES, _ENOUGH_FAILURES = 10, 10_000, 20
-_STRIPES, _STRIPE_DEADLINES = 24, 40  # so many stretches, if each can be this many deadlines long
+_ENOUGH_FRAMES = 10_000
 _PARITY_SHARES = (1 / 8, 1 / 4, 3 / 8, 1 / 2, 5 / 8, 3 / 4, 7 / 8)  # of the room in a frame
 _BRIEF_EFFORT, _FULL_EFFORT = 0.02, 0.25  # of a whole search for a streaming code
 _SYMBOLS = (2, 3, 4, 5, 6, 7, 8, 9, 12, 17, 26, 36)  # in a packet, roughly
@@ -86,7 +86,7 @@ def plan_damage(
     isolated: int | None = None,
     checked: bool = True,
     seed: int = 0,
-    progress: Callable[[int, int], None] | None = None,
+    progress: Progress | None = None,
 ) -> DamagePlan:
     """As `plan`, for a damage trace or model. All frames have one size, and `rate` counts the inner code and
     the symbol checks as parity. With neither a rate nor a target, the plan may fill `max_frame`.
@@ -98,12 +98,7 @@ def plan_damage(
     asked = min(_frame_at(budget, payload), max_frame or MAX_FRAME)
     limit = min(asked, model.frame_size) if isinstance(model, DamageTrace) else asked
     seen, held = _split(_recording(model, limit), deadline)
-    sample, seed, steps = DamageSample.of(seen, limit), whole("seed", seed, 0), count(1)
-
-    def tick() -> None:
-        if progress:
-            progress(min(next(steps), _STEPS), _STEPS)
-
+    sample, seed, tick = DamageSample.of(seen, limit), whole("seed", seed, 0), ticker(progress, _STEPS)
     notes, within = [], partial(_Search, sample, constraints, seed, checked, target_loss)
     if target_loss is not None:
         search = _smallest_within(target_loss, within, payload, limit)
@@ -135,24 +130,18 @@ def _recording(model: Damage, size: int) -> DamageTrace:
     else:
         drawn = min(most, 8 * _MOST_WRONG_BYTES // size)
         trace = record(size, (model.errors(slot, size) for slot in range(drawn)))
-    total = len(trace.lost)
-    if total < _FEWEST_FRAMES:
-        raise ValueError(
-            f"the trace is too short to plan on: it has {total} frames, and needs {_FEWEST_FRAMES}"
-        )
+    require_length(total := len(trace.lost), "frames")
     wrong = int(np.maximum(np.minimum(trace.ranges[:, 2] + 1, size) - trace.ranges[:, 1], 0).sum())
-    most = min(most, max(_MOST_WRONG_BYTES * total // max(wrong, 1), _FEWEST_FRAMES * _STRIPES))
+    most = min(most, max(_MOST_WRONG_BYTES * total // max(wrong, 1), SHORTEST * MOST_STRIPES))
     if total <= most:
         return trace
-    starts = np.arange(_STRIPES) * (total // _STRIPES)
-    return trace.part((starts[:, None] + np.arange(most // _STRIPES)).ravel())
+    starts = np.arange(MOST_STRIPES) * (total // MOST_STRIPES)
+    return trace.part((starts[:, None] + np.arange(most // MOST_STRIPES)).ravel())
 
 
 def _split(trace: DamageTrace, deadline: int) -> tuple[DamageTrace, DamageTrace]:
-    """The last quarter of each stretch is held out, so that both parts show good and bad times alike."""
     frames = np.arange(len(trace.lost))
-    pitch = len(frames) // max(1, min(_STRIPES, len(frames) // (_STRIPE_DEADLINES * deadline)))
-    held = frames % pitch >= pitch - pitch // 4
+    held = Stripes(len(frames), deadline).hold(frames)
     return trace.part(frames[~held]), trace.part(frames[held])
 
 
@@ -329,10 +318,5 @@ def _notes(winner: Choice, frames: int, target: float | None) -> Iterator[str]:
         yield "Next to nothing arrived, so no code can help. Check the link."
     elif frames < _ENOUGH_FRAMES:
         yield f"Only {frames:,} frames were used, which may not show the link at its worst."
-    if outcome.unrecovered < _ENOUGH_FAILURES:
-        yield "The winner lost few held-out packets or none, so go by the interval, not the figure."
-    if target and outcome.interval[1] > target:
-        verdict = "miss" if outcome.residual_loss > target else "are too few to confirm"
-        yield f"The held-out packets {verdict} the target of {100 * target:g}%."
-    if KERNEL_SLOWDOWN > 1:
-        yield "The NumPy kernel is in use, so the search was much briefer than with the C kernel."
+    yield from held_out_notes(outcome.unrecovered, outcome.residual_loss, outcome.interval[1], target)
+    yield from KERNEL_NOTES

@@ -9,14 +9,13 @@ import numpy as np
 from gr_streamfec.analysis.episodes import Slots, unrecovered
 from gr_streamfec.analysis.outcome import interval, per_batch
 from gr_streamfec.analysis.simulator import run_length
+from gr_streamfec.analysis.stripes import Stripes
 from gr_streamfec.codes.code import Code
 from gr_streamfec.link.timed.fades import fade_and_scatter
 from gr_streamfec.loss import LossModel, Replay
 
 _MODEL_PACKETS, _MODEL_LOSSES = 50_000_000, 200_000  # a model is sampled until either is reached
 _TRACE_LOSSES = 2_000_000
-_STRIPES, _STRIPE_DEADLINES = 24, 40  # so many held-out stripes, if each can come this many deadlines apart
-_HELD_SHARE = 0.25
 
 
 @dataclass(frozen=True)
@@ -75,27 +74,22 @@ def summarise(lost: Slots, packets: int, deadline: int) -> LossSummary:
 
 
 class HoldOut:
-    """Stripes spread over the whole measurement are held out, so that they show its good and bad times alike.
-
-    `seen` has the other losses, moved together. Nothing but `score` reads the stripes.
-    """
+    """`seen` has the losses outside the stripes, moved together. Nothing but `score` reads the stripes."""
 
     def __init__(self, lost: Slots, packets: int, deadline: int, most_held: int) -> None:
-        self._stripes = max(1, min(_STRIPES, packets // (_STRIPE_DEADLINES * deadline)))
-        self._pitch = packets // self._stripes
-        self._width = max(1, int(self._pitch * min(_HELD_SHARE, most_held / max(1, len(lost)))))
+        self._stripes = stripes = Stripes(packets, deadline, most_held / max(1, len(lost)))
         self._deadline = deadline
-        held = self._within(lost, 0)
-        self.held_packets = self._stripes * self._width
+        held = stripes.hold(lost)
+        self.held_packets = stripes.count * stripes.width
         self.held_lost = int(held.sum())
         self.seen_packets = packets - self.held_packets
-        self.seen: Slots = (lost - np.minimum(lost // self._pitch, self._stripes) * self._width)[~held]
-        self._scored = lost[self._within(lost, 2 * deadline)]  # what the stripes' packets depend on
+        self.seen: Slots = (lost - np.minimum(lost // stripes.pitch, stripes.count) * stripes.width)[~held]
+        self._scored = lost[stripes.hold(lost, 2 * deadline)]  # what the stripes' packets depend on
 
     def score(self, code: Code) -> tuple[int, tuple[float, float]]:
         """Packets of the stripes that the code fails to deliver, and a 95% interval for their share."""
-        missed = unrecovered(code, self._scored)
-        counts = np.bincount(missed[self._within(missed, 0)] // self._pitch, minlength=self._stripes)
+        missed, stripes = unrecovered(code, self._scored), self._stripes
+        counts = np.bincount(missed[stripes.hold(missed)] // stripes.pitch, minlength=stripes.count)
         return int(counts.sum()), interval(counts, self.held_packets, self._deadline)
 
     def meets(self, code: Code, target: float) -> bool:
@@ -106,8 +100,3 @@ class HoldOut:
         _, high = interval(per_batch(missed, self.seen_packets), self.seen_packets, self._deadline)
         ideal = len(missed) <= summarise(self.seen, self.seen_packets, self._deadline).unavoidable
         return (share + high) / 2 <= target or (ideal and share <= target)
-
-    def _within(self, slots: Slots, margin: int) -> np.typing.NDArray[np.bool_]:
-        stripe, place = np.divmod(slots - margin, self._pitch)
-        inside = (stripe < self._stripes) & (place >= self._pitch - self._width - 2 * margin)
-        return np.asarray(inside)

@@ -6,7 +6,6 @@ from bisect import bisect_left
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from fractions import Fraction
-from itertools import count
 from numbers import Real
 
 from gr_streamfec._checks import code_rate, whole
@@ -16,11 +15,14 @@ from gr_streamfec.analysis.search import ROUNDS
 from gr_streamfec.analysis.selection import (
     ALL_FAMILIES,
     BLOCK_RS,
+    KERNEL_NOTES,
     KERNEL_SLOWDOWN,
     NO_PARITY,
     CodeSelection,
     Entry,
 )
+from gr_streamfec.analysis.stripes import held_out_notes, require_length
+from gr_streamfec.analysis.tasks import Progress, ticker
 from gr_streamfec.codes.code import Code, sparse
 from gr_streamfec.codes.designer import design
 from gr_streamfec.codes.families import capacity
@@ -37,10 +39,9 @@ _LADDER += [(5, 2), (2, 1), (5, 3), (3, 2), (4, 3), (1, 1), (3, 4), (2, 3), (1, 
 _RATES = [Fraction(packets, packets + parities) for packets, parities in _LADDER]
 _BRIEF_EFFORT = 0.04  # of a whole search, for each rate tried
 _MOST_HELD = 20_000  # losses
-_FEWEST_PACKETS = 10
 _ROBUST = "The choice leans to a robust code; measure for longer to get a better one."
 _PROOF_WORK = 10**8  # nanoseconds
-_ENOUGH_PACKETS, _ENOUGH_BURSTS, _ENOUGH_FAILURES = 30_000, 300, 20
+_ENOUGH_PACKETS, _ENOUGH_BURSTS = 30_000, 300
 
 
 @dataclass(frozen=True)
@@ -86,7 +87,7 @@ def plan(
     burst: int | None = None,
     isolated: int | None = None,
     seed: int = 0,
-    progress: Callable[[int, int], None] | None = None,
+    progress: Progress | None = None,
 ) -> Plan:
     """Find the code with the least loss at no less than `rate`, or the highest rate within `target_loss`.
 
@@ -96,18 +97,9 @@ def plan(
     constraints = checked_constraints(deadline, payload, max_frame, equal_frames, burst, isolated)
     budget, highest = checked_budget(rate, target_loss, constraints)
     seed = whole("seed", seed, 0)
-    steps = count(1)
-
-    def tick() -> None:
-        if progress:
-            total = len(ALL_FAMILIES) + ROUNDS + 2 + 5 * (rate is None)
-            progress(min(next(steps), total), total)
-
+    tick = ticker(progress, len(ALL_FAMILIES) + ROUNDS + 2 + 5 * (rate is None))
     lost, packets = lost_slots(model, KERNEL_SLOWDOWN)
-    if packets < _FEWEST_PACKETS:
-        raise ValueError(
-            f"the trace is too short to plan on: it has {packets} packets, and needs {_FEWEST_PACKETS}"
-        )
+    require_length(packets, "packets")
     link = summarise(lost, packets, deadline)
     split = HoldOut(lost, packets, deadline, _MOST_HELD // KERNEL_SLOWDOWN)
     on_target: list[Entry] = []
@@ -292,15 +284,10 @@ def _notes(
         )
     elif link.packets < _ENOUGH_PACKETS and recorded:
         yield f"The trace is short: {link.packets:,} packets may not show the link at its worst. {advice}"
-    if winner.unrecovered < _ENOUGH_FAILURES:
-        yield "The winner lost few held-out packets or none, so go by the interval, not the figure."
-    if target and winner.interval[1] > target:
-        verdict = "miss" if winner.residual_loss > target else "are too few to confirm"
-        yield f"The held-out packets {verdict} the target of {100 * target:g}%."
+    yield from held_out_notes(winner.unrecovered, winner.residual_loss, winner.interval[1], target)
     for each in ranking:
         if each.kind == BLOCK_RS and each.allowed and each.unrecovered <= 1.05 * winner.unrecovered:
             yield "Block Reed-Solomon did as well as the winner on the held-out packets."
     if skipped:
         yield f"Too slow to try at this deadline on this link: {', '.join(sorted(skipped))}."
-    if KERNEL_SLOWDOWN > 1:
-        yield "The NumPy kernel is in use, so the search was much briefer than with the C kernel."
+    yield from KERNEL_NOTES

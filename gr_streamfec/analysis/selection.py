@@ -29,6 +29,9 @@ _SEARCHED_PENALTY = 0.005  # by which a searched code must beat a known one
 _FEW_BURSTS = 4  # bursts; with this many seen, a code must lose a third less than a robust one
 _CAUTION = 0.7  # standard errors
 KERNEL_SLOWDOWN = 300 if kernel.NAME == "numpy" else 1  # work is divided by this
+KERNEL_NOTES = ["The NumPy kernel is in use, so the search was much briefer than with the C kernel."] * (
+    KERNEL_SLOWDOWN > 1
+)
 
 
 @dataclass(frozen=True)

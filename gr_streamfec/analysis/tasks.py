@@ -1,9 +1,10 @@
-"""Runs that cannot be cut in parts, side by side."""
+"""Runs that cannot be cut in parts, side by side, and telling of their progress."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from concurrent.futures import Executor
+from itertools import count
 from typing import TypeVar
 
 Progress = Callable[[int, int], None]  # is told the work done, and the work in all
@@ -21,3 +22,9 @@ def run_all(
             progress(number, len(calls))
         results.append(wait())
     return results
+
+
+def ticker(progress: Progress | None, total: int) -> Callable[[], None]:
+    """A function to call at each step, of about `total`."""
+    steps = count(1)
+    return lambda: progress(min(next(steps), total), total) if progress else None

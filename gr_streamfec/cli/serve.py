@@ -16,11 +16,11 @@ import click
 
 from gr_streamfec.cli.options.config import config_of
 from gr_streamfec.cli.options.serving import Reporting
-from gr_streamfec.cli.reloading import Configure, Reloader
 from gr_streamfec.cli.render import outputs, statistics
 from gr_streamfec.link.stats import summary_note
 
 if TYPE_CHECKING:
+    from gr_streamfec.cli.reloading import Configure
     from gr_streamfec.net.loop import Loop
 
 Chore = Callable[[float], str | None]  # is told the time a few times a second, and may have a line to show
@@ -64,6 +64,8 @@ def serve(
             stack.callback(signal.signal, number, signal.signal(number, lambda *_: loop.stop()))
         ctx = click.get_current_context()
         if (config := config_of(ctx)) and hasattr(signal, "SIGHUP"):
+            from gr_streamfec.cli.reloading import Reloader
+
             reloader = Reloader(config, ctx.command, configure)
             stack.callback(signal.signal, signal.SIGHUP, signal.signal(signal.SIGHUP, reloader.ask))
             chores += (reloader.news,)

@@ -45,7 +45,7 @@ def test_a_rate_that_only_the_best_shift_reaches_gets_that_shift(monkeypatch):
 def test_held_out_packets_change_the_reported_loss_and_never_the_choice(few_families):
     lost = TRACE.lost.copy()
     split = HoldOut(np.flatnonzero(lost), len(lost), 8, 20_000)
-    lost[split._within(np.arange(len(lost)), 0)] = True
+    lost[split._stripes.hold(np.arange(len(lost)))] = True
     usual, spoilt = plan(TRACE, 8, 0.75), plan(Replay(lost), 8, 0.75)
     assert [each.code for each in usual.ranking] == [each.code for each in spoilt.ranking]
     assert usual.ranking[0].residual_loss < 0.05 < 0.95 < spoilt.ranking[0].residual_loss

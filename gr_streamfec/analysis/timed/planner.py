@@ -9,7 +9,7 @@ from functools import partial
 from typing import Any, NamedTuple, TypeVar
 
 from gr_streamfec._checks import real
-from gr_streamfec.analysis.tasks import Progress, run_all
+from gr_streamfec.analysis.tasks import Progress, run_all, ticker
 from gr_streamfec.analysis.timed import baselines
 from gr_streamfec.analysis.timed.run import Case, TimedOutcome, run_timed
 from gr_streamfec.analysis.timed.survey import survey
@@ -135,10 +135,8 @@ def plan_timed(
 
 
 class _Search:
-    _STEPS = 2 * len(OVERHEADS).bit_length()
-
     def __init__(self, executor: Executor | None, progress: Progress | None) -> None:
-        self._executor, self._progress, self._done = executor, progress, 0
+        self._executor, self._tick = executor, ticker(progress, 2 * len(OVERHEADS).bit_length())
 
     def least(
         self, method: Method, cases: Sequence[Case], ladder: Sequence[_Step], goal: float
@@ -159,9 +157,7 @@ class _Search:
                 high, chosen = middle, cases[best]
             else:
                 low, chosen = middle + 1, cases[best] if high == len(ladder) else chosen
-            self._done += 1
-            if self._progress:
-                self._progress(self._done, self._STEPS)
+            self._tick()
         return ladder[high] if high < len(ladder) else None, chosen
 
 

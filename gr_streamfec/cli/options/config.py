@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import difflib
 import json
 import os
 import re
@@ -158,6 +157,8 @@ def _shown(value: Any) -> str:
 
 
 def _nearest(word: str, choices: Iterable[str]) -> str:
+    import difflib
+
     listed, word = list(choices), word[:60].lower().replace("_", "-").strip("-")
     near = [each for each in listed if each.startswith(f"{word}-")] or difflib.get_close_matches(
         word, listed, 1
