@@ -14,7 +14,7 @@ from typing import TextIO
 from gr_streamfec._log import LimitedLog
 
 _KEPT = 64  # lines that wait for a reader. Older ones are dropped
-_PATIENCE = 1.0  # seconds that the last lines wait for one
+_PATIENCE, _WAITS = 1.0, 10  # seconds that the last lines wait for one, and in how many parts
 
 
 class Output:
@@ -34,7 +34,8 @@ class Output:
     def close(self) -> None:
         self._lines.append(None)
         self._changed.set()
-        self._thread.join(_PATIENCE)
+        for _ in range(_WAITS):  # so that one long pause of a busy computer is not taken for the reader's
+            self._thread.join(_PATIENCE / _WAITS)
 
     def _run(self) -> None:
         log = LimitedLog(interval=600)
