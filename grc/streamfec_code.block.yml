@@ -1,6 +1,6 @@
 id: streamfec_code
 label: StreamFEC Code
-category: '[StreamFEC]/Definitions'
+category: '[StreamFEC]/4 Slot Link'
 flags: [python, show_id, not_dsp, disable_bypass]
 
 parameters:

@@ -1,6 +1,6 @@
 id: streamfec_codec2_decoder
 label: Codec2 Packet Decoder
-category: '[StreamFEC]/Voice'
+category: '[StreamFEC]/6 Sockets and Voice'
 flags: [python]
 
 inputs:

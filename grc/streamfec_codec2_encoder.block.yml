@@ -1,6 +1,6 @@
 id: streamfec_codec2_encoder
 label: Codec2 Packet Encoder
-category: '[StreamFEC]/Voice'
+category: '[StreamFEC]/6 Sockets and Voice'
 flags: [python]
 
 inputs:

@@ -1,6 +1,6 @@
 id: streamfec_damage_recorder
 label: Damage Recorder
-category: '[StreamFEC]/Testing'
+category: '[StreamFEC]/3 Testing'
 flags: [python]
 
 parameters:

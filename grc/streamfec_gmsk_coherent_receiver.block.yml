@@ -1,6 +1,6 @@
 id: streamfec_gmsk_coherent_receiver
 label: GMSK Coherent Receiver
-category: '[StreamFEC]/Modem'
+category: '[StreamFEC]/2 Modem'
 flags: [python]
 
 parameters:

@@ -1,6 +1,6 @@
 id: streamfec_gmsk_receiver
 label: GMSK Packet Receiver
-category: '[StreamFEC]/Modem'
+category: '[StreamFEC]/2 Modem'
 flags: [python]
 
 parameters:

@@ -1,6 +1,6 @@
 id: streamfec_gmsk_transmitter
 label: GMSK Packet Transmitter
-category: '[StreamFEC]/Modem'
+category: '[StreamFEC]/2 Modem'
 flags: [python]
 
 parameters:
@@ -33,10 +33,19 @@ parameters:
     dtype: int
     default: '0'
     hide: ${ 'none' if beat else 'part' }
+-   id: samp_rate
+    label: Sample Rate
+    dtype: real
+    default: '0'
+    hide: ${ 'none' if samp_rate else 'part' }
 
 inputs:
 -   domain: message
     id: in
+-   domain: message
+    id: time
+    optional: true
+    hide: ${ not samp_rate }
 
 outputs:
 -   domain: stream
@@ -44,10 +53,15 @@ outputs:
 -   domain: message
     id: stats
     optional: true
+-   domain: message
+    id: time
+    optional: true
+    hide: ${ not samp_rate }
 
 asserts:
 - ${ 4 <= samples_per_symbol <= 256 }
 - ${ amplitude > 0 }
+- ${ samp_rate == 0 or (samp_rate > 0 and continuous) }
 - ${ max_queue >= 0 }
 - ${ 1024 <= buffered <= 16384 }
 - ${ 0 <= beat <= 2**20 }
@@ -57,7 +71,7 @@ templates:
     make: |-
         streamfec.gmsk_transmitter(
             samples_per_symbol=${samples_per_symbol}, amplitude=${amplitude}, continuous=${continuous},
-            max_queue=${max_queue}, buffered=${buffered}, beat=${beat})
+            max_queue=${max_queue}, buffered=${buffered}, beat=${beat}, samp_rate=${samp_rate})
 
 documentation: >-
     Sends PDUs of up to 65,535 bytes as GMSK bursts, one bit to a symbol. Each gains 40 bytes of preamble,
@@ -75,5 +89,10 @@ documentation: >-
 
 
     Max Queue: beyond this many waiting PDUs the oldest are dropped and counted; 0 means no limit.
+
+
+    Sample Rate: unless 0, the samples sent are the clock. Wire the time output to a Link Test Source or a
+    Timed Encoder whose Clock is Samples, and on from there back to the time input. Each burst then starts at
+    its frame's own time, and no queue can build up behind a radio.
 
 file_format: 1

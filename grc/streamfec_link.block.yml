@@ -1,6 +1,6 @@
 id: streamfec_link
 label: StreamFEC Link
-category: '[StreamFEC]/Definitions'
+category: '[StreamFEC]/3 Testing'
 flags: [python, show_id, not_dsp, disable_bypass]
 
 parameters:

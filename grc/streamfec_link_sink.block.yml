@@ -1,6 +1,6 @@
 id: streamfec_link_sink
 label: Link Test Sink
-category: '[StreamFEC]/Testing'
+category: '[StreamFEC]/3 Testing'
 flags: [python]
 
 parameters:

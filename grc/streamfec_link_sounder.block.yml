@@ -1,6 +1,6 @@
 id: streamfec_link_sounder
 label: Link Test Sounder
-category: '[StreamFEC]/Testing'
+category: '[StreamFEC]/3 Testing'
 flags: [python]
 
 parameters:

@@ -1,6 +1,6 @@
 id: streamfec_link_source
 label: Link Test Source
-category: '[StreamFEC]/Testing'
+category: '[StreamFEC]/3 Testing'
 flags: [python, throttle]
 
 parameters:
@@ -33,6 +33,13 @@ parameters:
     options: ['False', 'True']
     option_labels: [Computer, Samples]
     hide: ${ 'none' if clocked else 'part' }
+-   id: repeatable
+    label: Repeatable
+    dtype: bool
+    default: 'False'
+    options: ['False', 'True']
+    option_labels: ['No', 'Yes']
+    hide: ${ 'none' if repeatable else 'part' }
 
 inputs:
 -   domain: message
@@ -46,9 +53,14 @@ outputs:
 -   domain: message
     id: stats
     optional: true
+-   domain: message
+    id: time
+    optional: true
+    hide: ${ not clocked }
 
 asserts:
 - ${ rate > 0 }
+- ${ clocked or not repeatable }
 - ${ 16 <= size <= 65535 }
 - ${ count >= 0 }
 - ${ 1 <= bunch <= 1000 }
@@ -59,7 +71,7 @@ templates:
     make: |-
         streamfec.link_source(
             rate=${rate}, size=${size}, count=${count}, bunch=${bunch}, keyframes=${keyframes},
-            clocked=${clocked})
+            clocked=${clocked}, repeatable=${repeatable})
     callbacks:
     - set_rate(${rate})
 
@@ -71,6 +83,10 @@ documentation: >-
     large; 0 means none. Packets per Second stays the average.
 
 
-    Clock: in a simulation choose Samples, and connect a Sample Clock to the time port.
+    Clock: with Samples, connect a Sample Clock or a GMSK Packet Transmitter to the time input. Each packet then
+    has its rx_time, and the time output passes the time on.
+
+
+    Repeatable: on sample time, every run has the same bytes, and the sink takes latency in sample time.
 
 file_format: 1

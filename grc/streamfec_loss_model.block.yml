@@ -1,6 +1,6 @@
 id: streamfec_loss_model
 label: StreamFEC Loss Model
-category: '[StreamFEC]/Definitions'
+category: '[StreamFEC]/3 Testing'
 flags: [python, show_id, not_dsp, disable_bypass]
 
 parameters:

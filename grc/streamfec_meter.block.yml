@@ -1,6 +1,6 @@
 id: streamfec_meter
 label: Statistics Meter
-category: '[StreamFEC]/Testing'
+category: '[StreamFEC]/3 Testing'
 flags: [python]
 
 parameters:
@@ -8,9 +8,9 @@ parameters:
     label: Quantity
     dtype: string
     default: '''loss_after'''
-    options: ['''loss_before''', '''loss_after''', '''rate''', '''overhead''', '''max_delay''',
+    options: ['''loss_before''', '''loss_after''', '''rate''', '''overhead''', '''max_delay''', '''delay''',
         '''queue_ms''', '''round_trip_ms''', '''link_loss''', '''bridges_ms''', '''advised_rate''', '''mode''']
-    option_labels: [Loss before FEC (%), Loss after FEC (%), Rate, Overhead (%), Longest delay,
+    option_labels: [Loss before FEC (%), Loss after FEC (%), Rate, Overhead (%), Longest delay, Each packet's delay,
         Queue (ms), Round trip (ms), Link loss (share), Fade bridged (ms), Advised rate (bit/s), Mode]
 -   id: window
     label: Window (s)
@@ -51,7 +51,8 @@ documentation: >-
 
     Quantity: the losses come from a decoder or a Link Test Sink, the rate from an encoder, and the overhead
     from a timed one; they are taken over the last Window seconds. Those from Queue on come from a timed
-    encoder, and Mode is a word, on the out port only. Or type the name of any counter.
+    encoder, and Mode is a word, on the out port only. Or type the name of any counter. For each
+    packet's delay, connect a decoder's out port in place of its stats; History then counts packets.
 
 
     The out port suits the gauges and the number control. For a loss or a rate, a Level Gauge needs a Scale

@@ -1,6 +1,6 @@
 id: streamfec_pdu_encoder
 label: PDU Encoder
-category: '[StreamFEC]/Coding'
+category: '[StreamFEC]/4 Slot Link'
 flags: [python]
 
 parameters:
@@ -9,7 +9,9 @@ parameters:
     dtype: raw
     default: code
 -   id: idle
-    label: Idle Time (s)
+    label: >-
+        ${ 'Idle Time of %g ms, in s' % (1000 * idle)
+        if isinstance(idle, float) and 0 < idle < 1 else 'Idle Time (s)' }
     dtype: raw
     default: '0.05'
 -   id: max_frame
@@ -108,6 +110,7 @@ documentation: >-
 
 
     Key File: from "streamfec keygen", the same at both ends. The flowgraph holds only its path.
+
 
     Direction: with a key, a name such as up, the same at both ends. Give each link that shares the key
     another, so that none accepts the frames of another.

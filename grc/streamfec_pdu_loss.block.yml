@@ -1,6 +1,6 @@
 id: streamfec_pdu_loss
 label: PDU Loss
-category: '[StreamFEC]/Testing'
+category: '[StreamFEC]/3 Testing'
 flags: [python]
 
 parameters:
@@ -18,6 +18,13 @@ parameters:
     dtype: raw
     default: None
     hide: ${ 'none' if link else 'part' }
+-   id: clock
+    label: Clock
+    dtype: string
+    default: computer
+    options: [computer, samples]
+    option_labels: [Computer, Samples]
+    hide: ${ 'none' if clock == 'samples' else 'part' }
 
 inputs:
 -   domain: message
@@ -25,6 +32,10 @@ inputs:
 -   domain: message
     id: reply_in
     optional: true
+-   domain: message
+    id: time
+    optional: true
+    hide: ${ clock != 'samples' }
 
 outputs:
 -   domain: message
@@ -35,8 +46,13 @@ outputs:
 -   domain: message
     id: reply_out
     optional: true
+-   domain: message
+    id: time
+    optional: true
+    hide: ${ clock != 'samples' }
 
 asserts:
+- ${ clock in ('computer', 'samples') }
 - ${ link is None or hasattr(link, 'outages') }
 - ${ isinstance(loss, str) or hasattr(loss, 'sample') }
 - ${ max_queue >= 0 }
@@ -44,7 +60,7 @@ asserts:
 templates:
     imports: from gnuradio import streamfec
     make: |-
-        streamfec.pdu_loss(${loss}, max_queue=${max_queue}, link=${link})
+        streamfec.pdu_loss(${loss}, max_queue=${max_queue}, link=${link}, clock=${clock})
     callbacks:
     - set_loss(${loss})
     - set_link(${link})
@@ -59,5 +75,9 @@ documentation: >-
 
     Link: None, or the ID of a Link block, for outages in milliseconds, delay, jitter, a bit rate and an MTU.
     Reports and replies go in at reply_in, and cross the same link the other way.
+
+
+    Clock: with Samples, time is a PDU's rx_time, or the seconds on the time input. PDUs leave with the
+    rx_time of their arrival. Wire the time output to the next block's.
 
 file_format: 1

@@ -1,6 +1,6 @@
 id: streamfec_pdu_to_slots
 label: PDU to Slots
-category: '[StreamFEC]/Coding'
+category: '[StreamFEC]/4 Slot Link'
 flags: [python]
 
 parameters:

@@ -1,6 +1,6 @@
 id: streamfec_sample_clock
 label: Sample Clock
-category: '[StreamFEC]/Testing'
+category: '[StreamFEC]/3 Testing'
 flags: [python, throttle]
 
 parameters:

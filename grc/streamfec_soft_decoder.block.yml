@@ -1,6 +1,6 @@
 id: streamfec_soft_decoder
 label: Soft Decoder
-category: '[StreamFEC]/Coding'
+category: '[StreamFEC]/5 Soft Decisions'
 flags: [python]
 
 parameters:
@@ -23,7 +23,9 @@ parameters:
     options: ['False', 'True']
     option_labels: [As decoded, As sent]
 -   id: period
-    label: Frame Period (s)
+    label: >-
+        ${ 'Frame Period of %g ms, in s' % (1000 * period)
+        if isinstance(period, float) and 0 < period < 1 else 'Frame Period (s)' }
     dtype: real
     default: '0'
     hide: ${ 'none' if period else 'part' }

@@ -1,6 +1,6 @@
 id: streamfec_soft_encoder
 label: Soft Encoder
-category: '[StreamFEC]/Coding'
+category: '[StreamFEC]/5 Soft Decisions'
 flags: [python]
 
 parameters:

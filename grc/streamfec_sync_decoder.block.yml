@@ -1,6 +1,6 @@
 id: streamfec_sync_decoder
 label: Sync Decoder
-category: '[StreamFEC]/Coding'
+category: '[StreamFEC]/4 Slot Link'
 flags: [python]
 
 parameters:

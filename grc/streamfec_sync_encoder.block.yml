@@ -1,6 +1,6 @@
 id: streamfec_sync_encoder
 label: Sync Encoder
-category: '[StreamFEC]/Coding'
+category: '[StreamFEC]/4 Slot Link'
 flags: [python]
 
 parameters:

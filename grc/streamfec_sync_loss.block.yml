@@ -1,6 +1,6 @@
 id: streamfec_sync_loss
 label: Sync Loss
-category: '[StreamFEC]/Testing'
+category: '[StreamFEC]/3 Testing'
 flags: [python]
 
 parameters:

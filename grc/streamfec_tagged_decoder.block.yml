@@ -1,6 +1,6 @@
 id: streamfec_tagged_decoder
 label: Tagged Stream Decoder
-category: '[StreamFEC]/Coding'
+category: '[StreamFEC]/4 Slot Link'
 flags: [python]
 
 parameters:
@@ -19,11 +19,15 @@ parameters:
     options: ['True', 'False']
     option_labels: [In order, At once]
 -   id: timeout
-    label: Timeout (s)
+    label: >-
+        ${ 'Timeout of %g ms, in s' % (1000 * timeout)
+        if isinstance(timeout, float) and 0 < timeout < 1 else 'Timeout (s)' }
     dtype: raw
     default: None
 -   id: reorder_wait
-    label: Reorder Wait (s)
+    label: >-
+        ${ 'Reorder Wait of %g ms, in s' % (1000 * reorder_wait)
+        if isinstance(reorder_wait, float) and 0 < reorder_wait < 1 else 'Reorder Wait (s)' }
     dtype: real
     default: '0.02'
     hide: part

@@ -1,6 +1,6 @@
 id: streamfec_tagged_encoder
 label: Tagged Stream Encoder
-category: '[StreamFEC]/Coding'
+category: '[StreamFEC]/4 Slot Link'
 flags: [python]
 
 parameters:
@@ -13,7 +13,9 @@ parameters:
     dtype: string
     default: packet_len
 -   id: idle
-    label: Idle Time (s)
+    label: >-
+        ${ 'Idle Time of %g ms, in s' % (1000 * idle)
+        if isinstance(idle, float) and 0 < idle < 1 else 'Idle Time (s)' }
     dtype: raw
     default: '0.05'
 -   id: max_frame

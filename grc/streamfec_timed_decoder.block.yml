@@ -1,6 +1,6 @@
 id: streamfec_timed_decoder
 label: Timed Decoder
-category: '[StreamFEC]/Coding'
+category: '[StreamFEC]/1 Timed Link'
 flags: [python]
 
 parameters:
@@ -42,10 +42,28 @@ parameters:
     dtype: int
     default: '1'
     hide: part
+-   id: clock
+    label: Clock
+    dtype: string
+    default: computer
+    options: [computer, samples]
+    option_labels: [Computer, Samples]
+    hide: ${ 'none' if clock == 'samples' else 'part' }
+-   id: playout
+    label: Playout
+    dtype: bool
+    default: 'False'
+    options: ['False', 'True']
+    option_labels: [When ready, At the latency]
+    hide: ${ 'none' if playout else 'part' }
 
 inputs:
 -   domain: message
     id: in
+-   domain: message
+    id: time
+    optional: true
+    hide: ${ clock != 'samples' }
 
 outputs:
 -   domain: message
@@ -56,8 +74,13 @@ outputs:
 -   domain: message
     id: stats
     optional: true
+-   domain: message
+    id: time
+    optional: true
+    hide: ${ clock != 'samples' }
 
 asserts:
+- ${ clock in ('computer', 'samples') }
 - ${ 0 <= inner <= 128 }
 - ${ max_queue >= 0 }
 - ${ feeders >= 1 }
@@ -67,7 +90,7 @@ templates:
     make: |-
         streamfec.timed_decoder(
             ordered=${ordered}, inner=${inner}, key=${key}, direction=${direction},
-            verbose=${verbose},
+            verbose=${verbose}, clock=${clock}, playout=${playout},
             max_queue=${max_queue}, feeders=${feeders})
         streamfec.drain_on_stop(self, self.${id})
 
@@ -82,7 +105,16 @@ documentation: >-
     Carry the PDUs of the feedback port back to the encoder if you can, over any link. Inner Code and Key
     File must be as at the encoder.
 
+
     Direction: with a key, a name such as up, the same at both ends. Give each link that shares the key
     another, so that none accepts the frames of another.
+
+
+    Clock: with Samples, time is a frame's rx_time, or the seconds on the time input, which keep it moving
+    through silence. A GMSK receiver with a Sample Rate gives both. A recording then decodes the same at any
+    speed.
+
+
+    Playout: at the latency, packets keep the source's spacing, and do not come in a lump after a fade.
 
 file_format: 1

@@ -1,11 +1,13 @@
 id: streamfec_timed_encoder
 label: Timed Encoder
-category: '[StreamFEC]/Coding'
+category: '[StreamFEC]/1 Timed Link'
 flags: [python]
 
 parameters:
 -   id: latency
-    label: Latency (s)
+    label: >-
+        ${ 'Latency of %g ms, in s' % (1000 * latency)
+        if isinstance(latency, float) and 0 < latency < 1 else 'Latency (s)' }
     dtype: real
     default: '0.12'
 -   id: overhead
@@ -13,7 +15,9 @@ parameters:
     dtype: raw
     default: '0.5'
 -   id: fade
-    label: Fade (s)
+    label: >-
+        ${ 'Fade of %g ms, in s' % (1000 * fade)
+        if isinstance(fade, float) and 0 < fade < 1 else 'Fade (s)' }
     dtype: raw
     default: None
 -   id: scatter
@@ -66,6 +70,20 @@ parameters:
     dtype: int
     default: '1'
     hide: part
+-   id: clock
+    label: Clock
+    dtype: string
+    default: computer
+    options: [computer, samples]
+    option_labels: [Computer, Samples]
+    hide: ${ 'none' if clock == 'samples' else 'part' }
+-   id: repeatable
+    label: Run Number
+    dtype: bool
+    default: 'True'
+    options: ['True', 'False']
+    option_labels: [Fixed, Random]
+    hide: ${ 'part' if clock == 'samples' else 'all' }
 
 inputs:
 -   domain: message
@@ -76,6 +94,10 @@ inputs:
 -   domain: message
     id: command
     optional: true
+-   domain: message
+    id: time
+    optional: true
+    hide: ${ clock != 'samples' }
 
 outputs:
 -   domain: message
@@ -83,8 +105,13 @@ outputs:
 -   domain: message
     id: stats
     optional: true
+-   domain: message
+    id: time
+    optional: true
+    hide: ${ clock != 'samples' }
 
 asserts:
+- ${ clock in ('computer', 'samples') }
 - ${ 0.005 <= latency <= 60 }
 - ${ bit_rate > 0 if overhead == 'fill' else 0 <= overhead <= 10 }
 - ${ fade is None or 0 <= fade <= 60 }
@@ -104,7 +131,7 @@ templates:
             ${latency}, ${overhead},
             max_frame=${max_frame}, frame_cost=${frame_cost}, protect=${protect}, bit_rate=${bit_rate},
             fade=${fade}, scatter=${scatter}, inner=${inner}, key=${key}, direction=${direction},
-            max_queue=${max_queue}, feeders=${feeders})
+            max_queue=${max_queue}, feeders=${feeders}, clock=${clock}, repeatable=${repeatable})
         streamfec.drain_on_stop(self, self.${id})
     callbacks:
     - "command({'bit_rate': ${bit_rate}})"
@@ -141,7 +168,13 @@ documentation: >-
     Inner Code: check bytes in each 255, which correct half as many wrong bytes. Key File: from "streamfec
     keygen". Both must be the same at the decoder.
 
+
     Direction: with a key, a name such as up, the same at both ends. Give each link that shares the key
     another, so that none accepts the frames of another.
+
+
+    Clock: with Samples, time is a PDU's rx_time, or the seconds on the time input, as from a GMSK Packet
+    Transmitter. Wire the time output to the next block's. A Fixed Run Number makes every run the same to the
+    byte, unless there is a key. On the air choose Random, so that a restart cannot pass for a copy.
 
 file_format: 1

@@ -1,6 +1,6 @@
 id: streamfec_timed_tagged_decoder
 label: Timed Tagged Stream Decoder
-category: '[StreamFEC]/Coding'
+category: '[StreamFEC]/1 Timed Link'
 flags: [python]
 
 parameters:
@@ -36,10 +36,28 @@ parameters:
     options: ['True', 'False']
     option_labels: ['Yes', 'No']
     hide: part
+-   id: clock
+    label: Clock
+    dtype: string
+    default: computer
+    options: [computer, samples]
+    option_labels: [Computer, Samples]
+    hide: ${ 'none' if clock == 'samples' else 'part' }
+-   id: playout
+    label: Playout
+    dtype: bool
+    default: 'False'
+    options: ['False', 'True']
+    option_labels: [When ready, At the latency]
+    hide: ${ 'none' if playout else 'part' }
 
 inputs:
 -   domain: stream
     dtype: byte
+-   domain: message
+    id: time
+    optional: true
+    hide: ${ clock != 'samples' }
 
 outputs:
 -   domain: stream
@@ -52,6 +70,7 @@ outputs:
     optional: true
 
 asserts:
+- ${ clock in ('computer', 'samples') }
 - ${ 0 <= inner <= 128 }
 - ${ len(length_tag) > 0 }
 
@@ -60,10 +79,13 @@ templates:
     make: |-
         streamfec.timed_tagged_decoder(
             ${length_tag}, ordered=${ordered}, inner=${inner}, key=${key}, direction=${direction},
-            verbose=${verbose})
+            verbose=${verbose}, clock=${clock}, playout=${playout})
         streamfec.drain_on_stop(self, self.${id})
 
 documentation: >-
     A Timed Decoder for tagged streams. The first byte of each packet has the tags seq, recovered and delay.
+
+
+    Clock: with Samples, time is each packet's rx_time tag, or the seconds on the time input.
 
 file_format: 1

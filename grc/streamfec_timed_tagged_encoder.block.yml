@@ -1,11 +1,13 @@
 id: streamfec_timed_tagged_encoder
 label: Timed Tagged Stream Encoder
-category: '[StreamFEC]/Coding'
+category: '[StreamFEC]/1 Timed Link'
 flags: [python]
 
 parameters:
 -   id: latency
-    label: Latency (s)
+    label: >-
+        ${ 'Latency of %g ms, in s' % (1000 * latency)
+        if isinstance(latency, float) and 0 < latency < 1 else 'Latency (s)' }
     dtype: real
     default: '0.12'
 -   id: overhead
@@ -17,7 +19,9 @@ parameters:
     dtype: string
     default: packet_len
 -   id: fade
-    label: Fade (s)
+    label: >-
+        ${ 'Fade of %g ms, in s' % (1000 * fade)
+        if isinstance(fade, float) and 0 < fade < 1 else 'Fade (s)' }
     dtype: raw
     default: None
 -   id: scatter
@@ -60,6 +64,20 @@ parameters:
     dtype: string
     default: ''
     hide: ${ 'none' if direction else 'part' }
+-   id: clock
+    label: Clock
+    dtype: string
+    default: computer
+    options: [computer, samples]
+    option_labels: [Computer, Samples]
+    hide: ${ 'none' if clock == 'samples' else 'part' }
+-   id: repeatable
+    label: Run Number
+    dtype: bool
+    default: 'True'
+    options: ['True', 'False']
+    option_labels: [Fixed, Random]
+    hide: ${ 'part' if clock == 'samples' else 'all' }
 
 inputs:
 -   domain: stream
@@ -70,6 +88,10 @@ inputs:
 -   domain: message
     id: command
     optional: true
+-   domain: message
+    id: time
+    optional: true
+    hide: ${ clock != 'samples' }
 
 outputs:
 -   domain: stream
@@ -79,6 +101,7 @@ outputs:
     optional: true
 
 asserts:
+- ${ clock in ('computer', 'samples') }
 - ${ 0.005 <= latency <= 60 }
 - ${ bit_rate > 0 if overhead == 'fill' else 0 <= overhead <= 10 }
 - ${ fade is None or 0 <= fade <= 60 }
@@ -96,7 +119,8 @@ templates:
         streamfec.timed_tagged_encoder(
             ${latency}, ${overhead}, ${length_tag},
             max_frame=${max_frame}, frame_cost=${frame_cost}, protect=${protect}, bit_rate=${bit_rate},
-            fade=${fade}, scatter=${scatter}, inner=${inner}, key=${key}, direction=${direction})
+            fade=${fade}, scatter=${scatter}, inner=${inner}, key=${key}, direction=${direction},
+            clock=${clock}, repeatable=${repeatable})
         streamfec.drain_on_stop(self, self.${id})
     callbacks:
     - "command({'bit_rate': ${bit_rate}})"
@@ -107,5 +131,8 @@ templates:
 documentation: >-
     A Timed Encoder for tagged streams. A packet's latency starts when this block reads it, so put any
     Throttle before it.
+
+
+    Clock: with Samples, time is each packet's rx_time tag, or the seconds on the time input.
 
 file_format: 1

@@ -1,6 +1,6 @@
 id: streamfec_udp_source
 label: UDP Packet Source
-category: '[StreamFEC]/Sockets'
+category: '[StreamFEC]/6 Sockets and Voice'
 flags: [python, throttle]
 
 parameters:

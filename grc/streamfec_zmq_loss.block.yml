@@ -1,6 +1,6 @@
 id: streamfec_zmq_loss
 label: ZeroMQ Loss
-category: '[StreamFEC]/Testing'
+category: '[StreamFEC]/3 Testing'
 flags: [python, throttle]
 
 parameters:

@@ -89,8 +89,8 @@ class TimedSpec:
             wrapping=self._keying().overhead + 1,
         )
 
-    def sending_end(self) -> TimedSendingEnd:
-        return TimedSendingEnd(self)
+    def sending_end(self, run: int | None = None) -> TimedSendingEnd:
+        return TimedSendingEnd(self, run)
 
     def receiving_end(self) -> ReceivingEnd:
         decoder = self.decoder()
@@ -119,8 +119,8 @@ class TimedSpec:
 
 
 class TimedSendingEnd(SendingEnd):
-    def __init__(self, spec: TimedSpec) -> None:
-        self.spec, self._timed = spec, spec.encoder()
+    def __init__(self, spec: TimedSpec, run: int | None) -> None:
+        self.spec, self._timed = spec, spec.encoder(run)
         super().__init__(spec._keying().sender(self._timed), TAIL)
 
     def configure(self, now: float, **changes: Any) -> None:

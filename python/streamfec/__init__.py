@@ -30,8 +30,9 @@ from ._udp import udp_source
 if TYPE_CHECKING:
     from ._clock import sample_clock
     from ._coherent import gmsk_coherent_receiver
-    from ._modem import gmsk_receiver, gmsk_transmitter
+    from ._modem import gmsk_receiver
     from ._tagged import tagged_decoder, tagged_encoder, timed_tagged_decoder, timed_tagged_encoder
+    from ._transmitter import gmsk_transmitter
     from ._voice import codec2_decoder, codec2_encoder
 
 # These are made of stock blocks, whose modules take 15 MB, so they are imported when first asked for.
@@ -39,7 +40,7 @@ _ON_DEMAND = {
     "sample_clock": "_clock",
     "gmsk_coherent_receiver": "_coherent",
     "gmsk_receiver": "_modem",
-    "gmsk_transmitter": "_modem",
+    "gmsk_transmitter": "_transmitter",
     "tagged_decoder": "_tagged",
     "tagged_encoder": "_tagged",
     "timed_tagged_decoder": "_tagged",

@@ -187,7 +187,10 @@ class Block(gr.basic_block):  # type: ignore[misc]
             self.refuse("malformed", f"ignored {_pdu.kind_of(message)} that is not a PDU of bytes")
             return
         with self._lock:
-            self._on_pdu(*parsed)
+            self._receive(*parsed)
+
+    def _receive(self, metadata: Pmt, data: bytes) -> None:
+        self._on_pdu(metadata, data)
 
     def _enqueue(self, queue: deque[Any], item: object) -> None:
         """Add to a queue of what waits for `work`. A full one loses its oldest."""
@@ -211,10 +214,13 @@ class Block(gr.basic_block):  # type: ignore[misc]
             self._feeders_left -= 1
             if self._feeders_left > 0:
                 return
-            self._drain(IN, self._on_in)
+            self._drain_input()
             self._on_done()
             self._conclude()
         self.gateway.system_handler(message)
+
+    def _drain_input(self) -> None:
+        self._drain(IN, self._on_in)
 
     def _on_done(self) -> None:
         """The input has come to its end, rather than being stopped."""
@@ -237,6 +243,9 @@ class Block(gr.basic_block):  # type: ignore[misc]
         if not pmt.is_null(self.gateway.message_subscribers(STATS)):
             self._publish(STATS, _pdu.to_dict({"event": event, **(fields or self.stats())}))
 
+    def _on_timer(self, now: float) -> float:
+        return self._tick(now)
+
     def _keep_time(self) -> None:
         stats_due = time.monotonic() + _STATS_PERIOD
         while self._timer is threading.current_thread():
@@ -245,7 +254,7 @@ class Block(gr.basic_block):  # type: ignore[misc]
                 if now >= stats_due:
                     stats_due = now + _STATS_PERIOD
                     self._publish_stats()
-                self._timer_due = due = min(self._tick(now), stats_due)
+                self._timer_due = due = min(self._on_timer(now), stats_due)
                 self._timer_changed.clear()
             if self._timer is not None:
                 self._timer_changed.wait(max(0, due - time.monotonic()))

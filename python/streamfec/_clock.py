@@ -9,21 +9,22 @@ from gnuradio import blocks, gr
 from gr_streamfec._checks import real
 
 from ._block import Block, Buffers, HierBlock
-
-_TIME = pmt.intern("time")
+from ._rx_time import TIME
 
 
 class _Counter(Block):
     def __init__(self, samp_rate: float) -> None:
         super().__init__("sample_clock", [np.complex64], None)
-        self.gateway.message_port_register_out(_TIME)
+        self.gateway.message_port_register_out(TIME)
         self._counts.update(samples=0)
         self._samp_rate = samp_rate
 
     def work(self, inputs: Buffers, outputs: Buffers) -> int:
         with self._lock:
+            if not self._counts["samples"]:  # so that what follows it starts at the same time in every run
+                self._publish(TIME, pmt.from_double(0))
             self._counts["samples"] += len(inputs[0])
-            self._publish(_TIME, pmt.from_double(self._counts["samples"] / self._samp_rate))
+            self._publish(TIME, pmt.from_double(self._counts["samples"] / self._samp_rate))
         return len(inputs[0])
 
 

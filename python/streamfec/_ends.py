@@ -19,6 +19,7 @@ from gr_streamfec.loss.recorder import Recorder
 
 from . import _pdu
 from ._block import OUT, Block
+from ._clocked import ClockedBlock
 from ._pdu import NIL, Pmt
 
 Codes = Code | Sequence[Code]
@@ -30,7 +31,7 @@ _LENGTH_KEY = "packet_len"  # stale once the length changes, and `pdu_to_tagged_
 _RETRY = 0.001  # seconds by which a tick is put off while input is waiting
 
 
-class EndBlock(Block):
+class EndBlock(ClockedBlock):
     """Gives `end` its input and the time, and puts what comes of that on the block's ports."""
 
     def __init__(
@@ -42,13 +43,13 @@ class EndBlock(Block):
         recorder: Recorder | None = None,
     ) -> None:
         super().__init__(name, in_sig, out_sig)
-        self.end = end
+        self.end, self.plays_out = end, False
         self._recorder = recorder or Recorder()
         self._reporting, self._takes_frames = False, isinstance(end, ReceivingEnd)
 
     def start(self) -> bool:
         with self._lock:
-            self.end.resume(time.monotonic())
+            self.end.resume(self._now())
         return super().start()
 
     def wind_down(self) -> bool:
@@ -69,7 +70,7 @@ class EndBlock(Block):
             self._reporting = True
 
     def _on_pdu(self, metadata: Pmt, data: bytes) -> None:
-        now = time.monotonic()
+        now = self._now()
         self._pass_on(self.end.feed(data if metadata is NIL else annotate(data, metadata), now), now)
 
     def _on_feedback(self, message: Pmt) -> None:
@@ -78,28 +79,40 @@ class EndBlock(Block):
             self.refuse("malformed", "ignored feedback that is not a PDU of bytes")
         elif isinstance(self.end, SendingEnd):
             with self._lock:
-                self.end.feedback(report[1], time.monotonic())
+                self.end.feedback(report[1], self._now())
                 self._tick_by(self.end.due)
 
     def _tick(self, now: float) -> float:
         self._recorder.keep_up(self._counts["overflow"])
         if now >= self.end.due:
-            if self._backlog():
+            if not self._on_samples and self._backlog():
                 return now + _RETRY
             self._pass_on(self.end.tick(now), now)
         return self.end.due
 
     def _finish(self) -> None:
-        now = time.monotonic()
+        now = self._now()
         self._pass_on(self.end.finish(now), now)
-        while (due := self.end.due) < math.inf:
-            time.sleep(max(0, due - time.monotonic()))
-            now = time.monotonic()
-            self._pass_on(self.end.tick(now), now)
+        self._run_out()
         self._recorder.flush()
 
+    def _conclude(self) -> None:
+        if self.plays_out:  # or the last packets would come in a lump
+            with self._lock:
+                self._run_out()
+        super()._conclude()
+
+    def _run_out(self) -> None:
+        if self._on_samples:
+            super()._run_out()
+            return
+        while (due := self.end.due) < math.inf:
+            time.sleep(max(0, due - self._now()))
+            now = self._now()
+            self._pass_on(self.end.tick(now), now)
+
     def _pause(self) -> None:
-        now = time.monotonic()
+        now = self._now()
         self._pass_on(self.end.pause(now), now)
         self._recorder.keep_up(self._counts["overflow"])
         self._recorder.note_own_drops()
@@ -117,7 +130,7 @@ class EndBlock(Block):
             for packet in output:
                 self._deliver(packet)
             if self._reporting and (report := end.report(now)):
-                self._publish(_FEEDBACK, _pdu.build(NIL, report))
+                self._publish(_FEEDBACK, _pdu.build(self._stamped(NIL), report))
         else:
             for frame in output:
                 kept = metadata_of(frame)
@@ -126,7 +139,7 @@ class EndBlock(Block):
 
     def _deliver(self, packet: Packet) -> None:
         payload, seq, recovered, delay = packet
-        if type(payload) is bytes:  # it has no metadata of its own
+        if type(payload) is bytes and not self._on_samples:  # it has no metadata of its own
             self._publish(OUT, _pdu.build_marked(seq, recovered, delay, payload))
         else:
             self._emit(all_marks(packet), payload)

@@ -20,6 +20,7 @@ from gr_streamfec.net.relay import LISTEN, TO
 
 from . import _pdu
 from ._block import IN, MAX_QUEUE, OUT, Block, Buffers, HierBlock
+from ._clocked import ClockedBlock
 from ._pdu import Pmt
 from ._sync import vectors
 
@@ -75,17 +76,21 @@ def _link(loss: Loss, link: Link | None) -> Link:
     return dataclasses.replace(link or Link(), loss=_model(loss))
 
 
-class pdu_loss(Block):
+class pdu_loss(ClockedBlock):
     """PDUs on `in`; on `out`, those that the model does not lose, with any damage that it does.
 
     `link` adds outages, delay and the like. PDUs on `reply_in` cross the same link the other way, to
-    `reply_out`.
+    `reply_out`. With `clock="samples"`, time is a PDU's `rx_time`, or the seconds on `time`, and PDUs leave
+    with the `rx_time` of their arrival.
     """
 
-    def __init__(self, loss: Loss, *, max_queue: int = MAX_QUEUE, link: Link | None = None) -> None:
+    def __init__(
+        self, loss: Loss, *, max_queue: int = MAX_QUEUE, link: Link | None = None, clock: str = "computer"
+    ) -> None:
         self._emulator, self._loss = Emulator(_link(loss, link)), loss
         super().__init__("pdu_loss")
         self._add_pdu_ports(max_queue)
+        self._set_clock(clock)
         self.add_side_port(_REPLY_IN, self._on_reply)
         self.gateway.message_port_register_out(_REPLY_OUT)
 
@@ -101,7 +106,7 @@ class pdu_loss(Block):
             self._emulator.change(_link(self._loss, link))
 
     def _on_pdu(self, metadata: Pmt, data: bytes, reply: bool = False) -> None:
-        now = time.monotonic()
+        now = self._now()
         self._emulator.send(annotate(data, metadata), now, reply)
         self._tick_by(self._tick(now))
 
@@ -115,12 +120,16 @@ class pdu_loss(Block):
     def _tick(self, now: float) -> float:
         for port, frames in zip((OUT, _REPLY_OUT), self._emulator.arrivals(now), strict=True):
             for frame in frames:
-                self._publish(port, _pdu.build(metadata_of(frame), frame))
+                self._publish(port, _pdu.build(self._stamped(metadata_of(frame)), frame))
         return self._emulator.due
 
     def _on_done(self) -> None:
         with self._lock:
-            self._emulator.hurry(time.monotonic() + _TAIL)
+            self._emulator.hurry(self._now() + _TAIL)
+            if self._on_samples:
+                self._tick_by(self._emulator.due)
+                self._run_out()
+                return
         while True:
             with self._lock:
                 due = self._tick(time.monotonic())

@@ -33,6 +33,8 @@ class meter(Block):
     `quantity` is the name of a counter, or one of these, taken over the last `window` seconds: `loss_before`
     and `loss_after` FEC, and a timed encoder's `overhead`, in percent; or an encoder's `rate`, which is
     payload bytes over frame bytes. A counter that is a word, such as `mode`, goes to `out` only.
+
+    Given PDUs, it takes the quantity from each one's metadata: `delay`, from a decoder's `out`.
     """
 
     def __init__(self, quantity: str, *, window: float = 2.0, history: int = 1) -> None:
@@ -51,7 +53,7 @@ class meter(Block):
         self.gateway.set_output_multiple(_COPIES)
 
     def _take(self, message: Pmt) -> None:
-        stats = _pdu.entries(message)
+        stats = _pdu.entries(pmt.car(message) if pmt.is_pdu(message) else message)
         if pmt.eq(stats.get("event", NIL), pmt.intern("unrecovered")):
             return
         if pmt.is_symbol(word := stats.get(self._quantity, NIL)):

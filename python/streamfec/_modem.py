@@ -1,4 +1,4 @@
-"""A GMSK packet modem: stock signal processing around a framer and a deframer."""
+"""The GMSK receiver that is a frequency discriminator: stock signal processing before a deframer."""
 
 from __future__ import annotations
 
@@ -10,64 +10,19 @@ import pmt
 from gnuradio import analog, blocks, digital, filter, gr
 from numpy.typing import NDArray
 
-from gr_streamfec._checks import real, whole
+from gr_streamfec._checks import whole
 from gr_streamfec.modem import air
 from gr_streamfec.modem.air import CRC, HEADER, MAX_PACKET
 
-from ._block import Block, Buffers, HierBlock
-from ._pdu import Pmt
+from ._block import Buffers, HierBlock
 from ._receiver import ReceiverBlock, TimeTags
 
 _OFFSET_SYMBOLS = 128  # the receiver takes its mean frequency over this many symbols as the carrier offset
 _CLOCK_LEAD = 4  # samples by which the stock symbol clock's interpolator looks ahead
 _SYNC_ERRORS = 8
 _SYNC_TAG = pmt.intern("gmsk_sync")
-_LEAST_BUFFER = 1024  # floats in a page; GNU Radio's buffers are whole pages
-_USUAL_BUFFER = 8192  # complex samples; it warns of a limit that is above this
-_SILENCE = 3 * _OFFSET_SYMBOLS  # symbols after a burst, which carry its end through a receiver's filters
 _RECENT_LENGTHS = 8  # that a damaged length may be taken for
 _LENGTH_ERRORS = 10  # wrong bits, of the 32 in a length and its complement
-
-
-class _Framer(Block):
-    """PDUs in; symbols out: 1, -1, or 0 for silence."""
-
-    def __init__(self, continuous: bool, max_queue: int, beat: int) -> None:
-        super().__init__("gmsk_transmitter", None, [np.float32])
-        self._listen(max_queue)
-        self._counts.update(packets=0, oversize=0)
-        self._continuous, self._beat = continuous, beat
-        self._queue: deque[bytes] = deque()
-        self._symbols: NDArray[np.float32] = np.zeros(0, np.float32)
-        self._silence_owed = 0
-
-    def _on_pdu(self, metadata: Pmt, data: bytes) -> None:
-        if len(data) > MAX_PACKET:
-            self.refuse("oversize", f"dropped a packet of {len(data)} bytes; the limit is {MAX_PACKET}")
-            return
-        self._enqueue(self._queue, data)
-
-    def work(self, inputs: Buffers, outputs: Buffers) -> int:
-        out, made = outputs[0], 0
-        with self._lock:
-            while made < len(out) and (len(self._symbols) or self._queue):
-                if not len(self._symbols):
-                    self._frame(self._queue.popleft(), self.gateway.nitems_written(0) + made)
-                part, self._symbols = self._symbols[: len(out) - made], self._symbols[len(out) - made :]
-                out[made : made + len(part)] = part
-                made += len(part)
-        quiet = len(out) - made
-        if not (self._continuous and self._feeders_left > 0):
-            quiet = min(quiet, self._silence_owed)
-        self._silence_owed = max(0, self._silence_owed - quiet)
-        out[made : made + quiet] = 0
-        return made + quiet
-
-    def _frame(self, data: bytes, position: int) -> None:
-        wait = -position % self._beat if self._beat else 0
-        self._symbols = np.concatenate([np.zeros(wait, np.float32), air.signs(air.burst(data))])
-        self._silence_owed = _SILENCE
-        self._counts["packets"] += 1
 
 
 class _Deframer(ReceiverBlock):
@@ -156,51 +111,6 @@ def _sync_finder() -> gr.sync_block:
         return digital.correlate_access_code_tag_bb(bits, _SYNC_ERRORS, str(_SYNC_TAG))
     finally:
         logs.set_default_level(level)
-
-
-class gmsk_transmitter(HierBlock):
-    """PDUs of up to 65,535 bytes on `in`; complex baseband out, one bit to a symbol.
-
-    With `continuous`, zeros fill the time between packets, as a radio or a throttle needs. Without it, the
-    output is the bursts alone. A packet waits behind the zeros already made, which are at most twice
-    `buffered` symbols; more of them ride out a longer stall of the computer. With a `beat`, bursts start
-    only at multiples of that many symbols, and zeros fill the rest.
-    """
-
-    def __init__(
-        self,
-        samples_per_symbol: int = 4,
-        *,
-        amplitude: float = 1.0,
-        continuous: bool = True,
-        max_queue: int = 256,
-        buffered: int = _LEAST_BUFFER,
-        beat: int = 0,
-    ) -> None:
-        sps = whole("samples_per_symbol", samples_per_symbol, 4, 256)
-        amplitude = real("amplitude", amplitude, positive=True)
-        buffered = whole("buffered", buffered, _LEAST_BUFFER, 1 << 14)
-        framer = _Framer(continuous, max_queue, whole("beat", beat, 0, air.MAX_BEAT))
-        super().__init__(framer, 0, gr.sizeof_gr_complex)
-        self._expose_input("in")
-
-        pulse = np.convolve(filter.firdes.gaussian(1, sps, air.BT, 4 * sps), np.ones(sps))
-        shaped, keyed = filter.interp_fir_filter_fff(sps, pulse), blocks.multiply_cc()
-        modulated = analog.frequency_modulator_fc(math.pi / 2 / sps)
-        if continuous:
-            framer.gateway.set_max_output_buffer(0, buffered)
-            samples = min(buffered * sps // 4, _USUAL_BUFFER) // _LEAST_BUFFER * _LEAST_BUFFER
-            for block in shaped, modulated, keyed:
-                block.set_max_output_buffer(0, samples)
-        self.connect(framer, shaped, modulated, (keyed, 0))
-        self.connect(  # the same pulse ramps the envelope up and down
-            framer,
-            blocks.abs_ff(),
-            filter.interp_fir_filter_fff(sps, amplitude * pulse),
-            blocks.float_to_complex(),
-            (keyed, 1),
-        )
-        self.connect(keyed, self)
 
 
 class gmsk_receiver(HierBlock):

@@ -24,7 +24,7 @@ from . import _pdu
 from ._block import Buffers, HierBlock
 from ._ends import CodePort, Codes, End, EndBlock, FilePath, all_marks, code_list, receiving_end
 from ._pdu import NIL, Pmt
-from ._timed import Controls, timed_spec
+from ._timed import Controls, sending_end, timed_spec
 
 _MAX_LENGTH = 1 << 24  # bytes; a length tag beyond this is not believed
 _BUFFER = 1 << 19  # bytes; stock blocks need a whole packet in the buffer before them, or they stop
@@ -61,6 +61,8 @@ class _TaggedCore(EndBlock):
                 if self._missing:  # the end of a file, shorter than the length that was announced for it
                     self._complete()
                 self._conclude()
+            if self._on_samples:
+                self._follow_marks()
             return [0 if self._outbox or self._leaving else 1]
 
     def general_work(self, inputs: Buffers, outputs: Buffers) -> int:
@@ -75,6 +77,11 @@ class _TaggedCore(EndBlock):
 
     def _backlog(self) -> bool:
         return bool(self._outbox or self._leaving) or self._unread()
+
+    def _follow_marks(self) -> None:
+        """Marks wait while the stream has bytes that may be older."""
+        if not (self._missing or self._unread()):
+            self._take_marks()
 
     def _read(self, data: NDArray[np.uint8]) -> None:
         first, at = self.gateway.nitems_read(0), 0
@@ -118,7 +125,7 @@ class _TaggedCore(EndBlock):
         for tag in self._tags:
             metadata = pmt.dcons(pmt.cons(tag.key, tag.value), metadata)
         self._missing = 0
-        self._on_pdu(metadata, bytes(self._packet))
+        self._receive(metadata, bytes(self._packet))
 
     def _deliver(self, packet: Packet) -> None:
         self._emit(all_marks(packet), packet.payload)
@@ -136,7 +143,7 @@ class _TaggedCore(EndBlock):
             )
         if not self._outbox:
             self._wake()
-        self._outbox.append((metadata, data))
+        self._outbox.append((self._stamped(metadata), data))
 
     def _write(self, out: memoryview) -> int:
         made = 0
@@ -159,6 +166,11 @@ class TaggedBlock(HierBlock):
         core = _TaggedCore(name, end, length_tag, recorder)
         super().__init__(core, 1, 1)
         self.connect(self, core.feeder, core, self)
+
+    def _set_clock(self, clock: str) -> None:
+        """There is no `time` output, since a message would overtake the stream."""
+        self._core._set_clock(clock)
+        self._expose_input("time")
 
 
 class tagged_encoder(TaggedBlock):
@@ -214,7 +226,8 @@ class tagged_decoder(TaggedBlock):
 
 
 class timed_tagged_encoder(TaggedBlock, Controls):
-    """A `timed_encoder` for tagged streams of bytes. A packet's latency starts when the block reads it."""
+    """A `timed_encoder` for tagged streams of bytes. A packet's latency starts when the block reads it,
+    or with `clock="samples"` at its `rx_time` tag."""
 
     def __init__(
         self,
@@ -231,8 +244,10 @@ class timed_tagged_encoder(TaggedBlock, Controls):
         inner: int = 0,
         key: FilePath = "",
         direction: str = "",
+        clock: str = "computer",
+        repeatable: bool = True,
     ) -> None:
-        end = timed_spec(
+        end = sending_end(
             latency=latency,
             overhead=overhead,
             max_frame=max_frame,
@@ -244,10 +259,13 @@ class timed_tagged_encoder(TaggedBlock, Controls):
             inner=inner,
             key=key,
             direction=direction,
-        ).sending_end()
+            clock=clock,
+            repeatable=repeatable,
+        )
         super().__init__("timed_tagged_encoder", end, length_tag)
         self._add_controls(self._core, end)
         self._expose_input("command")
+        self._set_clock(clock)
         self._core.add_feedback_port()
         self._expose_input("feedback")
 
@@ -264,9 +282,12 @@ class timed_tagged_decoder(TaggedBlock):
         key: FilePath = "",
         verbose: bool = False,
         direction: str = "",
+        clock: str = "computer",
+        playout: bool = False,
     ) -> None:
-        spec = timed_spec(ordered=ordered, inner=inner, key=key, direction=direction)
+        spec = timed_spec(ordered=ordered, playout=playout, inner=inner, key=key, direction=direction)
         super().__init__("timed_tagged_decoder", spec.receiving_end(), length_tag)
+        self._set_clock(clock)
         self._core.add_feedback_port()
         self._expose_output("feedback")
-        self._core.verbose = verbose
+        self._core.verbose, self._core.plays_out = verbose, playout

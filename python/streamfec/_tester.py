@@ -6,6 +6,7 @@ import hashlib
 import math
 import os
 import struct
+import sys
 import time
 import zlib
 from collections import Counter, deque
@@ -20,16 +21,19 @@ from . import _pdu
 from ._block import OUT, Block
 from ._ends import FilePath
 from ._pdu import NIL, Pmt
+from ._rx_time import RX_TIME, TIME, rx_time_of, seconds_of, stamp
 
 _HEADER = struct.Struct(">4sII")  # run, number, packets in the run or 0; then a pattern, then a CRC-32
 _MIN_SIZE = _HEADER.size + 4
 _STAMP = struct.Struct(">Q")  # nanoseconds of the wall clock; it starts the pattern, where there is room
+_WALL_CLOCK = 10**17  # a stamp below this, which is in 1973, is of sample time
 _KEYFRAME = 5  # bunches' worth of packets in a keyframe
 _RECENT = 4096  # packets over which a percentile of the latency is taken
 _NUMBERS = 1 << 32
 _WINDOW = 1024  # packets; one that comes later than this stays lost
 _EXACT_WAITS, _LONGEST_WAIT = 1024, 1_000_000  # waits between these keep two digits, so that they stay few
 _MAX_JUMP = 1 << 24  # packets; a longer gap is taken for a new run
+_LONGEST_STEP = 60.0  # seconds of sample time; after a longer one, or one back, a source starts afresh
 _BATCH = 64  # packets that a source which has fallen behind sends at once
 
 
@@ -46,7 +50,8 @@ class link_source(Block):
 
     As video does, it sends `bunch` packets at a time, and five times as many in one of every `keyframes`
     bunches (0 for none). `rate` stays the average. If `clocked`, the seconds are those that come on `time`,
-    from a `sample_clock`.
+    from a `sample_clock` or a transmitter. It passes them on, and each PDU has its `rx_time`. If it is
+    `repeatable` too, every run has the same bytes, and a sink takes latency in sample time.
     """
 
     def __init__(
@@ -58,19 +63,24 @@ class link_source(Block):
         bunch: int = 1,
         keyframes: int = 0,
         clocked: bool = False,
+        repeatable: bool = False,
     ) -> None:
+        if repeatable and not clocked:
+            raise ValueError("a source can be repeatable only if it is clocked")
         super().__init__("link_source")
         self._bunch = whole("bunch", bunch, 1, 1000)
         self._keyframes = whole("keyframes", keyframes, 0)
         self._bunches = self._left = 0  # that were begun, and the packets left of the last
         self._size = whole("size", size, _MIN_SIZE, 0xFFFF)
         self._count = whole("count", count, 0, _NUMBERS - 1)
-        self._run = os.urandom(4)
+        self._run = bytes(4) if repeatable else os.urandom(4)
         self._counts.update(packets=0)
-        self._clocked = clocked
+        self._clocked, self._repeatable = clocked, repeatable
+        self._time = -math.inf  # the last that came on `time`
         self.set_rate(rate)
         self.add_side_port("time", self._on_time)
         self.gateway.message_port_register_out(OUT)
+        self.gateway.message_port_register_out(TIME)
 
     def set_rate(self, rate: float) -> None:
         """Send this many packets a second from now on."""
@@ -81,20 +91,27 @@ class link_source(Block):
             self._tick_by(0)
 
     def _on_time(self, message: Pmt) -> None:
-        now = _pdu.to_number(message)
-        if not self._clocked or now is None or not math.isfinite(now):
+        now = seconds_of(message)
+        if not self._clocked or now is None:
             self.refuse("malformed", "ignored a message on `time`, which takes seconds if `clocked` is set")
             return
         with self._lock:
-            self._send(now)
+            if not 0 <= now - self._time <= _LONGEST_STEP:
+                self._due = -math.inf
+            self._time = now
+            self._due = now if self._due == -math.inf else self._due
+            if self._send(now, sys.maxsize) < math.inf:  # or time would end elsewhere in each run
+                self._publish(TIME, message)
 
     def _tick(self, now: float) -> float:
-        return math.inf if self._clocked else self._send(now)
-
-    def _send(self, now: float) -> float:
+        if self._clocked:
+            return math.inf
         if now - self._due > 1:  # at the start, or after a stall that is too long to make up for
             self._due = now
-        for _ in range(_BATCH):
+        return self._send(now, _BATCH)
+
+    def _send(self, now: float, most: int) -> float:
+        for _ in range(most):
             number = self._counts["packets"]
             if self._count and number == self._count:
                 self._end()
@@ -108,8 +125,12 @@ class link_source(Block):
             header = _HEADER.pack(self._run, number % _NUMBERS, self._count)
             body = _pattern(header, self._size - _MIN_SIZE)
             if len(body) >= _STAMP.size:
-                body = _STAMP.pack(time.time_ns()) + body[_STAMP.size :]
-            self._emit(NIL, _sealed(header + body))
+                sent = round(1e9 * self._due) % _WALL_CLOCK if self._repeatable else time.time_ns()
+                body = _STAMP.pack(sent) + body[_STAMP.size :]
+            self._emit(
+                _pdu.to_dict({str(RX_TIME): stamp(self._due)}) if self._clocked else NIL,
+                _sealed(header + body),
+            )
             self._counts["packets"] += 1
             self._left -= 1
             if not self._left:
@@ -124,11 +145,17 @@ class _Latencies:
         self._recent: deque[float] = deque(maxlen=_RECENT)
         self._count, self._sum, self._least, self._most = 0, 0.0, math.inf, -math.inf
 
-    def add(self, packet: bytes) -> None:
-        stamp = packet[_HEADER.size : -4][: _STAMP.size]
-        if len(stamp) < _STAMP.size or stamp == _pattern(packet[: _HEADER.size], _STAMP.size):
+    def add(self, packet: bytes, metadata: Pmt) -> None:
+        field = packet[_HEADER.size : -4][: _STAMP.size]
+        if len(field) < _STAMP.size or field == _pattern(packet[: _HEADER.size], _STAMP.size):
             return  # too short for a time, or from a release that sent none
-        latency = (time.time_ns() - _STAMP.unpack(stamp)[0]) / 1e6
+        (sent,) = _STAMP.unpack(field)
+        if sent >= _WALL_CLOCK:
+            latency = (time.time_ns() - sent) / 1e6
+        elif (seconds := rx_time_of(metadata)) is not None:
+            latency = (round(1e9 * seconds) % _WALL_CLOCK - sent) / 1e6
+        else:
+            return
         self._recent.append(latency)
         self._count, self._sum = self._count + 1, self._sum + latency
         self._least, self._most = min(self._least, latency), max(self._most, latency)
@@ -197,7 +224,7 @@ class link_sink(Block):
         wait = delay if isinstance(delay, int) and 0 <= delay <= _LONGEST_WAIT else 0
         self._waits[wait if wait <= _EXACT_WAITS else round(wait, 2 - len(str(wait)))] += 1
         self._counts["recovered" if recovered else "received"] += 1
-        self._latencies.add(data)
+        self._latencies.add(data, metadata)
         self._advance(number + 1)
 
     def _advance(self, end: int) -> None:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import time
 from typing import Any
 
 import pmt
@@ -12,12 +11,17 @@ from gr_streamfec.link.timed.send.wants import Overhead
 
 from . import _pdu
 from ._block import MAX_QUEUE
+from ._clocked import on_samples
 from ._ends import EndBlock, FilePath
 from ._pdu import Pmt
 
 
 def timed_spec(*, key: FilePath, direction: str, bit_rate: float = 0, **settings: Any) -> TimedSpec:
     return TimedSpec(**settings, bit_rate=bit_rate or None, key=load_key(key, direction))
+
+
+def sending_end(*, clock: str, repeatable: bool, **settings: Any) -> TimedSendingEnd:
+    return timed_spec(**settings).sending_end(run=0 if on_samples(clock) and repeatable else None)
 
 
 class Controls:
@@ -34,7 +38,7 @@ class Controls:
         if changes.get("bit_rate") == 0:
             changes["bit_rate"] = None
         with self._controlled._lock:
-            self._sending.configure(time.monotonic(), **changes)
+            self._sending.configure(self._controlled._now(), **changes)
             self._controlled._tick_by(self._sending.due)
 
     def command(self, changes: dict[str, Any]) -> None:
@@ -63,6 +67,10 @@ class timed_encoder(EndBlock, Controls):
     is 50%. A `bit_rate` of 0 is not known. `key` is the path of a key file.
 
     `command` takes what `configure` does, as a dictionary or as a pair (name . value).
+
+    With `clock="samples"`, time is a PDU's `rx_time`, or the seconds on `time`. Frames then have the
+    `rx_time` at which they leave. If it is `repeatable`, their run number is fixed. On the air it should not
+    be, so that a receiver can tell a restart from a copy.
     """
 
     def __init__(
@@ -81,8 +89,10 @@ class timed_encoder(EndBlock, Controls):
         max_queue: int = MAX_QUEUE,
         feeders: int = 1,
         direction: str = "",
+        clock: str = "computer",
+        repeatable: bool = True,
     ) -> None:
-        end = timed_spec(
+        end = sending_end(
             latency=latency,
             overhead=overhead,
             max_frame=max_frame,
@@ -94,10 +104,13 @@ class timed_encoder(EndBlock, Controls):
             inner=inner,
             key=key,
             direction=direction,
-        ).sending_end()
+            clock=clock,
+            repeatable=repeatable,
+        )
         super().__init__("timed_encoder", end)
         self._add_controls(self, end)
         self._add_pdu_ports(max_queue, feeders)
+        self._set_clock(clock)
         self.add_feedback_port()
 
 
@@ -105,7 +118,10 @@ class timed_decoder(EndBlock):
     """A timed encoder's frames on `in`, packets on `out`, and reports for the encoder on `feedback`.
 
     A packet's metadata has `seq`, `recovered`, and `delay` in milliseconds. `inner` and `key` must be as at
-    the encoder, and all else is in the frames.
+    the encoder, and all else is in the frames. With `playout`, each packet comes out at its latency.
+
+    With `clock="samples"`, time is a frame's `rx_time`, or the seconds on `time`. Packets then have the
+    `rx_time` at which they come out.
     """
 
     def __init__(
@@ -118,9 +134,12 @@ class timed_decoder(EndBlock):
         max_queue: int = MAX_QUEUE,
         feeders: int = 1,
         direction: str = "",
+        clock: str = "computer",
+        playout: bool = False,
     ) -> None:
-        spec = timed_spec(ordered=ordered, inner=inner, key=key, direction=direction)
+        spec = timed_spec(ordered=ordered, playout=playout, inner=inner, key=key, direction=direction)
         super().__init__("timed_decoder", spec.receiving_end())
         self._add_pdu_ports(max_queue, feeders)
+        self._set_clock(clock)
         self.add_feedback_port()
-        self.verbose = verbose
+        self.verbose, self.plays_out = verbose, playout

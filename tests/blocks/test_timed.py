@@ -1,5 +1,7 @@
 """The timed link's blocks. Latencies are long, so that a busy machine's timers are in time."""
 
+import time
+
 import pmt
 import pytest
 from blocks.bench import JUNK, Bench, live, losing, payloads, pdu, through, until
@@ -27,6 +29,14 @@ def test_a_lone_packet_is_repaired_by_the_timer():
         feed.send([b"alone" * 20])
         until(lambda: len(tap) == 1)
     assert tap.payloads == [b"alone" * 20]
+
+
+def test_playout_keeps_its_time_after_the_input_ends():
+    start = time.monotonic()
+    assert through(TimedEncoder(0.5).encode(b"last", 0), streamfec.timed_decoder(playout=True)).payloads == [
+        b"last"
+    ]
+    assert time.monotonic() - start > 0.48
 
 
 def test_metadata_stays_with_its_packet_under_a_key_and_an_inner_code(tmp_path):
