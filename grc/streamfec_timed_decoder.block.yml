@@ -99,7 +99,7 @@ documentation: >-
     frames. Each packet's metadata has seq, recovered, and delay in milliseconds.
 
 
-    Delivery: in order, a packet waits behind a missing one, but never past its own latency.
+    Delivery: in order, a packet waits behind a missing one, until its own latency is up.
 
 
     Carry the PDUs of the feedback port back to the encoder if you can, over any link. Inner Code and Key

@@ -25,6 +25,7 @@ class Duplex:
         self.due = math.inf
         self.context = b""
         self._encoder, self._decoder = spec.tunnel_encoder(), spec.decoder(unwrapped=True)
+        self._decoder.looks_back = True  # a client that was forgotten may lose its first request
         self._sealer, self._envelope = sealer, Envelope(spec.inner) or None
         self._packets = self._frames = self._frame_bytes = 0
 

@@ -3,6 +3,9 @@
 A frame's arrival less its stamp is the offset between the clocks plus that frame's delay. The smallest of the
 recent ones stands for the path's own delay, so the estimate follows drift and a change of path. It follows
 a standing queue too, which `Baseline` tells apart.
+
+A frame that is far quicker than that is *early*. It may have come over another path, so it moves nothing
+until early frames outnumber the others.
 """
 
 from __future__ import annotations
@@ -15,8 +18,13 @@ from gr_streamfec.link.timed.wire import STAMPS, TICKS, guard, nearest
 # A sample counts for one to two periods. A period is long enough to hold a frame that met no queue.
 _PERIOD_LATENCIES, _PERIOD_SECONDS, _PERIOD_SAMPLES = 4, 1.0, 16
 _STALE_PERIODS = 16  # after which the clocks may have drifted too far to trust what is known
+_SILENCE_SECONDS = 0.25  # in less, no sender gets through half of its numbers
 _SMOOTHING = 1 / 32
 _CHANGES = 1.5  # mean changes are half the range of an even jitter
+# Parts of the latency. A frame that may have overtaken others is early by the first, and any other by a whole
+# one: air time and pacing explain less. Early frames must keep their lead for the second, and by so many.
+_EARLY, _LEAD_LATENCIES, _LEAD_FRAMES = 1 / 4, 1 / 2, 3
+_TARDY = 2 / 3  # of the latency. While some frames take so long, others may miss it
 _HALF = STAMPS // 2
 
 
@@ -27,6 +35,7 @@ class PathClock:
         self.latency = latency
         self.tick = latency / TICKS
         self.hold = latency - guard(latency)
+        self._leap, self._tardy = _EARLY * latency, _TARDY * latency
         self._period = max(_PERIOD_LATENCIES * latency, _PERIOD_SECONDS)
         self.reset()
 
@@ -38,6 +47,9 @@ class PathClock:
         self._mean_lateness = self._mean_change = 0.0  # the second is from one frame to the next
         self._hidden = 0.0  # the part of `offset` that is a standing queue
         self._newest_ticks, self._newest_arrival = 0, 0.0
+        self.early = 0  # by how many early frames lately outnumber the others
+        self._early_since, self._early_ticks = math.inf, 0  # the second is the newest of any early frame
+        self._last_tardy = -math.inf
         self._overtaking = self._overtaking_before = 0.0  # the most in this period, and in the last
 
     @property
@@ -59,14 +71,24 @@ class PathClock:
         """How long a frame may still come after one that left later."""
         return min(max(self._overtaking, self._overtaking_before), self.latency / 2)
 
-    def sample(self, stamp: int, waited: int, now: float) -> int:
-        """Learn from the newest frame, which left `waited` ticks after its stamp. Returns its ticks."""
+    def sample(self, stamp: int, waited: int, now: float, overtook: bool = False) -> int:
+        """Learn from the newest frame, which left `waited` ticks after its stamp. Returns its ticks.
+
+        `overtook` says that frames which left before it may still be on their way.
+        """
         if now >= self._period_end:
             self._next_period(stamp, now)
         tick = self.tick
         expected = int((now - self.offset) / tick)
         ticks = expected + (stamp - expected + _HALF) % STAMPS - _HALF
         offset = now - (ticks + waited) * tick
+        lateness = offset - self.offset
+        if lateness < -(self._leap if overtook else self.latency) and self._doubts(ticks, now):
+            return ticks
+        if self.early:
+            self.early -= 1
+        if lateness > self._tardy:
+            self._last_tardy = now
         if self._newest < math.inf:
             self._mean_change += _SMOOTHING * (abs(offset - self._newest) - self._mean_change)
         self._newest = offset
@@ -83,15 +105,19 @@ class PathClock:
 
     def sample_overtaken(self, stamp: int, now: float) -> int:
         ticks = self.ticks(stamp, now)
+        if self._newest_ticks < ticks <= self._early_ticks:  # only by early frames
+            return self.sample(stamp, 0, now, overtook=True)
+        if now - self.offset - ticks * self.tick > self._tardy:
+            self._last_tardy = now
         behind = (self._newest_ticks + 1 - ticks) * self.tick + now - self._newest_arrival
         if self._overtaking < behind < self.latency:
             self._overtaking = behind
         return ticks
 
     def ticks(self, stamp: int, now: float) -> int:
-        """Those of an earlier stamp. One from the future is taken as now, so that nothing waits for it."""
+        """Those of an earlier stamp. One from beyond all frames is cut back, so that nothing waits for it."""
         present = int((now - self.offset) / self.tick) + 1
-        return min(nearest(stamp, present, STAMPS), present)
+        return min(nearest(stamp, present, STAMPS), max(present, self._early_ticks))
 
     def settled(self, now: float) -> int:
         """Ticks before which every frame has come, or never will."""
@@ -108,10 +134,26 @@ class PathClock:
         """Until when a packet may be held. If a standing queue has made all late, waiting can do no harm."""
         return self.offset + ticks * self.tick + self.hold - self._hidden * (self._hidden < self.latency)
 
+    def awaited(self, due: float) -> float:
+        """Until when a frame may still come, though it was due, since others overtake and are nearly late."""
+        return min(max(due, self._last_tardy + 2 * self.reordering), due + self.latency)
+
+    def is_silent(self, since: float, now: float) -> bool:
+        """Whether the link has been, if it was last heard at its newest frame or at `since`."""
+        return now > max(since, self._newest_arrival) + max(self.latency, _SILENCE_SECONDS)
+
     def delay(self, ticks: int, now: float) -> int:
         """The whole milliseconds by which `now` is later than a frame with these ticks could have come."""
         delay = int(1000 * (now - self.offset + self._hidden - ticks * self.tick))
         return delay if delay > 0 else 0
+
+    def _doubts(self, ticks: int, now: float) -> bool:
+        """Count an early frame. False once it is clear that the path has become shorter."""
+        self._early_since = self._early_since if self.early else now
+        self.early, self._early_ticks = self.early + 1, max(ticks, self._early_ticks)
+        if self.early >= _LEAD_FRAMES and now >= self._early_since + _LEAD_LATENCIES * self.latency:
+            self.early = 0
+        return self.early > 0
 
     def _next_period(self, stamp: int, now: float) -> None:
         if now >= self._period_end + _STALE_PERIODS * self._period:

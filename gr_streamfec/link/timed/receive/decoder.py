@@ -31,10 +31,14 @@ _log = logging.getLogger("gr_streamfec")
 class TimedDecoder:
     """Restores the packets of a `TimedEncoder`. All that it needs to know is in the frames.
 
-    With `ordered`, packets wait behind a missing one, but never past their own latency. `inner` must be as at
-    the encoder. `now` is in seconds, on any clock that does not go back. Call `tick` at `due`.
+    With `ordered`, packets wait behind a missing one, but not past their own latency, unless jitter is making
+    frames late on a link that loses none. `inner` must be as at the encoder.
+
+    `now` is in seconds, on any clock that does not go back. Call `tick` at `due`.
 
     With `playout`, every packet waits until its latency is up, so that the source's spacing is kept.
+
+    One that starts in mid-stream delivers nothing from before the first frame that it hears.
 
     A packet's `delay` is in milliseconds, beyond the path's shortest delay.
     """
@@ -43,6 +47,7 @@ class TimedDecoder:
         self.due = math.inf
         self.given_up: list[range] = []  # the numbers lost lately, for a receiving end to take
         self.carried: deque[bytes] = deque(maxlen=_UNREAD)  # reports for an encoder of the other direction
+        self.looks_back = False  # set it to have the packets from before its first frame too
         self._ordered = bool(ordered)
         self._envelope = Envelope(inner)
         self._wrapped = bool(self._envelope)
@@ -50,7 +55,7 @@ class TimedDecoder:
         self._runs: Runs[Run, tuple[Frame, int]] = Runs(self._counters)
         self._playout = Playout(self._counters) if playout else None
         self._speed = SpeedCheck()
-        self._now = -math.inf
+        self._now = self._turned_away = -math.inf
         self._late_streak = 0
         self._received = self._reports = 0
 
@@ -168,10 +173,13 @@ class TimedDecoder:
         if run is None or run.sender != frame.sender:
             run = runs.find(frame.sender)
         has_packet = frame.kind != NO_PACKET
-        number = run.sequence.locate(frame.seq, has_packet and mark_of(frame.digest)) if run else None
+        number, mark = None, has_packet and mark_of(frame.digest)
+        if run:
+            number = run.sequence.locate(frame.seq, mark, run.clock.is_silent(self._turned_away, now))
         if run is None or number is None:
-            run, number = Run(frame, self._ordered, self._counters, self.given_up, self._playout), frame.seq
-            packets = self._follow(run)
+            looks_back = self.looks_back or runs.current is not None
+            run = Run(frame, self._ordered, self._counters, self.given_up, self._playout, looks_back)
+            number, packets = frame.seq, self._follow(run)
         elif number < run.sequence.end and not self._is_of_use(run, number, frame):
             self._turn_away(run, number, has_packet)
             if not (has_packet and run.sequence.end_is_spurious(number, self._late_streak)):
@@ -202,6 +210,7 @@ class TimedDecoder:
         return number >= sequence.closed and (frame.kind == NO_PACKET or sequence.mark(number) <= RECOVERED)
 
     def _turn_away(self, run: Run, number: int, has_packet: bool) -> None:
+        self._turned_away = self._now
         if has_packet and run.sequence.mark(number) > RECOVERED:
             self._counters.duplicate += 1
             self._late_streak = 0

@@ -24,6 +24,8 @@ from gr_streamfec.link.timed.wire import NO_PACKET, PAIR, STAMP_BYTES, TICKS, WA
 
 HELD_BYTES = 64 << 20  # of packets, for repair and for ordering. Beyond it, the oldest are let go early
 _LOOK_BACK = POOL_SPAN // 4  # numbers before a run's first frame, which that frame may have overtaken
+_FURTHEST_GAP = POOL_SPAN // 2  # numbers. Beyond it, nothing earlier is waited for
+_NO_LOSS = 0.002  # of the symbols. On such a link, one that is missing is likelier to be on its way
 _KEPT_LATENCIES = 1.5  # for which a symbol stays in the pool
 _TIDY_LATENCIES, _TIDY_WEIGHT = 0.25, 1 << 20  # the pool is trimmed after so long, or after so many bytes
 _SYMBOL_WEIGHT = 256  # bytes that each counts for besides its own, even while it is missing
@@ -42,16 +44,19 @@ class Run:
         counters: TimedCounters,
         given_up: list[range],
         playout: Playout | None,
+        looks_back: bool,
     ) -> None:
-        earliest = max(0, first.seq - _LOOK_BACK)
+        """In mid-run, only one that `looks_back` takes packets from before its first frame."""
+        floor = max(0, first.seq - _LOOK_BACK)
         from_start = first.seq <= _LOOK_BACK and first.stamp <= 2 * TICKS
+        earliest = floor if looks_back or from_start else first.seq
         self.sender = first.sender
         self.sequence = Sequence(earliest, 0 if from_start else first.seq)
         self.clock = PathClock(first.latency)
         self.reporter = Reporter(first.run, self.sequence, self.clock)
         self.due = math.inf
         self._run, self._counters, self._given_up = first.run, counters, given_up
-        self._pool = kernel.Pool(first.run, earliest)
+        self._pool = kernel.Pool(first.run, floor)
         self._buffer = ReorderBuffer(ordered, earliest, self.clock, playout)
         self._ordered, self._playout = ordered, playout
         self._weight = self._tidy_weight = 0  # of all symbols so far; and at which to trim next
@@ -63,7 +68,10 @@ class Run:
         _, _, stamp, kind, ask, payload, sections, digest = frame
         sequence, clock, packets = self.sequence, self.clock, []
         if number >= sequence.end:
-            ticks = clock.sample(stamp, _waited(frame) if sections and not sections[0][0] else 0, now)
+            waited = _waited(frame) if sections and not sections[0][0] else 0
+            ticks = clock.sample(stamp, waited, now, number > sequence.end or bool(sequence.gaps))
+            if clock.early and number - sequence.end > _FURTHEST_GAP:  # it would cost all that is on its way
+                return self.release(now)
             if number > sequence.end:
                 packets = self._open_gap(number, ticks, now)
         else:
@@ -93,17 +101,17 @@ class Run:
         _, seq, stamp, kind, ask, payload, sections, digest = frame
         sequence = self.sequence
         number = sequence.end
-        if seq != number & SEQ_MASK or ask or now >= self._tidy_time or now >= self.due:
+        if seq != number & SEQ_MASK or ask or now >= self._tidy_time or now >= self.due or self.clock.early:
             return None
         if kind == NO_PACKET and len(sections) == 1 and sections[0][0]:
-            self.clock.sample(stamp, 0, now)
+            self.clock.sample(stamp, 0, now, bool(sequence.gaps))
             if sequence.gaps and (solved := self._pool.absorb(sections[0][1], sections[0][0], number)):
                 self._recover(solved, now)
                 return self.release(now)
             return []
         if kind or sections or self._weight >= self._tidy_weight or not sequence.append(mark_of(digest)):
             return None
-        ticks = self.clock.sample(stamp, 0, now)
+        ticks = self.clock.sample(stamp, 0, now, bool(sequence.gaps))
         if self.clock.is_late(ticks, now):
             self._counters.queued += 1
         self._weight += len(payload) + _SYMBOL_WEIGHT
@@ -125,6 +133,8 @@ class Run:
                     sequence.gaps[0].end,
                     clock.offset + (sequence.gaps[0].ticks + TICKS + 1) * clock.tick,
                 )
+            if sequence.loss < _NO_LOSS:
+                self.due = clock.awaited(self.due)
             if now < self.due:
                 break
             packets += self._close(end, now)
@@ -152,7 +162,7 @@ class Run:
 
     def _open_gap(self, number: int, ticks: int, now: float) -> list[Packet]:
         sequence, packets = self.sequence, []
-        if number - sequence.end > POOL_SPAN // 2:
+        if number - sequence.end > _FURTHEST_GAP:
             packets = self._close(sequence.end, now)
             self._give_up([sequence.leap(number - _LOOK_BACK)])
         self._weight += _SYMBOL_WEIGHT * (number - sequence.end)
@@ -209,14 +219,21 @@ class Run:
         history, latency, end = self._history, self.clock.latency, self.sequence.end
         self._tidy_time, self._tidy_weight = now + _TIDY_LATENCIES * latency, self._weight + _TIDY_WEIGHT
         history.append((now, end, self._weight))
-        floor = end - POOL_SPAN
-        while history[0][0] < now - _KEPT_LATENCIES * latency or history[0][2] < self._weight - HELD_BYTES:
+        floor, reached = end - POOL_SPAN, self._reached(now)
+        while history[0][2] < self._weight - HELD_BYTES:
             floor = max(floor, history.popleft()[1])
+        while history[0][0] < now - _KEPT_LATENCIES * latency:
+            floor = max(floor, min(reached, history.popleft()[1]))
         packets = self._close(floor, now)
         self._pool.trim(floor)
         self._buffer.joiner.forget(self.sequence.closed)
         self.sequence.forget()
         return packets
+
+    def _reached(self, now: float) -> int:
+        """Where the oldest gap starts that may still be repaired. An early frame's outlasts the others."""
+        past = (now - self.clock.offset) / self.clock.tick - _KEPT_LATENCIES * TICKS
+        return next((gap.start for gap in self.sequence.gaps if gap.ticks > past), self.sequence.end)
 
 
 def _waited(frame: Frame) -> int:
