@@ -71,13 +71,15 @@ class ClockedBlock(Block):
     def _now(self) -> float:
         return self._time if self._on_samples else time.monotonic()
 
+    def _outer_time(self) -> float:
+        """The block's time, on the clock that it is given."""
+        return max(0.0, self._time - self._shift)
+
     def _stamped(self, metadata: Pmt) -> Pmt:
         """The metadata for a PDU that goes out now."""
         if not self._on_samples:
             return metadata
-        return _pdu.to_dict(
-            _pdu.entries(metadata) | {str(RX_TIME): stamp(max(0.0, self._time - self._shift))}
-        )
+        return _pdu.to_dict(_pdu.entries(metadata) | {str(RX_TIME): stamp(self._outer_time())})
 
     def _emit(self, metadata: Pmt, data: bytes) -> None:
         super()._emit(self._stamped(metadata), data)
@@ -188,10 +190,10 @@ class ClockedBlock(Block):
         self._tick_until(min(seconds + self._shift, self._time + _LONGEST_WAIT))
         self._time = max(self._time, seconds + self._shift)
         if is_mark or step:
-            self._pass_time_on(seconds)
+            self._pass_time_on()
 
-    def _pass_time_on(self, seconds: float) -> None:
-        self._publish(TIME, pmt.from_double(seconds))
+    def _pass_time_on(self) -> None:
+        self._publish(TIME, pmt.from_double(self._outer_time()))
 
     def _tick_until(self, moment: float) -> None:
         while self._due < moment:

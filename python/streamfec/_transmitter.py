@@ -55,7 +55,7 @@ class _Framer(ClockedBlock):
             return
         self._enqueue(self._queue, (self._reached(), data))
 
-    def _pass_time_on(self, seconds: float) -> None:
+    def _pass_time_on(self) -> None:
         """Time ends here. What goes out on `time` is the block's own."""
         self._reached()
 

@@ -187,7 +187,7 @@ def test_codec2_voice(tmp_path):
     assert min(spectrum.argmax() % 125, -spectrum.argmax() % 125) <= 8  # a harmonic of the buzz
 
 
-def drive(tmp_path, name, steps, **parameters):
+def drive(tmp_path, name, steps, folder=None, **parameters):
     """Run a Qt example off screen. `steps` may use `graph`, and `until`, which keeps the window alive."""
     script = f"""
         import sys, time
@@ -208,7 +208,7 @@ def drive(tmp_path, name, steps, **parameters):
         assert not graph.top_scroll.verticalScrollBar().isVisible()
     """
     script = textwrap.dedent(script) + textwrap.dedent(steps) + "graph.close()\n"
-    done = run([sys.executable, "-c", script, programs.compiled_examples()], tmp_path)
+    done = run([sys.executable, "-c", script, folder or programs.compiled_examples()], tmp_path)
     assert done.returncode == 0, done.stderr
     assert ":debug:" not in done.stdout
     return printed(done.stdout, "link_sink")
@@ -251,9 +251,12 @@ def test_the_radios_have_short_queues_and_the_hackrf_its_advised_rate():
     def script(name):
         return (programs.compiled_examples() / f"{name}.py").read_text()
 
-    assert "stream_args = 'buffers=2'" in script("hackrf_transmit")
-    assert "stream_args = 'bufflen=16384" in script("rtlsdr_receive")
-    assert all("samp_rate = 8e6" in script(f"hackrf_{end}") for end in ("transmit", "receive"))
+    for link in "", "timed_":
+        assert "stream_args = 'buffers=2'" in script(f"{link}hackrf_transmit")
+        assert "stream_args = 'bufflen=16384" in script(f"{link}rtlsdr_receive")
+        assert all(
+            re.search("samp_rate ?= ?8e6", script(f"{link}hackrf_{end}")) for end in ("transmit", "receive")
+        )
     assert all("pass_damaged=True" in script(name) for name in NAMES if name.endswith("_receive"))
 
 

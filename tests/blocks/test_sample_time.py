@@ -158,6 +158,18 @@ def test_a_transmitter_is_the_encoder_s_clock_and_starts_each_burst_on_time(capl
     assert len(frames) > 40 and not caplog.records
 
 
+def test_a_stop_sends_the_tail_with_no_warning(caplog):
+    bench, (encoder, _, decoder) = Bench(), link()
+    clock, source = streamfec.sample_clock(1e5), streamfec.link_source(clocked=True)
+    bench.connect(blocks.null_source(8), clock, blocks.null_sink(8))
+    bench.msg_connect(clock, "time", source, "time")
+    clocked(bench, source, encoder, decoder)
+    streamfec.drain_on_stop(bench, encoder, decoder, grace=0.2)
+    with bench:
+        until(lambda: decoder.stats()["delivered"] > 5)
+    assert encoder.stats()["repairs"] and not caplog.records
+
+
 def test_a_transmitter_says_when_no_time_comes_back(caplog):
     bench, transmitter = Bench(), streamfec.gmsk_transmitter(samp_rate=1e6)
     bench.connect(transmitter, blocks.null_sink(8))
