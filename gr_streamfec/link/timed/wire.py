@@ -23,7 +23,8 @@ MAX_SECTIONS = 16
 TICKS = 256  # in a latency
 STAMPS = 1 << 16
 CYCLE = SEQ_MASK + 1
-_TIMER_SECONDS, _JITTER_PART, _MOST_MARGIN = 0.003, 0.035, 0.15  # the last two are parts of the latency
+TIMER = 0.003  # seconds by which a computer's timer may be late
+_JITTER_PART, _MOST_MARGIN = 0.035, 0.15  # of the latency
 
 Frame = TimedFrame
 parse = kernel.parse_timed
@@ -54,5 +55,5 @@ def span(latency: float, jitter: float = 0.0, air: float = 0.0) -> float:
     A margin is kept for the sender's timer, and for jitter that is not known.
     """
     unknown = _JITTER_PART * latency
-    longest = latency - guard(latency) - min(_MOST_MARGIN * latency, _TIMER_SECONDS + unknown)
+    longest = latency - guard(latency) - min(_MOST_MARGIN * latency, TIMER + unknown)
     return longest - min(longest / 2, air + max(0.0, jitter - unknown))

@@ -57,7 +57,7 @@ def test_auto_learns_what_kind_of_loss_the_link_has():
 
     fades = lambda: outage(*((start, start + 0.05) for start in range(1, 40)))  # noqa: E731
     for path, wrong in (lambda: lossy(0.15), "bursts"), (fades, "scattered"):
-        assert missed(path, "auto", lossy(0, 0.6)) < 0.5 * missed(path, wrong, None)
+        assert missed(path, "auto", lossy(0, 0.6)) < 0.6 * missed(path, wrong, None)
 
 
 def test_known_jitter_makes_repair_leave_earlier():

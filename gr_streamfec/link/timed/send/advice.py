@@ -7,36 +7,34 @@ import math
 
 from gr_streamfec.link.timed import wire
 from gr_streamfec.link.timed.send import layout
-from gr_streamfec.link.timed.send.layout import Layout, Shape
 from gr_streamfec.link.timed.send.ledger import Ledger
 from gr_streamfec.link.timed.send.policy import Terms
-from gr_streamfec.link.timed.send.policy.ahead import Ahead
+from gr_streamfec.link.timed.send.policy.ahead import Layers
+from gr_streamfec.link.timed.send.policy.request import reach
 from gr_streamfec.link.timed.send.wants import FILL, MAX_LATENCY, MAX_OVERHEAD, Wants
-from gr_streamfec.link.timed.send.window import Traffic
+from gr_streamfec.link.timed.send.window import Load
 
 _SETTLED = 100  # symbols, after which the traffic is known well enough for a warning
 _USUAL_OVERHEAD = 0.5  # that an advised rate leaves room for, with "fill"
 _STEP = 1.04  # from one latency or overhead that is tried to the next. One more step is added for safety
 
-Lanes = list[tuple[Traffic, Shape, Layout]]
 _log = logging.getLogger("gr_streamfec")
 
 
-def bridges(lanes: Lanes, terms: Terms) -> float:
-    if terms.resending or not lanes:
-        return 0.0
-    return terms.span * min(layout.bridges(shape, chosen) for _, shape, chosen in lanes)
+def bridges(lanes: list[Layers], terms: Terms, savings: float) -> float:
+    if terms.resending:
+        return reach(terms, savings)
+    return terms.span * min((layout.bridges(each.shape, each.layout) for each in lanes), default=0.0)
 
 
-def rate(wants: Wants, capacity: float, lanes: Lanes, terms: Terms) -> int:
+def rate(wants: Wants, capacity: float, load: Load, frame_cost: int) -> int:
     """Bits a second of packets that would fit with their repair, in bytes a second of `capacity`."""
     capacity = min(capacity, wants.bytes_a_second)
-    if capacity == math.inf or not lanes:
+    if capacity == math.inf or not load.rate:
         return 0
-    load, bare = (sum(each.rate * getattr(each, name) for each, _, _ in lanes) for name in ("cost", "bare"))
-    payload = bare - (terms.frame - terms.header) / terms.gap
     overhead = _USUAL_OVERHEAD if wants.overhead == FILL else wants.most_overhead
-    return max(0, int(8 * capacity * payload / max(load, (1 + overhead) * bare)))
+    payload = load.bare - frame_cost * load.rate
+    return max(0, int(8 * capacity * payload / max(load.cost, (1 + overhead) * load.bare)))
 
 
 class Warnings:
@@ -47,20 +45,24 @@ class Warnings:
         self._fade: float | None = None
         self._short_since = math.inf  # the symbol from which the fade has not been bridged
 
-    def check(self, wants: Wants, ledger: Ledger, ahead: Ahead, terms: Terms, symbols: int) -> None:
+    def check(
+        self, wants: Wants, ledger: Ledger, lane: Layers, load: Load, terms: Terms, symbols: int
+    ) -> None:
         if ledger.earned < 0 and not self._headers and symbols > _SETTLED and ledger.overhead:
             self._headers = True
             _log.warning(headers_warning(ledger.extra / ledger.bare))
-        if not wants.fade or wants.fade == self._fade or terms.resending or terms.short_of_air:
+        if not wants.fade or wants.fade == self._fade or terms.short_of_air:
             return
-        traffic, shape, _ = ahead.lanes[0]
-        if layout.most_bridged(shape) * terms.span >= wants.fade:
-            self._short_since = math.inf
-            return
-        self._short_since = min(self._short_since, symbols)
-        if symbols >= self._short_since + max(_SETTLED / 4, 2 * shape.packets):
-            self._fade = wants.fade
-            _log.warning(_fade_warning(wants, wants.fade, traffic, shape, terms))
+        most = reach(terms) if terms.resending else layout.most_bridged(lane.shape) * terms.span
+        self._short_since = min(self._short_since, symbols) if most < wants.fade else math.inf
+        if symbols >= self._short_since + max(_SETTLED / 4, 2 * lane.shape.packets):
+            self._fade = fade = wants.fade
+            cures = _latency_for(fade, lane, terms), _overhead_for(fade, lane, terms, load, wants)
+            cure = " or ".join(filter(None, cures)) or "only more of both latency and overhead"
+            _log.warning(
+                f"a fade of {1000 * fade:g} ms cannot be bridged, but only {1000 * most:.0f} ms: "
+                f"{cure} would do."
+            )
 
 
 def headers_warning(overhead: float) -> str:
@@ -70,26 +72,28 @@ def headers_warning(overhead: float) -> str:
     )
 
 
-def _fade_warning(wants: Wants, fade: float, traffic: Traffic, shape: Shape, terms: Terms) -> str:
-    cures, lost = [], wire.span(terms.latency) - terms.span
-    latency = terms.latency
+def _latency_for(fade: float, lane: Layers, terms: Terms) -> str:
+    latency, shape, margin = terms.latency, lane.shape, wire.span(terms.latency) - terms.span
     while (latency := latency * _STEP) * _STEP <= MAX_LATENCY:
-        span = wire.span(latency) - lost
-        if layout.most_bridged(shape._replace(packets=traffic.rate * span)) * span >= fade:
-            stated = next(each for each in sorted(wire.LATENCIES) if each >= latency * _STEP)
-            cures.append(f"a latency of {math.ceil(1000 * stated - 1e-6)} ms")
-            break
-    repairs, cost = max(shape.repairs, 0.01), traffic.width + 2 * wire.REPAIR_HEAD + terms.frame
+        span = wire.span(latency) - margin
+        longer = shape._replace(packets=shape.packets * span / terms.span)
+        if (
+            reach(terms._replace(span=span)) if terms.resending else layout.most_bridged(longer) * span
+        ) >= fade:
+            stated = min(each for each in wire.LATENCIES if each >= latency * _STEP)
+            return f"a latency of {math.ceil(1000 * stated - 1e-6)} ms"
+    return ""
+
+
+def _overhead_for(fade: float, lane: Layers, terms: Terms, load: Load, wants: Wants) -> str:
+    """With the bit rate that it needs."""
+    repairs = max(lane.shape.repairs, 0.01)
     while (repairs := repairs * _STEP) < _STEP:
-        if layout.most_bridged(shape._replace(repairs=repairs)) * terms.span >= fade:
-            extra, bare = _STEP * repairs * cost + traffic.cost - traffic.bare, traffic.bare
-            needed = 8 * (bare + extra) * traffic.rate
-            cure = [f"an overhead of {math.ceil(100 * extra / bare)}%"] * (wants.most_overhead < extra / bare)
-            cure += [f"a bit rate of {math.ceil(needed):,}"] * bool(
-                wants.bit_rate and wants.bit_rate < needed
-            )
-            cures += [" with ".join(cure)] * bool(cure and extra / bare <= MAX_OVERHEAD)
-            break
-    most = 1000 * layout.most_bridged(shape) * terms.span
-    cure_text = f"{' or '.join(cures)} would do" if cures else "no latency would do without more overhead"
-    return f"a fade of {1000 * fade:g} ms cannot be bridged, but only {most:.0f} ms: {cure_text}."
+        if layout.most_bridged(lane.shape._replace(repairs=repairs)) * terms.span >= fade:
+            sent = load.cost + _STEP * repairs * load.rate * (lane.cost + wire.REPAIR_HEAD)
+            overhead = sent / load.bare - 1
+            cures = [f"an overhead of {math.ceil(100 * overhead)}%"] if wants.most_overhead < overhead else []
+            if wants.bytes_a_second < sent:
+                cures.append(f"a bit rate of {math.ceil(8 * sent):,}")
+            return " with ".join(cures) if overhead <= MAX_OVERHEAD else ""
+    return ""

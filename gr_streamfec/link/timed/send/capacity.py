@@ -2,9 +2,11 @@
 
 The path is taken for one queue that drains at a steady rate. Bytes that were sent within some time, and had
 arrived by some time after that, prove a least rate, as in BBR. A frame that waited shows a greatest one. The
-estimate rises to each proof, and falls only when frames waited longer than it explains.
-With no queue there may be more room, so it also climbs: slowly at first and then faster, as CUBIC's window
-does. Loss alone never lowers it. A full queue shows as delay too, and other loss is in the air.
+estimate rises to each proof, and falls when frames waited longer than it explains. Jitter looks like a short
+queue, so it takes a long one to set it, or to take it below what was lately proved. With no queue there may
+be more room, so it also climbs: slowly at first and then faster, as CUBIC's window does.
+
+Loss alone never lowers it. A full queue shows as delay too, and other loss is in the air.
 """
 
 from __future__ import annotations
@@ -14,17 +16,17 @@ from collections import deque
 from collections.abc import Container
 from typing import NamedTuple
 
-from gr_streamfec.link.timed.wire import TICKS
+from gr_streamfec.link.timed.wire import TICKS, TIMER
 
+LONG_QUEUE = 1 / 4  # of the latency, beyond the jitter
 _DOUBTS = 3  # frames in a row that waited too long, after which the estimate falls
-_TIMER = 0.002  # seconds of delay that a computer's own timers may add
-_CLIMB = 1 / 64  # in the first round trip, while repair is short of room; then with the square of the time
-_CREEP = 0.02  # in a second, otherwise
-_HEADROOM = 2.0  # times the rate that was sent, beyond which no climb goes
+_CLIMB = 1 / 64  # in the first round trip; then with the square of the time
+_IDLE_CLIMB = 1 / 8  # of that pace, while nothing is short of room
 _MOST_PATIENCE, _SAME = 8.0, 1.25  # by which climbs slow down, while they end within such a ratio
+_MEMORY = 16  # samples, of which means are taken
 _SURPRISES = 3  # mean falls in delay, that make up the whole range of an even jitter
 _FULL_LOSS, _FULL_SAMPLES = 0.02, 24  # the least loss of a full queue; and samples in a row that show it
-_TIGHT_SECONDS = 30
+_TIGHT_SECONDS = 30  # for which a long queue or a proof is remembered
 
 
 class Frame(NamedTuple):
@@ -53,13 +55,14 @@ class Capacity:
         self.queue = 0.0  # seconds that the newest reported frame waited
         self.jitter = 0.0  # seconds that few frames wait longer than
         self.free = -math.inf  # when all that was sent should have left the queue
-        self._found = -math.inf
         self.stepped = -math.inf  # when a report last showed much more delay at once than our frames explain
-        self._resolution = _TIMER + 2 * latency / TICKS
-        self._latency = latency
-        self._left = self._calm = self._mean = self._surprise = self._falls = self._full = 0.0
-        self._fallen, self._patience = 0.0, 1.0
+        self._latency, self._resolution = latency, TIMER + 2 * latency / TICKS
+        self._left, self._found = 0.0, -math.inf  # when that frame left; and the last that met a long queue
+        self._mean = self._surprise = 0.0  # seconds: of the queue, and of its unexplained falls
+        self._falls = self._full = 0  # samples
+        self._proved = 0.0
         self._doubts: deque[float] = deque(maxlen=_DOUBTS)  # the rates that those frames showed
+        self._fallen, self._calm, self._patience = 0.0, 0.0, 1.0  # where the climb began, and round trips ago
 
     @property
     def is_tight(self) -> bool:
@@ -69,55 +72,32 @@ class Capacity:
     def sample(self, stretch: Stretch, turn: float, is_short: bool) -> None:
         """`turn` is the shortest round trip, and `is_short` whether more room is wanted."""
         frames, queue = stretch.frames, stretch.queue
-        left, free, arrived = frames[-1].left, self._left + self.queue, 0
-        seconds, rise = left - self._left, queue - self.queue
-        for frame in frames[-stretch.new :]:
-            free = max(free, frame.left) + frame.size / self.rate
-            arrived += 0 if frame.end in stretch.lost else frame.size
-        if left + queue - max(free, left + self.queue) > self._latency / 2:
-            self.stepped = left + queue + turn
-        if rise <= 0:  # jitter falls as often as it rises, and a queue that builds only rises
-            surprise = min(-rise, abs(left + queue - free)) if self.is_tight else -rise
-            self._falls = min(self._falls + 1, 16)
-            self._surprise += (surprise - self._surprise) / self._falls
-        self._mean += (queue - self._mean) / 16
-        self._left, self.queue = left, queue
-        self.jitter, noise = (
-            self._mean + 2 * self._surprise,
-            self._resolution + _SURPRISES * self._surprise + stretch.overtaking,
-        )
-
+        seconds, rise = frames[-1].left - self._left, queue - self.queue
+        noise = self._noise(stretch, turn)
         # Jitter comes back to the shortest delay every few frames. A short queue that is full never does.
         self._full = self._full + 1 if queue > max(self._resolution, self._mean / 3) else 0
-        is_full = (
-            self._full > _FULL_SAMPLES and stretch.loss > _FULL_LOSS and stretch.overtaking < self._resolution
-        )
-        lately = (arrived - max(each.size for each in frames)) / (max(0.0, seconds + rise) + noise)
+        is_full = self._full > _FULL_SAMPLES and stretch.loss > _FULL_LOSS
+        is_full = is_full and stretch.overtaking < self._resolution
+
+        arrived = sum([each.size for each in frames[-stretch.new :] if each.end not in stretch.lost])
+        lately = (arrived - max([each.size for each in frames])) / (max(0.0, seconds + rise) + noise)
         kept, proof = 1.0, (1 - stretch.loss) * max(lately, _rate(stretch, queue + noise, 1))
+        self._proved = max(proof, self._proved * math.exp(-seconds / _TIGHT_SECONDS))
         if is_full:
             kept, stretch = 1 - stretch.loss, stretch._replace(lost=())
         if kept * _rate(stretch, queue - (0.0 if is_full else noise), 0) < self.rate:
             self._doubts.append(max(proof, kept * _rate(stretch, queue, 0.5)))
         else:
             self._doubts.clear()
-        if len(self._doubts) == _DOUBTS or (self._doubts and queue > noise + self._latency / 2):
-            rate = max(*self._doubts, 1.0)
-            if (
-                self._calm > 1
-            ):  # a climb has ended. If that was where the last one did, the next can be slower
-                self._patience = (
-                    min(2 * self._patience, _MOST_PATIENCE) if rate < _SAME * self._fallen else 1.0
-                )
-            self.rate, self._fallen, self._calm = rate, rate, 0.0
-            self._found = left if is_full or queue > noise + self._latency / 8 else self._found
+
+        long = LONG_QUEUE * self._latency
+        if len(self._doubts) == _DOUBTS or (self._doubts and queue > noise + 2 * long):
+            self._fall(max(*self._doubts, 1.0), is_sure=is_full or queue > noise + long)
         elif self.rate < math.inf:
             self.rate = max(self.rate, proof)
             if not self._doubts:
-                turns = min(1.0, seconds / max(turn, self._latency / 4)) * is_short / self._patience
-                growth = _CREEP * seconds + _CLIMB * turns * (2 * self._calm + turns)
-                usual = sum(each.size for each in frames[1:]) / (left - frames[0].left + noise)
-                self.rate = max(self.rate, min(self.rate * (1 + growth), _HEADROOM * usual))
-                self._calm += turns
+                usual = sum([each.size for each in frames[1:]]) / (self._left - frames[0].left + noise)
+                self._climb(seconds * (1.0 if is_short else _IDLE_CLIMB), max(turn, long), usual)
 
     def restart(self, since: list[Frame]) -> None:
         """Work out the queue afresh, from the sampled frame and those that left after it."""
@@ -127,6 +107,39 @@ class Capacity:
 
     def sent(self, size: int, now: float) -> None:
         self.free = (self.free if self.free > now else now) + size / self.rate
+
+    def _noise(self, stretch: Stretch, turn: float) -> float:
+        """Take in the newest delay. Returns the seconds of it that may be jitter."""
+        left, queue, last = stretch.frames[-1].left, stretch.queue, self._left + self.queue
+        expected = last
+        for frame in stretch.frames[-stretch.new :]:
+            expected = max(expected, frame.left) + frame.size / self.rate
+        if left + queue - max(expected, left + self.queue) > self._latency / 2:
+            self.stepped = left + queue + turn
+        if (fall := self.queue - queue) >= 0:  # jitter falls as often as it rises; a growing queue only rises
+            surprise = min(fall, abs(left + queue - expected)) if self.is_tight else fall
+            self._falls = min(self._falls + 1, _MEMORY)
+            self._surprise += (surprise - self._surprise) / self._falls
+        self._mean += (queue - self._mean) / _MEMORY
+        self._left, self.queue, self.jitter = left, queue, self._mean + 2 * self._surprise
+        return self._resolution + _SURPRISES * self._surprise + stretch.overtaking
+
+    def _fall(self, rate: float, is_sure: bool) -> None:
+        if is_sure:
+            self._found, self._proved = self._left, min(rate, self._proved)
+        elif not self.is_tight:
+            return
+        rate = max(rate, self._proved)
+        if self._calm > 1:  # a climb has ended. If that was where the last one did, the next can be slower
+            self._patience = min(2 * self._patience, _MOST_PATIENCE) if rate < _SAME * self._fallen else 1.0
+        self.rate, self._fallen, self._calm = rate, rate, 0.0
+
+    def _climb(self, seconds: float, turn: float, usual: float) -> None:
+        """Never so far above the `usual` rate that a long queue builds before it is heard of."""
+        turns = min(1.0, seconds / turn) / self._patience
+        growth, ceiling = _CLIMB * turns * (2 * self._calm + turns), 1 + 2 * LONG_QUEUE * self._latency / turn
+        self.rate = max(self.rate, min(self.rate * (1 + growth), min(ceiling, 2.0) * usual))
+        self._calm += turns
 
 
 def _rate(stretch: Stretch, queue: float, hidden: float) -> float:

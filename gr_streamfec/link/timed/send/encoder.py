@@ -84,7 +84,7 @@ class TimedEncoder:
     @property
     def bridges(self) -> float:
         """The seconds of fade that are sure to cost no packet. `docs/timed.md` has the conditions."""
-        return advice.bridges(self._sender.ahead.lanes, self._sender.terms)
+        return advice.bridges(self._sender.ahead.lanes, self._sender.terms, self._sender.savings)
 
     @property
     def stats(self) -> Stats:
@@ -104,9 +104,7 @@ class TimedEncoder:
             queue_ms=round(1000 * (path.queue + sender.pacer.backlog), 1),
             mode=sender.mode(self._now),
             bridges_ms=math.floor(10_000 * self.bridges) / 10,
-            advised_rate=advice.rate(
-                sender.wants, sender.path.capacity.rate, sender.ahead.lanes, sender.terms
-            ),
+            advised_rate=advice.rate(sender.wants, path.capacity, sender.window.load, ledger.frame_cost),
         )
 
     def encode(self, payload: Buffer, now: float) -> list[bytes]:

@@ -13,13 +13,10 @@ from gr_streamfec.link.timed.send.capacity import Capacity, Frame, Stretch
 from gr_streamfec.link.timed.wire import TICKS
 
 _RUNS, _FEWEST_RUNS = 128, 8  # of lost symbols, from which fades and scatter are learned
-_SETTLING = 1.0  # seconds in which a receiver tells a new route from a queue
 _FIRST_LOGGED, _MOST_LOGGED = 512, 1 << 15  # frames: before any report; and in all
 _STRETCH = 4  # reports over which the capacity is measured, or a latency if that is longer
 _PATIENCE_SECONDS, _PATIENCE_LATENCIES = 3.0, 10  # with no answer for the longer, the back channel is gone
 _BURSTY = 0.2  # by which a loss is likelier after a loss, on a link with fades
-_MOST_STALE = 8  # one in so many goes all the same, so that reports keep coming
-_DRAINED = 0.8  # of the latency, to which a queue is cut once it has reached that
 
 
 class Estimate(NamedTuple):
@@ -54,11 +51,10 @@ class Path:
         self._log: list[Frame] = []
         self._samples: deque[tuple[int, float]] = deque()  # places in the log, and what those frames waited
         self._shortest = math.inf  # round trip
-        self._dropped, self._overtaking = -math.inf, 0.0
+        self._overtaking = 0.0
         self._newest = (-1, -1)
         self._round_trip, self._spread = math.inf, 0.0
         self._loss, self._is_bursty = 0.0, False
-        self._stale = 0  # packets in a row
         self._runs: deque[int] = deque(maxlen=_RUNS)
         self._learned: tuple[int | None, float | None] | None = None
 
@@ -82,18 +78,6 @@ class Path:
     def wait(self, now: float) -> float:
         """In the path's queue, for a frame that is sent now."""
         return max(0.0, self.capacity.free - now)
-
-    def admit(self, waits: float, size: int, now: float) -> bool:
-        """Whether a packet of this size on the link would be in time, if it first `waits` so long."""
-        capacity = self.capacity
-        if not (self.listening and capacity.is_tight) or now < capacity.stepped + _SETTLING:
-            return True
-        most = self._latency * (_DRAINED if now < self._dropped + 2 * self._latency else 1.0)
-        waits += self.wait(now)
-        self._stale = self._stale + 1 if waits and waits + size / capacity.rate > most else 0
-        if self._stale % _MOST_STALE:
-            self._dropped = now
-        return self._stale % _MOST_STALE == 0
 
     def sent(self, end: int, stamp: int, size: int, air: float, now: float) -> None:
         self.capacity.sent(size, now)

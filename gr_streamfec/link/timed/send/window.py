@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from bisect import bisect_left, bisect_right
+from operator import mul
 from typing import NamedTuple
 
 from gr_streamfec import kernel
@@ -25,6 +26,17 @@ class Traffic(NamedTuple):
     width: float  # of a repair
     bunched: float  # the share that follow another closely
     uneven: float  # the most symbols by which it has lately run ahead of its rate
+
+
+class Load(NamedTuple):
+    """Of all lanes."""
+
+    rate: float = 0.0  # symbols a second
+    bare: float = 0.0  # bytes a second
+    cost: float = 0.0
+    narrowest: float = 0.0  # repair
+    widest: float = 0.0
+    shortest: float = 0.0  # bytes on the link, of a symbol's own frame
 
 
 class Lane:
@@ -52,10 +64,9 @@ class Window:
         self.left: list[float] = []  # when its frame left
         self.lanes: list[Lane] = []
         self.reported = 0  # the `end` of the newest report
-        self.missing: dict[
-            int, float
-        ] = {}  # the numbers that it lacks, oldest first, and when each last left
+        self.missing: dict[int, None] = {}  # the numbers that it lacks, oldest first
         self.traffic: dict[Lane, Traffic] = {}
+        self.load = Load()
         self._span, self._bunch = span, _BUNCH * span
         self._all: list[Lane] = []
         self._last, self._width, self._lane = -math.inf, 0, Lane(0)  # of the newest symbol
@@ -107,18 +118,13 @@ class Window:
 
     def vouch(self, end: int, wanted: list[range]) -> None:
         """All below `end` have arrived but the `wanted`, so no repair need cover them."""
-        start, before, first = min(self.missing, default=self.reported), self.missing, self.first
+        start = max(self.first, min(self.missing, default=self.reported))
         self.reported, self.missing = end, {}
         for each in *wanted, range(end, end):
-            if each.start > max(start, first):
-                self.pool.drop(max(start, first), each.start)
+            if each.start > start:
+                self.pool.drop(start, each.start)
             start = max(start, each.stop)
-            for number in range(max(each.start, first), each.stop):
-                self.missing[number] = before.get(number, self.left[number - first])
-
-    def repeated(self, number: int, now: float) -> None:
-        if number in self.missing:
-            self.missing[number] = now
+            self.missing.update(dict.fromkeys(range(max(each.start, self.first), each.stop)))
 
     def unsure(self, start: int, end: int) -> list[int]:
         """The numbers in that range that may not have arrived."""
@@ -160,6 +166,9 @@ class Window:
                 means = bare / total, cost / total, width / total, bunched / total
                 self.traffic[lane] = Traffic(own, *means, lane.early * own)
                 lane.gap, lane.early = 0.99 / own if self._seconds else 0.0, lane.early * kept
+        rates, bares, costs, widths, *_ = zip(*self.traffic.values(), strict=True)
+        bare, cost = sum(map(mul, rates, bares)), sum(map(mul, rates, costs))
+        self.load = Load(rate, bare, cost, min(widths), max(widths), min(costs))
 
     def _lane_for(self, width: int) -> Lane:
         for lane in self._all:

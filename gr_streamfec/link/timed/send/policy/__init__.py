@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import math
-from typing import NamedTuple, Protocol
+from typing import Literal, NamedTuple, Protocol
 
 from gr_streamfec.link.timed.send.path import Estimate
 
 Cover = list[int]  # the numbers that a repair covers, newest first
+Need = Literal["certain", "likely", "possible"]  # that the receiver has of a repair
 
 
 class Terms(NamedTuple):
@@ -22,12 +23,18 @@ class Terms(NamedTuple):
     longest: float = 0.0  # and of the longest usual repair
     byte_time: float = 0.0  # seconds on the air, if frames are paced
     gap: float = 0.0  # seconds from one symbol to the next, on average
-    funds: float = 0.0  # bytes a second for repair ahead of time
+    earnings: float = 0.0  # bytes a second that the overhead leaves for repair and reports
+    funds: float = 0.0  # those for repair ahead of time
     widest_rider: float = 0.0  # of a repair that had better go in a packet's frame
+    riding: float = 0.0  # seconds by which it may leave early for that
+    batch: float = 0.0  # and any other, to leave with one that is due
+    filling: bool = False  # whether idle air gets sliding repairs from the savings
     short_of_air: bool = False  # whether the path's capacity holds those down
     fade: float | None = None  # seconds, as told or learned
-    scatter: float | None = None
+    scatter: float = 0.0
     resending: bool = False  # whether reports come in time to do most of the work
+    poll_interval: float = 0.0  # seconds between polls that ride in other frames
+    longest_poll_interval: float = math.inf  # and between any
     early_call: float = math.inf  # the age at which a symbol is repeated, if its report is overdue
     patience: float = 0.0  # seconds for which repair ahead of time may have its turn, before a resend
     wealth: float = 0.0  # the savings, as a part of those that resending likes to have in hand
@@ -35,6 +42,7 @@ class Terms(NamedTuple):
 
 
 class Policy(Protocol):
+    need: Need
     due: float  # by which its next repair must leave
 
     def wishes(self, now: float, until: float, most: int, widest: float) -> list[Cover]:

@@ -7,6 +7,7 @@ from collections import deque
 
 from gr_streamfec.link.timed.reports import MAX_TOKENS, Report, is_exact
 from gr_streamfec.link.timed.send.path import Estimate, Heard
+from gr_streamfec.link.timed.send.policy import Terms
 from gr_streamfec.link.timed.wire import GRANT, POLL
 
 # Parts of the earnings that go on polls: at first, and at the least, while nobody answers; for as many as
@@ -50,28 +51,30 @@ class Polls:
         """The polls that can be afforded in `slack` seconds, from `earnings` bytes a second."""
         return max(0.0, slack) * _MOST_SHARE * earnings / self.cost
 
-    def plan(self, earnings: float, span: float, path: Estimate, resending: bool) -> float:
-        """Returns the bytes a second that polls will take, if they are answered."""
-        round_trip, lossy = path.round_trip, path.loss > 0
-        each, slack = self.cost / max(earnings, 1e-9), span - round_trip  # seconds to earn a token
-        if round_trip == math.inf:
-            interval = max(span / 2, each / max(_LEAST_SHARE, _FIRST_SHARE / (1 + self._unanswered) ** 2))
-            interval = interval if self._unanswered else 0.0
-        else:
-            interval = max(
-                span / _MOST_POLLS,
-                each
-                / (_ALERT_SHARE if path.is_tight or path.queue > path.jitter + span / 8 else _CHEAP_SHARE),
-            )
-        self._longest = math.inf
-        if resending:
-            self._longest = max(each / _MOST_SHARE, slack / (_TRIES if lossy else _CLEAN_TRIES))
-            interval = min(interval, self._longest) if lossy else self._longest
-        self._stock = min(MAX_TOKENS // 2, max(2, int(_STOCK * span / each)))
-        self.interval, self._span = interval, span
-        self._in_time = min(span, max(0.75 * span, round_trip + _TRIES * interval))
+    def intervals(self, earnings: float, span: float, path: Estimate, resending: bool) -> tuple[float, float]:
+        """The seconds between polls that ride in other frames, and the most between any."""
+        each = self.cost / max(earnings, 1e-9)  # seconds to earn a token
+        if path.round_trip == math.inf:
+            share = max(_LEAST_SHARE, _FIRST_SHARE / (1 + self._unanswered) ** 2)
+            return max(span / 2, each / share) if self._unanswered else 0.0, math.inf
+        is_alert = path.is_tight or path.queue > path.jitter + span / 8
+        interval = max(span / _MOST_POLLS, each / (_ALERT_SHARE if is_alert else _CHEAP_SHARE))
+        if not resending:
+            return interval, math.inf
+        longest = max(each / _MOST_SHARE, (span - path.round_trip) / (_TRIES if path.loss else _CLEAN_TRIES))
+        return min(interval, longest) if path.loss else longest, longest
+
+    def plan(self, terms: Terms) -> None:
+        self.interval, self._longest, self._span = (
+            terms.poll_interval,
+            terms.longest_poll_interval,
+            terms.span,
+        )
+        self._stock = min(MAX_TOKENS // 2, max(2, int(_STOCK * terms.span * terms.earnings / self.cost)))
+        self._in_time = min(
+            terms.span, max(0.75 * terms.span, terms.path.round_trip + _TRIES * self.interval)
+        )
         self._set_next()
-        return self.cost / interval if round_trip < math.inf else 0.0
 
     def alone(self, gap: float) -> float:
         """When a poll must go by itself, if no frame has carried one by then. One may well come in `gap`."""

@@ -8,39 +8,65 @@ from collections import defaultdict, deque
 
 from gr_streamfec.kernel.records import MAX_COVER
 from gr_streamfec.link.timed.send.path import Heard
-from gr_streamfec.link.timed.send.policy import Cover, Terms
+from gr_streamfec.link.timed.send.policy import Cover, Need, Terms
 from gr_streamfec.link.timed.send.window import Lane, Window
 
 _TOGETHER = 1 / 16  # of the span. Calls that are due within this of each other stand in for each other
 _LEAST_WEALTH = 0.04  # below which what is left is kept for known losses
 
 
+def reach(terms: Terms, savings: float = math.inf) -> float:
+    """The seconds of fade that resending is sure to bridge, if the fade takes the reports too.
+
+    Last calls bridge nearly the span, but only with air to spare. Resends follow a poll and its answer.
+    """
+    path, air = terms.path, terms.longest * terms.byte_time
+    unheard = path.slow_trip + 2 * min(terms.longest_poll_interval, terms.span) + terms.gap + 2 * air
+    if terms.byte_time or path.is_tight:
+        seconds = (terms.span - unheard) / max(1.0, air / terms.gap)
+    else:
+        seconds = (1 - _TOGETHER) * terms.span - max(terms.riding, terms.batch)
+    # A symbol may cost both a call and a resend, and those sent just before the fade may cost a call.
+    affordable = savings * (1 - _LEAST_WEALTH / max(terms.wealth, _LEAST_WEALTH)) / terms.longest * terms.gap
+    return max(0.0, min(seconds, (affordable - unheard) / 2 if savings < math.inf else seconds))
+
+
 class Resend:
+    """Sends again what a report lacks, oldest first."""
+
+    need: Need = "certain"
+
     def __init__(self, window: Window) -> None:
         self.due = math.inf
         self.resent = 0
         self._window = window
-        self._wanted: dict[int, None] = {}  # in order
+        self._wanted: list[int] = []
+        self._copied: dict[int, float] = {}  # when each missing symbol's last copy left; inf while it waits
 
     def hear(self, heard: Heard, patience: float, now: float) -> None:
         """A symbol is wanted again only if its last copy would have come by now."""
         window = self._window
-        for number, left in window.missing.items():
-            is_first = left == window.left[number - window.first]
-            is_lost = left + patience <= heard.settled if is_first else left < heard.settled
-            if is_lost and number not in self._wanted:
-                self._wanted[number], self.due = None, now
+        self._copied = copied = {each: time for each, time in self._copied.items() if each in window.missing}
+        for number in window.missing:
+            if number in copied:
+                is_lost = copied[number] < heard.settled
+            else:
+                is_lost = window.left[number - window.first] + patience <= heard.settled
+            if is_lost:
+                copied[number] = math.inf
                 self.resent += 1
+        self._wanted = sorted((each for each, time in copied.items() if time == math.inf), reverse=True)
+        self.due = now if self._wanted else math.inf
 
     def wishes(self, now: float, until: float, most: int, widest: float) -> list[Cover]:
-        window, covers = self._window, list[Cover]()
-        for number in list(self._wanted)[:most]:
-            if number >= window.first and number in window.missing:
-                if window.lanes[number - window.first].widest > widest:
+        window, wanted, covers = self._window, self._wanted, list[Cover]()
+        while wanted and len(covers) < most:
+            if wanted[-1] >= window.first:
+                if window.lanes[wanted[-1] - window.first].widest > widest:
                     break
-                covers.append([number])
-            del self._wanted[number]
-        self.due = self.due if self._wanted else math.inf
+                covers.append([wanted[-1]])
+            self._copied[wanted.pop()] = now
+        self.due = self.due if wanted else math.inf
         return covers
 
 
@@ -50,6 +76,8 @@ class Call:
     That stands in for a lost report, a lost resend, and a fade that is too long to hear of in time. The call
     that is not the last goes earlier if the report is overdue, since the next fade may take the last.
     """
+
+    need: Need = "likely"
 
     def __init__(self, window: Window, terms: Terms, is_last: bool) -> None:
         self.due = math.inf

@@ -1,0 +1,29 @@
+"""Whether a repair may take the link now. Idle air is free, and a queue is not."""
+
+from __future__ import annotations
+
+import math
+
+from gr_streamfec.link.timed.send.capacity import LONG_QUEUE, Capacity
+from gr_streamfec.link.timed.send.layout import BEHIND
+from gr_streamfec.link.timed.send.pacer import Pacer
+from gr_streamfec.link.timed.send.policy import Need, Terms
+
+SHORT_QUEUE = LONG_QUEUE / 2  # that holds back repair which may not be needed. Only a long one holds a resend
+
+
+def opens(need: Need, capacity: Capacity, terms: Terms) -> float:
+    """When the path's queue will be short enough."""
+    return capacity.free - (LONG_QUEUE if need == "certain" else SHORT_QUEUE) * terms.latency
+
+
+def is_clear(need: Need, capacity: Capacity, pacer: Pacer, terms: Terms, now: float) -> bool:
+    """A resend may put the waiting packets back as far as is safe, and other repairs only a little."""
+    if now < opens(need, capacity, terms):
+        return False
+    if not pacer.queue:
+        return True
+    air = terms.longest * pacer.byte_time
+    if need == "possible" and (terms.fade != 0 or terms.resending):
+        return pacer.may_delay(air, air if terms.resending else BEHIND * air, now)
+    return pacer.may_delay(air, math.inf if need == "certain" else max(air, SHORT_QUEUE * terms.span), now)
