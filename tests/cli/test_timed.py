@@ -104,8 +104,7 @@ def test_a_sender_that_fills_a_link_says_what_it_bridges_and_fades_cost_next_to_
     with streaming(udp, sender.listen, 160, 80) as sent:
         promise = sender.wait_for(" fade ")
         eventually(lambda: len(sent) > 300)
-    if "what is lost is resent" not in promise:
-        assert int(re.search(r"Sure to bridge a fade of (\d+) ms", promise)[1]) >= 100
+    assert int(re.search(r"Sure to bridge a fade of (\d+) ms", promise)[1]) >= 100
     assert re.search(r"mode \w+, queue \d+ ms, overhead \d+%", sender.preamble)
     assert {"mode", "queue_ms", "round_trip_ms", "link_loss", "overhead"} < sender.stop().keys()
     relayed, received = channel.stop(), receiver.stop()

@@ -34,8 +34,6 @@ class Promise:
         self._told, self._quiet_until = least, now + _REPEAT * bool(least)
         if least:
             return f"Sure to bridge a fade of {math.floor(least)} ms."
-        if stats["mode"] == "resending":
-            return "Reports come back in time, so what is lost is resent, and no fade is promised."
         return "No fade is sure to be bridged with this traffic and these settings."
 
 
