@@ -7,6 +7,7 @@ import pmt
 import pytest
 from blocks.bench import JUNK, Bench, live, losing, payloads, pdu, through, until
 from gnuradio import blocks, gr, streamfec
+from gnuradio.pdu import pdu_to_tagged_stream
 
 from gr_streamfec import TimedEncoder
 from gr_streamfec.loss import Link, parse_model
@@ -135,6 +136,19 @@ def test_tagged_streams_take_their_time_from_tags():
     assert bytes(sink.data()) == b"".join(PACKETS)
     left = [sum(pmt.to_python(tag.value)) for tag in sink.tags() if str(tag.key) == "rx_time"]
     assert left == pytest.approx([0.12 + n / 100 for n in range(200)], abs=0.0005)
+
+
+def test_the_time_port_moves_a_tagged_decoder_through_silence():
+    (frame,) = TimedEncoder(0.12, 0).encode(PACKETS[0], 0)
+    bench, sink, source = Bench(), blocks.vector_sink_b(), pdu_to_tagged_stream(gr.types.byte_t, "packet_len")
+    bench.connect(source, decoder := streamfec.timed_tagged_decoder(clock="samples", playout=True), sink)
+    frames, clock = bench.feed(source, "pdus"), bench.feed(decoder, "time")
+    with bench:
+        frames.send([at(3.0, frame)])
+        until(lambda: decoder.stats()["received"])
+        assert not decoder.stats()["delivered"]
+        clock.send([pmt.from_double(3.13)])
+        until(lambda: bytes(sink.data()) == PACKETS[0])
 
 
 def test_a_transmitter_is_the_encoder_s_clock_and_starts_each_burst_on_time(caplog):

@@ -19,7 +19,7 @@ from gr_streamfec.link.timed.wire import guard
 _HELD_BYTES, _PACKET_WEIGHT = 64 << 20, 256  # beyond the first, the oldest go early; the second is per packet
 _SLEW = 0.001  # seconds a second at which the schedule follows the clock: ten times a poor crystal's drift
 _SETTLING = 10.0  # seconds in which a larger difference, as from a new route, falls by 1/e
-_RHYTHM_PACKETS = 12  # on one line, before that is believed
+_RHYTHM_BITS = 32  # a line is believed once chance would give it less than one time in 2 to this power
 _STEADY_PACKETS = 64  # in a row that came within their own tick, before arrivals are believed again
 _ARRIVAL_SLACK, _RHYTHM_SLACK = 1 / 32, 1 / 8  # of a tick, beyond what rounding explains
 
@@ -28,22 +28,29 @@ class _Rhythm:
     """The least-squares line through the ticks of evenly spaced packets, by their numbers."""
 
     def __init__(self) -> None:
-        self.count = 0
+        self._count = 0
         self._seq = self._ticks = 0.0  # the means
         self._spread = self._covariance = 0.0
 
     def at(self, seq: int) -> float:
         return self._ticks + (seq - self._seq) * self._covariance / self._spread
 
+    def is_sure(self, width: float) -> bool:
+        """Each packet after the second has hit a `width` out of about a period."""
+        period = abs(self._covariance / self._spread) if self._spread else 0.0
+        return (self._count - 2) * math.log2(1 + period / width) >= _RHYTHM_BITS
+
     def fits(self, seq: int, ticks: float, width: float) -> bool:
         """Whether rounding explains how far this is off the line, which is less sure while it is short."""
-        return not self._spread or abs(self.at(seq) - ticks) <= width * (0.5 + _RHYTHM_SLACK + 3 / self.count)
+        return not self._spread or abs(self.at(seq) - ticks) <= width * (
+            0.5 + _RHYTHM_SLACK + 3 / self._count
+        )
 
     def add(self, seq: int, ticks: float) -> None:
-        self.count += 1
+        self._count += 1
         step = seq - self._seq
-        self._seq += step / self.count
-        self._ticks += (ticks - self._ticks) / self.count
+        self._seq += step / self._count
+        self._ticks += (ticks - self._ticks) / self._count
         self._spread += step * (seq - self._seq)
         self._covariance += step * (ticks - self._ticks)
 
@@ -86,7 +93,7 @@ class Schedule:
         origin = self._origin if self._followed > -math.inf else self._clock_origin()
         if not self._unsteady:
             sent = (held.came - origin) / tick - held.width / 2
-        elif held.rhythm.count >= _RHYTHM_PACKETS:
+        elif held.rhythm.is_sure(held.width):
             sent = held.rhythm.at(held.packet.seq)
         else:
             sent = held.ticks
