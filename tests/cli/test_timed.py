@@ -27,13 +27,34 @@ def exchange(udp, sender, sizes):
     assert [udp.get() for _ in packets] == packets
 
 
+@contextlib.contextmanager
+def streaming(udp, address, size, rate):
+    """Numbered packets at a steady rate. Gives the list of those sent."""
+    sent, done = [], threading.Event()
+
+    def stream():
+        start = time.monotonic()
+        while not done.wait(max(0, start + len(sent) / rate - time.monotonic())):
+            sent.append(len(sent).to_bytes(4, "big") + random.Random(len(sent)).randbytes(size - 4))
+            udp.put(sent[-1], address)
+
+    (thread := threading.Thread(target=stream)).start()
+    try:
+        yield sent
+    finally:
+        done.set()
+        thread.join()
+
+
 def test_reports_come_back_with_no_set_up_and_bring_resends(run, udp):
     receiver = run("receive", "--listen", ANY, "--to", udp.address)
     loss = "--loss", "sliding-window:isolated=1,burst=2,window=20"
     channel = run("channel", "--listen", ANY, "--to", receiver.listen, *loss, "--delay-ms", 5)
-    sender = run("send", "--listen", ANY, "--to", channel.listen, *SLOW, "--overhead", "100%")
+    sender = run("send", "--listen", ANY, "--to", channel.listen, *SLOW, "--overhead", "100%", "--stats", 0.2)
     assert "latency 2000 ms, overhead 100%" in sender.banner
     exchange(udp, sender, [0, 1, 1460, 1461, 20_000, *[1000] * 200])
+    with streaming(udp, sender.listen, 1000, 100):  # the first reports are lost
+        sender.wait_for("resent")
     sent, received = sender.stop(), receiver.stop()
     assert sent["resent"] and sent["reports"] and sent["overhead"] <= 1
     assert 10 <= sent["round_trip_ms"] < 2000
@@ -73,25 +94,6 @@ def test_playout_holds_a_packet_for_its_latency(run, udp, tunnel):
     start = time.monotonic()
     exchange(udp, near, [100])
     assert time.monotonic() - start > 0.48
-
-
-@contextlib.contextmanager
-def streaming(udp, address, size, rate):
-    """Numbered packets at a steady rate. Gives the list of those sent."""
-    sent, done = [], threading.Event()
-
-    def stream():
-        start = time.monotonic()
-        while not done.wait(max(0, start + len(sent) / rate - time.monotonic())):
-            sent.append(len(sent).to_bytes(4, "big") + random.Random(len(sent)).randbytes(size - 4))
-            udp.put(sent[-1], address)
-
-    (thread := threading.Thread(target=stream)).start()
-    try:
-        yield sent
-    finally:
-        done.set()
-        thread.join()
 
 
 @pytest.mark.parametrize("back", ["--replies", "--no-replies"])
