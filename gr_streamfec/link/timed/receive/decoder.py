@@ -13,6 +13,7 @@ from gr_streamfec.link.packet import Annotated, Packet, annotate
 from gr_streamfec.link.runs import Runs
 from gr_streamfec.link.stats import Stats
 from gr_streamfec.link.timed import reports, wire
+from gr_streamfec.link.timed.receive.mtu import MtuWatch
 from gr_streamfec.link.timed.receive.playout import Playout
 from gr_streamfec.link.timed.receive.run import Run, TimedCounters
 from gr_streamfec.link.timed.receive.sequence import RECOVERED, mark_of
@@ -54,7 +55,7 @@ class TimedDecoder:
         self._counters = TimedCounters()
         self._runs: Runs[Run, tuple[Frame, int]] = Runs(self._counters)
         self._playout = Playout(self._counters) if playout else None
-        self._speed = SpeedCheck()
+        self._speed, self._mtu = SpeedCheck(), MtuWatch()
         self._now = self._turned_away = -math.inf
         self._late_streak = 0
         self._received = self._reports = 0
@@ -97,6 +98,8 @@ class TimedDecoder:
         if self._received >= self._speed.next:
             self._speed.look(parsed, len(data), now, self._received)
         run = self._runs.current
+        if self._counters.unrecovered >= self._mtu.next and run and run.sender == parsed.sender:
+            self._mtu.look(parsed, len(data), run.sequence, self._counters.unrecovered)
         if run and run.sender == parsed.sender and not (self._late_streak or self._runs.stragglers):
             due = run.due
             if (packets := run.receive_next(parsed, now)) is not None:

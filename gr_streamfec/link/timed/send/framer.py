@@ -22,10 +22,13 @@ class Framer:
         self.tick = wire.LATENCIES[code] / TICKS
         self.start: float | None = None  # the time of stamp 0
         self.repairs = 0
-        self.room = max_frame - FRAMING  # for a packet and sections
         self.report = b""  # of the other direction, that waits for a frame with room. Its sender has paid
         self._sender = code << 12 | run
         self._window, self._ledger = window, ledger
+        self.limit(max_frame)
+
+    def limit(self, max_frame: int) -> None:
+        self.room = max_frame - FRAMING  # for a packet and sections
         # A repair of a symbol must fit in a frame too, with some bytes to say what it covers.
         cover_bytes = 16 if max_frame > 255 else 8
         self.longest_symbol = min(self.room - BLOCK_EXTRA - cover_bytes, MAX_PAYLOAD - STAMP_BYTES)

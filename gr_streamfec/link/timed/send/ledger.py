@@ -7,6 +7,7 @@ start. Only the packets' own headers can take it below zero.
 from __future__ import annotations
 
 import math
+from bisect import bisect_right
 from collections import deque
 
 from gr_streamfec.link.envelope import Envelope
@@ -36,6 +37,10 @@ class Ledger:
     def cost(self, frame: int) -> int:
         """Of sending a frame of this many bytes."""
         return self._size(frame + self._wrapping) + self.frame_cost if self._size else frame + self._added
+
+    def room(self, wire: int) -> int:
+        """The longest frame that takes at most so many bytes on the wire."""
+        return bisect_right(range(wire + 1), wire + self.frame_cost, key=self.cost) - 1
 
     def earn(self, bare: float, spent: int, now: float) -> None:
         """Take in a frame that costs `spent`, for bytes that would have cost `bare`."""

@@ -14,6 +14,7 @@ from gr_streamfec.link.timed.send.capacity import LONG_QUEUE
 from gr_streamfec.link.timed.send.clearance import is_clear, opens
 from gr_streamfec.link.timed.send.framer import Framer
 from gr_streamfec.link.timed.send.ledger import Ledger
+from gr_streamfec.link.timed.send.mtu import SHORT, PathMtu
 from gr_streamfec.link.timed.send.pacer import Pacer, Part
 from gr_streamfec.link.timed.send.path import Path
 from gr_streamfec.link.timed.send.policy import Cover, Policy, Terms
@@ -55,6 +56,7 @@ class Sender:
         self._review_end, self._review_time, self._reviewed = 0, -_INF, -_INF
         self._last_packet = self._last_drop = -_INF
         self._finishing = False
+        self._mtu, self._withheld = PathMtu(span), _INF  # since when a poll has waited for a short frame
         self.configure(wants, -_INF)
 
     @property
@@ -86,7 +88,7 @@ class Sender:
         self.seq += 1
         self._last_packet, self._finishing = now, False
         frames = [self._packet_frame(data, WHOLE, now, len(data) + self.ledger.frame_cost, cost, now)]
-        if self.path.listening or self.framer.report:
+        if self.path.listening or self.framer.report or self._withheld < _INF:
             self._plan(now)
         else:
             self.due = self.ahead.due
@@ -94,7 +96,8 @@ class Sender:
 
     def tick(self, now: float) -> list[bytes]:
         self.window.expire(now - self._kept)
-        if self.longest_direct >= 0 and not (self.path.listening or self.pacer.queue or self.framer.report):
+        is_busy = self.path.listening or self.pacer.queue or self.framer.report or self._withheld < _INF
+        if self.longest_direct >= 0 and not is_busy:
             frames = self._repair_frames(self.ahead.wishes(now, now + self.terms.batch, _ANY, _INF), now)
             self.due = self.ahead.due
             return frames
@@ -124,6 +127,9 @@ class Sender:
         window.expire(now - self._kept)
         self._shedding.hear(now)
         window.vouch(end, heard.wanted)
+        if cut := self._mtu.hear(heard):
+            framer.limit(self.ledger.room(cut))
+            self.terms = self.terms._replace(room=framer.room)
         self.resend.hear(heard, self.terms.patience, now)
         if now >= self._reviewed + self.terms.span / 4:
             self._review(now)
@@ -181,7 +187,7 @@ class Sender:
             part = pacer.take()
             return [annotate(self._packet_frame(*part[:5], now), part.metadata)]
         if now >= self._poll_due:
-            self._poll_due = _INF
+            self._poll_due = self._withheld = _INF
             if self.polls.wish(now) == POLL and self._can_ask(terms.frame) and self.ledger.pay(terms.frame):
                 return [self._bare_frame([], now)]
             self.polls.put_off(now)
@@ -246,12 +252,18 @@ class Sender:
     ) -> bytes:
         polls, ledger = self.polls, self.ledger
         ask = polls.wish(now) if now >= polls.next_ask and self._can_ask() else 0
+        if ask and (polls.silence(now) or self._mtu.is_suspect) and sum(map(len, [data, *sections])) > SHORT:
+            self._withheld = min(self._withheld, now)  # the path may be dropping every long frame
+            ask = ask if now > self._withheld + self.terms.span else 0
         frame = self.framer.frame(data, sections, seq, stamp, kind, ask)
         if ask:
+            self._withheld = _INF
             ledger.pay(polls.cost)
             polls.asked(ask, None if kind == NO_PACKET else seq, len(frame), now)
         if self.longest_direct < 0 or self.path.logging:
             self.pacer.sent(cost := ledger.cost(len(frame)), now)
+            if kind != NO_PACKET:
+                self._mtu.sent(seq, self.window.end, cost - ledger.frame_cost, now)
             self.path.sent(self.window.end, stamp, cost, cost * self.pacer.byte_time, now)
         return frame
 
@@ -282,7 +294,7 @@ class Sender:
         due = self.polls.alone(terms.gap)
         if due < _INF and due > self.window.newest_unsure() + terms.span - terms.path.round_trip:
             due = _INF  # its answer would come too late
-        self._poll_due = due
+        self._poll_due = due = min(due, self._withheld)
         for policy in self._policies:
             if policy.due < due and (moment := opens(policy.need, capacity, terms)) < now + terms.latency:
                 due = min(due, max(policy.due, moment))
