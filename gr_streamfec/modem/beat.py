@@ -41,6 +41,7 @@ class Beat:
     def hear(self, start: Start) -> None:
         if not self.running or abs(start.sample - self.next.sample) > self._slack():
             self._heard.clear()
+            self.period = self._nominal
         self._heard.append((self._number, start))
         number, first = self._heard[0]
         if number < self._number:
