@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
+from gr_streamfec.link.crc import is_intact
 from gr_streamfec.link.ends import Receiver
 from gr_streamfec.link.packet import Packet
 from gr_streamfec.link.timed import wire
@@ -46,7 +47,7 @@ class EitherDecoder:
         current, is_timed = self._current, bool(frame) and frame[0] >= wire.FIRST_BYTE
         if is_timed == (current is self._timed):
             return current.decode(frame, now)
-        if is_timed and isinstance(wire.parse(frame), str):
+        if is_timed and not is_intact(frame):
             return current.decode(frame, now)
         other = self._timed if is_timed else self._slots
         before = self._timed.received, self._slots.stats["received"]

@@ -10,7 +10,7 @@ from link.timed.wiring import Link, frames_of, lossy, steady
 from gr_streamfec import TimedDecoder, TimedEncoder, kernel
 from gr_streamfec.kernel.records import varint
 from gr_streamfec.kernel.reference import pool, timed_wire
-from gr_streamfec.link.timed import reports
+from gr_streamfec.link.timed import fixed, reports
 
 STEPS = [0, 1, 2, 9, 127, 128, 1024, 8192, 16_384, 32_767, 32_768, 32_769, 2**18, 2**19 - 1]
 
@@ -90,6 +90,22 @@ def test_nonsense_neither_crashes_nor_stalls_a_decoder(ordered, share):
     later = frames_of(link.encoder, steady(8, start=time + 1))
     packets = [packet for time, frame in later for packet in decoder.decode(frame, time)]
     assert len(packets) > 700
+
+
+@pytest.mark.parametrize("ordered", [True, False])
+@pytest.mark.parametrize("resealed", [False, True])
+def test_damaged_fixed_frames_give_no_wrong_byte_and_nonsense_ones_no_crash(ordered, resealed):
+    rng, decoder, payloads = random.Random(SEED), TimedDecoder(ordered, playout=resealed), []
+    link = Link(TimedEncoder(0.4, frame_size=120, bit_rate=600_000, run=1), forward=lossy(0.1))
+    link.play([(n / 100, rng.choice([4, 9, 100, 500])) for n in range(ROUNDS // 8)], until=ROUNDS / 800)
+    for time, frame in link.frames:
+        if rng.random() < 0.2:
+            frame = sealed(frame[:8] + damaged(rng, frame[8:-4])) if resealed else damaged(rng, frame)
+        payloads += [packet.payload for packet in decoder.decode(frame, time) + decoder.tick(time)]
+        fixed.records(frame)
+        assert decoder.due > time
+    assert len(payloads) > len(link.sent) / 3
+    assert resealed or set(payloads) <= {data for _, data in link.sent}
 
 
 @pytest.mark.parametrize("bit_rate", [None, 4e6])

@@ -35,6 +35,37 @@ def read_report(data):
     return {"run": run, "end": end, "settled": settled, "wanted": wanted, **shares}
 
 
+def has_symbol(fixed_frame):
+    more, rest = fixed_frame[0] & 4, fixed_frame[8:]
+    while more:
+        more, (length, rest) = rest[0] & 128, varint(rest[1:])
+        rest = rest[length:]
+    return rest[0] > 0
+
+
+def unpacked(symbols):
+    """From the symbols of fixed frames by number: each packet's bytes and steps, by its own number."""
+    packets, pieces = {}, {}
+    for at, symbol in sorted(symbols.items()):
+        number, rest = int.from_bytes(symbol[:2], "big"), symbol[2:]
+        while rest:
+            head, rest = varint(rest)
+            steps, rest = varint(rest)
+            (length, kind), before = divmod(head, 4), pieces.get(at - 1)
+            data, rest = rest[:length], rest[length:]
+            if kind == 0:
+                packets[number] = data, steps
+            elif kind == 1:
+                pieces[at] = data
+            elif kind == 3 and before:
+                pieces[at] = before + data
+            elif kind == 2 and before:
+                assert (before + data)[-4:] == crc((before + data)[:-4])
+                packets[number] = (before + data)[:-4], steps
+            number += 1
+    return packets
+
+
 class Receiver:
     eliminate = SlotReceiver.eliminate
 
@@ -46,7 +77,7 @@ class Receiver:
         header, rest = int.from_bytes(frame[:8], "big"), frame[8:-4]
         version, kind, more, ask = header >> 62, header >> 59 & 7, header >> 58 & 1, header >> 56 & 3
         code, self.run, seq = header >> 47 & 511, header >> 35 & 4095, header >> 16 & (2**19 - 1)
-        assert version == 3 and kind <= 5 and code < 448
+        assert version == 3 and kind <= 6 and code < 448
         self.latency = (32 + code % 32) * 2 ** (code // 32) / 8000
         if self.newest is not None:
             seq += round((self.newest - seq) / 2**19) * 2**19
@@ -57,7 +88,12 @@ class Receiver:
             length, rest = varint(rest[1:])
             body, rest = rest[:length], rest[length:]
             self.repair(seq, items, body) if items else self.extensions.append((body[0], body[1:]))
-        if kind == 4:
+        if kind == 6:
+            length, rest = varint(rest)
+            assert not any(rest[length:])
+            if length:
+                self.learn(seq, 0, rest[:length] + frame[6:8])
+        elif kind == 4:
             whole = rest + crc(rest)
             self.learn(seq, 1, whole[: len(whole) // 2] + frame[6:8])
             self.learn(seq + 1, 2, whole[len(whole) // 2 :] + frame[6:8])

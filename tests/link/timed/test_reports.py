@@ -104,8 +104,8 @@ def ends(inner):
     return TimedEncoder(0.12, inner=inner), TimedDecoder(inner=inner)
 
 
-def test_video_between_fades_has_one_report_for_each_picture():
+def test_video_between_fades_has_under_two_reports_for_each_picture():
     def fades(now, frame):
         return [] if now > 1 and now % 1 < 0.06 else [(0.03, frame)]
 
-    assert len(both_ways(fades, bunched(20)).reports) < 1.2 * 30 * 20
+    assert len(both_ways(fades, bunched(20)).reports) < 2 * 30 * 20

@@ -142,7 +142,7 @@ class PathClock:
         """Whether the link has been, if it was last heard at its newest frame or at `since`."""
         return now > max(since, self._newest_arrival) + max(self.latency, _SILENCE_SECONDS)
 
-    def delay(self, ticks: int, now: float) -> int:
+    def delay(self, ticks: float, now: float) -> int:
         """The whole milliseconds by which `now` is later than a frame with these ticks could have come."""
         delay = int(1000 * (now - self.offset + self._hidden - ticks * self.tick))
         return delay if delay > 0 else 0

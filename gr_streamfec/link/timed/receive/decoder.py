@@ -12,7 +12,7 @@ from gr_streamfec.link.envelope import Envelope
 from gr_streamfec.link.packet import Annotated, Packet, annotate
 from gr_streamfec.link.runs import Runs
 from gr_streamfec.link.stats import Stats
-from gr_streamfec.link.timed import reports, wire
+from gr_streamfec.link.timed import fixed, reports, wire
 from gr_streamfec.link.timed.receive.mtu import MtuWatch
 from gr_streamfec.link.timed.receive.playout import Playout
 from gr_streamfec.link.timed.receive.run import Run, TimedCounters
@@ -90,6 +90,8 @@ class TimedDecoder:
         if self._wrapped:
             data = self._envelope.unwrap(data)
         parsed = wire.parse(data)
+        if isinstance(parsed, str) and fixed.is_fixed(data):
+            parsed = fixed.parse(data)
         if isinstance(parsed, str):
             self._reject(data, parsed)
             return []
@@ -98,7 +100,12 @@ class TimedDecoder:
         if self._received >= self._speed.next:
             self._speed.look(parsed, len(data), now, self._received)
         run = self._runs.current
-        if self._counters.unrecovered >= self._mtu.next and run and run.sender == parsed.sender:
+        if (
+            self._counters.unrecovered >= self._mtu.next
+            and run
+            and run.sender == parsed.sender
+            and not fixed.is_fixed(data)
+        ):
             self._mtu.look(parsed, len(data), run.sequence, self._counters.unrecovered)
         if run and run.sender == parsed.sender and not (self._late_streak or self._runs.stragglers):
             due = run.due

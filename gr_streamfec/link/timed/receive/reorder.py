@@ -6,19 +6,22 @@ from heapq import heappop, heappush
 
 from gr_streamfec.link.packet import Packet
 from gr_streamfec.link.pieces import WHOLE, Joiner
+from gr_streamfec.link.timed.fixed import STEPS
 from gr_streamfec.link.timed.receive.clock import PathClock
 from gr_streamfec.link.timed.receive.playout import Playout
+from gr_streamfec.link.timed.receive.unpacking import Unpacker
 
 _new = tuple.__new__  # makes a named tuple in half the time
 
 
 class ReorderBuffer:
-    def __init__(self, ordered: bool, earliest: int, clock: PathClock, playout: Playout | None) -> None:
-        self.held: list[
-            tuple[int, int, int, bytes, bool]
-        ] = []  # a heap: number, ticks, kind, data, recovered
+    def __init__(
+        self, ordered: bool, earliest: int, clock: PathClock, playout: Playout | None, is_fixed: bool
+    ) -> None:
+        self.held: list[tuple[int, int, int, bytes, bool]] = []  # a heap, of the arguments of `hold`
         self.next = earliest  # if it is ordered, nothing below this can be delivered any more
-        self.joiner = Joiner()
+        self._joiner, self._unpacker = Joiner(), Unpacker() if is_fixed else None
+        self._is_plain = not (is_fixed or playout)
         self._ordered, self._clock = ordered, clock
         self._schedule = playout.schedule(clock) if playout else None  # which then takes every packet
 
@@ -27,7 +30,7 @@ class ReorderBuffer:
 
     def pass_on(self, number: int, ticks: int, data: bytes, now: float) -> Packet | None:
         """The newest symbol, a whole packet, at once. None if it has to be held."""
-        if self._schedule or (self._ordered and number != self.next):
+        if not self._is_plain or (self._ordered and number != self.next):
             heappush(self.held, (number, ticks, WHOLE, data, False))
             return None
         self.next = number + 1
@@ -35,14 +38,25 @@ class ReorderBuffer:
 
     def release(self, closed: int, now: float) -> list[Packet]:
         """The packets that nothing holds back, now that no number below `closed` is waited for."""
-        held, clock, packets = self.held, self._clock, []
+        held, clock, packets = self.held, self._clock, list[Packet]()
         while held and (not self._ordered or held[0][0] <= self.next or held[0][0] <= closed):
             number, ticks, kind, data, recovered = heappop(held)
             self.next = number + 1
             packet = _new(Packet, (data, number, recovered, clock.delay(ticks, now)))
-            whole = self.joiner.add(packet, kind) if kind else packet
-            if whole and self._schedule:
-                self._schedule.hold(whole, ticks, now)
-            elif whole:
-                packets.append(whole)
+            if self._unpacker:
+                for each, later in self._unpacker.add(packet):
+                    each = each._replace(delay=clock.delay(ticks + later, now))
+                    packets += self._out(each, ticks + later, 1 / STEPS, now)
+            elif whole := self._joiner.add(packet, kind) if kind else packet:
+                packets += self._out(whole, ticks, 1.0, now)
         return packets
+
+    def forget(self, before: int) -> None:
+        """Drop the pieces that only a symbol below this number could complete."""
+        (self._unpacker or self._joiner).forget(before)
+
+    def _out(self, packet: Packet, ticks: float, width: float, now: float) -> tuple[Packet, ...]:
+        if not self._schedule:
+            return (packet,)
+        self._schedule.hold(packet, ticks, now, width)
+        return ()

@@ -15,6 +15,7 @@ from gr_streamfec.kernel.records import POOL_SPAN, SEQ_MASK
 from gr_streamfec.link.packet import Packet
 from gr_streamfec.link.pieces import halves
 from gr_streamfec.link.stats import Counters
+from gr_streamfec.link.timed.fixed import FixedFrame
 from gr_streamfec.link.timed.receive.clock import PathClock
 from gr_streamfec.link.timed.receive.playout import Playout
 from gr_streamfec.link.timed.receive.reorder import ReorderBuffer
@@ -50,14 +51,14 @@ class Run:
         floor = max(0, first.seq - _LOOK_BACK)
         from_start = first.seq <= _LOOK_BACK and first.stamp <= 2 * TICKS
         earliest = floor if looks_back or from_start else first.seq
-        self.sender = first.sender
+        self.sender, self._is_fixed = first.sender, isinstance(first, FixedFrame)
         self.sequence = Sequence(earliest, 0 if from_start else first.seq)
         self.clock = PathClock(first.latency)
         self.reporter = Reporter(first.run, self.sequence, self.clock)
         self.due = math.inf
         self._run, self._counters, self._given_up = first.run, counters, given_up
         self._pool = kernel.Pool(first.run, floor)
-        self._buffer = ReorderBuffer(ordered, earliest, self.clock, playout)
+        self._buffer = ReorderBuffer(ordered, earliest, self.clock, playout, self._is_fixed)
         self._ordered, self._playout = ordered, playout
         self._weight = self._tidy_weight = 0  # of all symbols so far; and at which to trim next
         self._tidy_time = -math.inf
@@ -149,13 +150,13 @@ class Run:
 
     def forget_symbols(self) -> None:
         self._pool = kernel.Pool(self._run, max(0, self.sequence.end - _LOOK_BACK))
-        self._buffer.joiner.forget(self.sequence.end + 1)
+        self._buffer.forget(self.sequence.end + 1)
 
     def rewind(self, number: int) -> None:
         """Go back from a stray frame that led the run ahead, after a flush."""
         self.sequence.rewind(number)
         self.clock.reset()
-        self._buffer = ReorderBuffer(self._ordered, number, self.clock, self._playout)
+        self._buffer = ReorderBuffer(self._ordered, number, self.clock, self._playout, self._is_fixed)
         self._history.clear()
         self.forget_symbols()
         self.reporter = Reporter(self._run, self.sequence, self.clock)
@@ -226,7 +227,7 @@ class Run:
             floor = max(floor, min(reached, history.popleft()[1]))
         packets = self._close(floor, now)
         self._pool.trim(floor)
-        self._buffer.joiner.forget(self.sequence.closed)
+        self._buffer.forget(self.sequence.closed)
         self.sequence.forget()
         return packets
 

@@ -24,7 +24,9 @@ _log = logging.getLogger("gr_streamfec")
 def bridges(lanes: list[Layers], terms: Terms, savings: float) -> float:
     if terms.resending:
         return reach(terms, savings)
-    return terms.span * min((layout.bridges(each.shape, each.layout) for each in lanes), default=0.0)
+    in_use = lanes[:1] + [each for each in lanes[1:] if each.lane.numbers]
+    part = min((layout.bridges(each.shape, each.layout) for each in in_use), default=0.0)
+    return max(0.0, part * terms.span - terms.hold)
 
 
 def rate(wants: Wants, capacity: float, load: Load, frame_cost: int) -> int:
@@ -54,10 +56,14 @@ class Warnings:
         if not wants.fade or wants.fade == self._fade or terms.short_of_air:
             return
         most = reach(terms) if terms.resending else layout.most_bridged(lane.shape) * terms.span
+        most = max(0.0, most - terms.hold)
         self._short_since = min(self._short_since, symbols) if most < wants.fade else math.inf
         if symbols >= self._short_since + max(_SETTLED / 4, 2 * lane.shape.packets):
             self._fade = fade = wants.fade
-            cures = _latency_for(fade, lane, terms), _overhead_for(fade, lane, terms, load, wants)
+            cures = (
+                _latency_for(fade + terms.hold, lane, terms),
+                _overhead_for(fade + terms.hold, lane, terms, load, wants),
+            )
             cure = " or ".join(filter(None, cures)) or "only more of both latency and overhead"
             _log.warning(
                 f"a fade of {1000 * fade:g} ms cannot be bridged, but only {1000 * most:.0f} ms: "

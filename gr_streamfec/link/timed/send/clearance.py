@@ -10,6 +10,7 @@ from gr_streamfec.link.timed.send.pacer import Pacer
 from gr_streamfec.link.timed.send.policy import Need, Terms
 
 SHORT_QUEUE = LONG_QUEUE / 2  # that holds back repair which may not be needed. Only a long one holds a resend
+_BUSY_SHARE = 0.25  # of a long bunch's time, for repair: its packets would be past help once it has drained
 
 
 def opens(need: Need, capacity: Capacity, terms: Terms) -> float:
@@ -24,6 +25,12 @@ def is_clear(need: Need, capacity: Capacity, pacer: Pacer, terms: Terms, now: fl
     if not pacer.queue:
         return True
     air = terms.longest * pacer.byte_time
-    if need == "possible" and (terms.fade != 0 or terms.resending):
-        return pacer.may_delay(air, air if terms.resending else BEHIND * air, now)
-    return pacer.may_delay(air, math.inf if need == "certain" else max(air, SHORT_QUEUE * terms.span), now)
+    if need == "certain":
+        most = math.inf
+    elif need == "likely":
+        most = max(air, SHORT_QUEUE * terms.span)
+    elif need == "planned":
+        most = BEHIND * air
+    else:
+        most = air + (0.0 if terms.resending else _BUSY_SHARE * (now - pacer.busy_since))
+    return pacer.may_delay(air, most, now)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 from gr_streamfec._checks import as_bytes, bytes_within, moment, whole
@@ -11,7 +12,9 @@ from gr_streamfec.link.packet import MAX_PAYLOAD, Annotated, annotate, metadata_
 from gr_streamfec.link.runs import draw_run
 from gr_streamfec.link.stats import Stats
 from gr_streamfec.link.timed import reports, wire
+from gr_streamfec.link.timed.fixed import MAX_FRAME_SIZE
 from gr_streamfec.link.timed.send import advice
+from gr_streamfec.link.timed.send.beats import BeatSender, FreeLedger
 from gr_streamfec.link.timed.send.framer import MIN_FRAME
 from gr_streamfec.link.timed.send.ledger import Ledger
 from gr_streamfec.link.timed.send.sender import Sender
@@ -33,6 +36,9 @@ class TimedEncoder:
 
     `fade` is the link's longest usual outage in seconds, and `scatter` the share of frames that it loses one
     at a time. Reports teach both. `protect` is a rough stand-in: "bursts", "scattered", "video" or "auto".
+
+    With `frame_size` and `bit_rate`, one frame of exactly that length leaves on every beat, from the first
+    `encode` or `tick` until `finish`. All its spare room is repair, whatever the overhead and `max_frame`.
 
     `inner` is the check bytes of an inner code, and must be the same at the decoder. A caller that seals each
     frame and report gives the bytes that it adds as `wrapping`, and applies the inner code itself.
@@ -58,19 +64,29 @@ class TimedEncoder:
         *,
         fade: float | None = None,
         scatter: float | None = None,
+        frame_size: int | None = None,
         inner: int = 0,
         run: int | None = None,
         wrapping: int = 0,
     ) -> None:
         code = wire.latency_code(checked_latency(latency))
-        wants = Wants(overhead, bit_rate, fade, scatter, protect).checked()
-        envelope, wrapping = Envelope(inner), whole("wrapping", wrapping, 0, 0xFFFF)
-        room = envelope.room(whole("max_frame", max_frame, envelope.size(MIN_FRAME + wrapping))) - wrapping
-        frame_cost = whole("frame_cost", frame_cost, 0, 0xFFFF)
-        ledger = Ledger(wants.most_overhead, frame_cost, wrapping, envelope, wire.LATENCIES[code])
+        wants = Wants(overhead, bit_rate, fade, scatter, protect, frame_size is not None).checked()
+        wrapping, frame_cost = (
+            whole("wrapping", wrapping, 0, 0xFFFF),
+            whole("frame_cost", frame_cost, 0, 0xFFFF),
+        )
+        shortest = Envelope(inner).size(MIN_FRAME + wrapping)
+        sender: Callable[[int, int, int, Wants, Ledger], Sender]
+        if frame_size is None:
+            size, sender, ledger = whole("max_frame", max_frame, shortest), Sender, Ledger
+        else:
+            size = frame_size = whole("frame_size", frame_size, shortest, MAX_FRAME_SIZE)
+            sender, ledger = BeatSender, FreeLedger
+        envelope = Envelope(inner, frame_size)
+        account = ledger(wants.most_overhead, frame_cost, wrapping, envelope, wire.LATENCIES[code])
         self.due = math.inf
         self._run = draw_run(run)
-        self._sender = Sender(self._run, code, room, wants, ledger)
+        self._sender = sender(self._run, code, envelope.room(size) - wrapping, wants, account)
         self._envelope = Envelope() if wrapping else envelope
         self._wrapped = bool(self._envelope)
         self._now = -math.inf
@@ -78,7 +94,7 @@ class TimedEncoder:
 
     @property
     def seq(self) -> int:
-        """That of the next packet. One that is split takes several numbers."""
+        """That of the next packet. One that is split takes several numbers, but not in fixed frames."""
         return self._sender.seq
 
     @property
@@ -121,7 +137,7 @@ class TimedEncoder:
     def tick(self, now: float) -> list[bytes]:
         """The frames that are due."""
         self._now = now = now if type(now) is float and self._now <= now < _INF else moment(now, self._now)
-        frames = self._sender.tick(now) if now >= self.due else []
+        frames = self._sender.tick(now) if now >= self.due or not self._sender.started else []
         self.due = self._sender.due
         return self._wrap(frames) if self._wrapped else frames
 

@@ -49,7 +49,7 @@ class Framer:
             section = wire.extension(REPORT, self.report)
             if len(section) + len(data) + sum(map(len, sections)) <= self.room:
                 sections, self.report = [*sections, section], b""
-        return kernel.pack_timed(data, sections, self._sender, seq, stamp, kind, ask)
+        return self._pack(data, sections, seq, stamp, kind, ask)
 
     def notice(self, ticks: int, size: int) -> list[bytes]:
         """The section that says how long a packet of `size` bytes waited, if it fits and can be afforded."""
@@ -85,6 +85,9 @@ class Framer:
                 size += len(section)
                 self.repairs += 1
         return frames
+
+    def _pack(self, data: bytes, sections: list[bytes], seq: int, stamp: int, kind: int, ask: int) -> bytes:
+        return kernel.pack_timed(data, sections, self._sender, seq, stamp, kind, ask)
 
     def _grow(self, size: int, section: bytes) -> bool:
         cost = self._ledger.cost

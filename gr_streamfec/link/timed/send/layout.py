@@ -31,7 +31,7 @@ _SPARE = 2  # repairs. Dense equations fail once in 256, and each one more divid
 
 # Where one layout takes over from another, as `benchmarks/timed_loss.py` shows.
 _STRAY = 0.03  # stray losses for each repair, from which the late layer needs more than one cover
-_UNEVEN = 2  # packets ahead of the rate, from which traffic has no rhythm for two layers to rest on
+_UNEVEN = 3.5  # packets ahead of the rate, from which traffic has no rhythm for two layers to rest on
 _FEW = 2.5  # repairs or bunches in a span, which are too few to stand in for each other
 _LEAST_AGE = 0.25  # of a sliding repair. Sooner leaves a stream's last packets bare, and later its first
 _USUAL = 0.8  # of the longest fade, that a layout with no promise aims at: most fades are shorter

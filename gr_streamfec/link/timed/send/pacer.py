@@ -34,6 +34,7 @@ class Pacer:
         self._latency, self._hold = latency, latency - guard(latency)
         self._queued = 0  # bytes
         self._alone = -math.inf  # when the link would be free, had it been given only the packets
+        self.busy_since = -math.inf  # from when they would have kept it busy
         self._peak, self._peak_time = 0.0, -math.inf  # the longest wait that packets alone have had
         self._next_notice = -math.inf
 
@@ -50,12 +51,15 @@ class Pacer:
         """Whether a packet in frames of these costs would be in time. Its last frame's air time is the path's
         own delay, so a link that is too slow for the latency still carries what it can."""
         ahead = (sum(costs) - costs[-1]) * self.byte_time
+        self._alone = min(self._alone, now + self.wait(now))  # costs are rounded up for packed frames
         self._peak *= math.exp((self._peak_time - now) / _PEAK_SECONDS)
         self._peak, self._peak_time = max(self._peak, self._alone - now + ahead), now
         if self.wait(now) + ahead > self._hold:
             return False
         if not self.queue:
             self.free = max(self.free, now)
+        if self._alone <= now:
+            self.busy_since = now
         self._alone = max(self._alone, now) + sum(costs) * self.byte_time
         return True
 
@@ -66,6 +70,10 @@ class Pacer:
     def take(self) -> Part:
         self._queued -= self.queue[0].cost
         return self.queue.popleft()
+
+    def replace_first(self, rest: Part) -> None:
+        self._queued += rest.cost - self.queue[0].cost
+        self.queue[0] = rest
 
     def set_rate(self, byte_time: float, now: float) -> None:
         """What is on the air takes as long as it was going to, and what waits goes at the new rate."""
@@ -82,7 +90,7 @@ class Pacer:
 
     def behind(self, now: float) -> float:
         """How much of a packet's wait is due to repair."""
-        return self.wait(now) - max(0.0, self._alone - now)
+        return max(0.0, self.wait(now) - max(0.0, self._alone - now))
 
     def notice(self, waited: float, header: int, now: float) -> int:
         """The ticks that a frame has waited, if it should say so. A receiver that heard only frames that

@@ -42,8 +42,9 @@ class Means(NamedTuple):
 def review(
     last: Terms, wants: Wants, load: Load, path: Estimate, polls: Polls, savings: float, now: float
 ) -> Terms:
-    longest = load.widest + wire.REPAIR_HEAD + last.frame
+    longest = (last.room if last.is_fixed else load.widest + wire.REPAIR_HEAD) + last.frame
     air = wants.byte_time * (max(0.0, longest - min(last.shortest, load.shortest)) + last.header)
+    air = 0.0 if last.is_fixed else air  # beyond the path's own delay
     span = wire.span(last.latency, 0.0 if path.fade == 0 else path.jitter, air)
     earnings = (1 + wants.most_overhead) * load.bare - load.cost
     # Uneven traffic builds a queue before it fills the path, so the usual queue takes from its capacity.

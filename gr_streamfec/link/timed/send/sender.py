@@ -36,13 +36,15 @@ _INF, _ANY = math.inf, 1 << 30
 class Sender:
     """`longest_direct` is the longest packet for `send_direct`: -1 while packets may have to wait."""
 
-    def __init__(self, run: int, code: int, max_frame: int, wants: Wants, ledger: Ledger) -> None:
+    def __init__(
+        self, run: int, code: int, max_frame: int, wants: Wants, ledger: Ledger, framer: type[Framer] = Framer
+    ) -> None:
         latency = wire.LATENCIES[code]
         span, frame = wire.span(latency), ledger.cost(FRAMING)
         self.wants, self.ledger = wants, ledger
-        self.terms = terms = Terms(latency, span, frame, frame - ledger.frame_cost, max_frame - FRAMING)
         self.window = window = Window(run, span)
-        self.framer = Framer(run, code, max_frame, window, ledger)
+        self.framer = framer(run, code, max_frame, window, ledger)
+        self.terms = terms = Terms(latency, span, frame, frame - ledger.frame_cost, self.framer.room)
         self.pacer, self.path, self.polls = Pacer(latency), Path(latency), Polls(ledger.cost(TOKEN_BYTES))
         self.ahead, self.resend = Ahead(window, terms), Resend(window)
         self._calls = Call(window, terms, is_last=True), Call(window, terms, is_last=False)
@@ -50,12 +52,10 @@ class Sender:
         self.seq = self.dropped = self.longest_direct = 0
         self.due = self._poll_due = self._report_due = _INF
         self._warnings, self._shedding = Warnings(), Shedding(latency, self.path.capacity)
-        self._kept = (
-            latency + span
-        ) / 2  # a symbol's seconds in the window: a late timer has half the margin
+        self._kept = (latency + span) / 2  # seconds in the window, so that a late timer has half the margin
         self._review_end, self._review_time, self._reviewed = 0, -_INF, -_INF
         self._last_packet = self._last_drop = -_INF
-        self._finishing = False
+        self._finishing, self.started = False, True
         self._mtu, self._withheld = PathMtu(span), _INF  # since when a poll has waited for a short frame
         self.configure(wants, -_INF)
 
@@ -127,7 +127,7 @@ class Sender:
         window.expire(now - self._kept)
         self._shedding.hear(now)
         window.vouch(end, heard.wanted)
-        if cut := self._mtu.hear(heard):
+        if not self.terms.is_fixed and (cut := self._mtu.hear(heard)):
             framer.limit(self.ledger.room(cut))
             self.terms = self.terms._replace(room=framer.room)
         self.resend.hear(heard, self.terms.patience, now)
@@ -214,7 +214,7 @@ class Sender:
         seq, stamp, sections = window.end, self.framer.stamp(time), []
         if self.pacer.byte_time and (ticks := self.pacer.notice(now - time, terms.header, now)):
             sections = self.framer.notice(ticks, len(data))
-        if terms.riding and (ahead.due <= now + terms.riding or self.path.listening):
+        if terms.is_fixed or (terms.riding and (ahead.due <= now + terms.riding or self.path.listening)):
             sections += self._riders(len(data) + sum(map(len, sections)), now)
         share = 0.5 if kind == PAIR else 1.0
         for piece, piece_kind in halves(data) if kind == PAIR else ((data, kind),):
@@ -252,7 +252,12 @@ class Sender:
     ) -> bytes:
         polls, ledger = self.polls, self.ledger
         ask = polls.wish(now) if now >= polls.next_ask and self._can_ask() else 0
-        if ask and (polls.silence(now) or self._mtu.is_suspect) and sum(map(len, [data, *sections])) > SHORT:
+        if (
+            ask
+            and (polls.silence(now) or self._mtu.is_suspect)
+            and sum(map(len, [data, *sections])) > SHORT
+            and not self.terms.is_fixed
+        ):
             self._withheld = min(self._withheld, now)  # the path may be dropping every long frame
             ask = ask if now > self._withheld + self.terms.span else 0
         frame = self.framer.frame(data, sections, seq, stamp, kind, ask)

@@ -22,6 +22,7 @@ class Wants(NamedTuple):
     fade: float | None
     scatter: float | None
     protect: str
+    is_fixed: bool = False  # whether there is a `frame_size`
 
     @property
     def most_overhead(self) -> float:
@@ -36,7 +37,9 @@ class Wants(NamedTuple):
         return float(self.bit_rate) / 8 if self.bit_rate else math.inf
 
     def checked(self) -> Wants:
-        overhead, bit_rate, fade, scatter, protect = self
+        overhead, bit_rate, fade, scatter, protect, is_fixed = self
+        if is_fixed and bit_rate is None:
+            raise ValueError("a frame_size needs a bit_rate, which sets the beat")
         if bit_rate is not None:
             real("bit_rate", bit_rate, "a number of bits a second, or None", positive=True)
         if isinstance(overhead, str) and overhead == FILL:

@@ -51,7 +51,8 @@ class Lane:
         self.bare = self.cost = 0.0
         self.gap = 0.0  # seconds: a little under the mean one
         self.expected = -math.inf  # when the next symbol would come, if none came sooner than that
-        self.early = 0.0  # the most seconds by which one has lately come before it was expected
+        self.early = 0.0  # the most seconds by which one has come before it was expected
+        self.uneven = 0.0  # the same in symbols, and fading with age
 
 
 class Window:
@@ -63,6 +64,7 @@ class Window:
         self.times: list[float] = []  # when its packet was given to us
         self.left: list[float] = []  # when its frame left
         self.lanes: list[Lane] = []
+        self.widths: list[int] = []
         self.reported = 0  # the `end` of the newest report
         self.missing: dict[int, None] = {}  # the numbers that it lacks, oldest first
         self.traffic: dict[Lane, Traffic] = {}
@@ -94,6 +96,7 @@ class Window:
         self.times.append(time)
         self.left.append(now)
         self.lanes.append(lane)
+        self.widths.append(width)
         lane.numbers.append(number)
         lane.count += 1
         lane.bunched += bunched
@@ -108,7 +111,7 @@ class Window:
         """Let go of the symbols from up to that time, and of those below that number."""
         count = max(bisect_right(self.times, until), below - self.first)
         if count > 0:
-            del self.times[:count], self.left[:count], self.lanes[:count]
+            del self.times[:count], self.left[:count], self.lanes[:count], self.widths[:count]
             self.first += count
             self.pool.trim(self.first)
             for lane in self._all:
@@ -125,6 +128,10 @@ class Window:
                 self.pool.drop(start, each.start)
             start = max(start, each.stop)
             self.missing.update(dict.fromkeys(range(max(each.start, self.first), each.stop)))
+
+    def no_wider(self, width: float) -> list[int]:
+        """The numbers that a repair of this width can cover."""
+        return [number for number, each in enumerate(self.widths, self.first) if each <= width]
 
     def unsure(self, start: int, end: int) -> list[int]:
         """The numbers in that range that may not have arrived."""
@@ -155,8 +162,10 @@ class Window:
         for lane in self._all:
             new = lane.count, lane.bare, lane.cost, lane.width * lane.count, lane.bunched
             lane.sums = [old * kept + each for old, each in zip(lane.sums, new, strict=True)]
+            ahead = lane.early / lane.gap if lane.gap else 0.0
+            lane.uneven = max(ahead, lane.uneven * math.exp(-lane.count / _MEMORY_SYMBOLS))
             lane.count = lane.bunched = lane.width = 0
-            lane.bare = lane.cost = 0.0
+            lane.bare = lane.cost = lane.early = 0.0
         symbols = sum(lane.sums[0] for lane in self._all)
         rate = self._symbols / self._seconds if self._seconds else symbols / self._span
         self.traffic = {}
@@ -164,8 +173,9 @@ class Window:
             if (total := lane.sums[0]) > 1e-6:
                 own, (bare, cost, width, bunched) = rate * total / symbols, lane.sums[1:]
                 means = bare / total, cost / total, width / total, bunched / total
-                self.traffic[lane] = Traffic(own, *means, lane.early * own)
-                lane.gap, lane.early = 0.99 / own if self._seconds else 0.0, lane.early * kept
+                self.traffic[lane] = Traffic(own, *means, lane.uneven)
+                lane.gap = 0.99 / own if self._seconds else 0.0
+                lane.expected = min(lane.expected, self._last + lane.gap)
         rates, bares, costs, widths, *_ = zip(*self.traffic.values(), strict=True)
         bare, cost = sum(map(mul, rates, bares)), sum(map(mul, rates, costs))
         self.load = Load(rate, bare, cost, min(widths), max(widths), min(costs))

@@ -8,7 +8,8 @@ from typing import Literal, NamedTuple, Protocol
 from gr_streamfec.link.timed.send.path import Estimate
 
 Cover = list[int]  # the numbers that a repair covers, newest first
-Need = Literal["certain", "likely", "possible"]  # that the receiver has of a repair
+# Of a repair: a resend; a call; one that a layout has placed at its deadline; and a sliding one.
+Need = Literal["certain", "likely", "planned", "possible"]
 
 
 class Terms(NamedTuple):
@@ -19,6 +20,8 @@ class Terms(NamedTuple):
     frame: int  # bytes that a frame costs on the link beyond what it carries
     header: int  # those of them that a bare packet would not have
     room: int  # bytes that it can carry
+    is_fixed: bool = False  # whether every frame costs as much as a full one
+    hold: float = 0.0  # seconds that a packet may then wait for others to fill its frame
     shortest: float = math.inf  # bytes on the link, of the shortest frame that was paced
     longest: float = 0.0  # and of the longest usual repair
     byte_time: float = 0.0  # seconds on the air, if frames are paced

@@ -68,6 +68,8 @@ class Ahead:
             layers.width = each.width
             layers.cost = each.width + REPAIR_HEAD + layout.naming(layers.shape, layers.layout)
             layers.cost += 0 if rides else terms.frame
+            if terms.is_fixed:  # it has its share of a frame that holds as many as fit
+                layers.cost = (terms.room + terms.frame) / max(1, terms.room // (each.width + REPAIR_HEAD))
             weight += each.rate * math.sqrt(layers.cost)
         for layers, each in zip(self.lanes, traffic.values(), strict=True):
             air = terms.longest * terms.byte_time
@@ -76,18 +78,23 @@ class Ahead:
             layers.shape = shape = Shape(
                 terms.funds / weight / math.sqrt(layers.cost),
                 packets,
-                None if terms.fade is None else min(1.0, terms.fade / terms.span),
+                None
+                if terms.fade is None
+                else min(1.0, (terms.fade and terms.fade + terms.hold) / terms.span),
                 terms.scatter,
                 air * each.rate,
                 early * each.rate,
                 each.uneven,
-                each.bunched,
-                int(terms.room - each.width - REPAIR_HEAD),
+                max(
+                    each.bunched, float(terms.is_fixed and each.uneven > 1)
+                ),  # a packet needs all its symbols
+                int(terms.room - each.width - REPAIR_HEAD + 2),  # the usual head has two bytes for that
             )
             layers.layout = layout.choose(shape, layers.layout)
             layers.late_rate, layers.sliding_rate = layers.layout.late, shape.repairs - layers.layout.late
             self._expire(layers)
         self.lanes.sort(key=lambda each: -each.shape.packets)
+        self.need = "planned" if self.lanes[0].layout.late else "possible"
 
     def add(self, lane: Lane, number: int, time: float) -> None:
         layers = self._layers[lane]

@@ -62,7 +62,7 @@ class Resend:
         window, wanted, covers = self._window, self._wanted, list[Cover]()
         while wanted and len(covers) < most:
             if wanted[-1] >= window.first:
-                if window.lanes[wanted[-1] - window.first].widest > widest:
+                if window.widths[wanted[-1] - window.first] > widest:
                     break
                 covers.append([wanted[-1]])
             self._copied[wanted.pop()] = now
