@@ -46,10 +46,21 @@ parameters:
     dtype: int
     default: '1'
     hide: part
+-   id: clock
+    label: Clock
+    dtype: string
+    default: computer
+    options: [computer, samples]
+    option_labels: [Computer, Samples]
+    hide: ${ 'none' if clock == 'samples' else 'part' }
 
 inputs:
 -   domain: message
     id: in
+-   domain: message
+    id: time
+    optional: true
+    hide: ${ clock != 'samples' }
 
 outputs:
 -   domain: message
@@ -57,6 +68,10 @@ outputs:
 -   domain: message
     id: stats
     optional: true
+-   domain: message
+    id: time
+    optional: true
+    hide: ${ clock != 'samples' }
 
 asserts:
 - ${ packet_size >= 1 }
@@ -65,6 +80,7 @@ asserts:
 - ${ frame_size * (deadline + 1) <= 2**19 }
 - ${ max_queue >= 0 }
 - ${ feeders >= 1 }
+- ${ clock in ('computer', 'samples') }
 - ${ period >= 0 }
 
 templates:
@@ -72,7 +88,7 @@ templates:
     make: |-
         streamfec.soft_decoder(
             packet_size=${packet_size}, frame_size=${frame_size}, deadline=${deadline}, ordered=${ordered},
-            period=${period}, verbose=${verbose}, max_queue=${max_queue}, feeders=${feeders})
+            period=${period}, verbose=${verbose}, max_queue=${max_queue}, feeders=${feeders}, clock=${clock})
 
 documentation: >-
     Decodes a Soft Encoder's frames. Each comes as a PDU of 8 floats for each byte, most significant bit first
@@ -80,12 +96,14 @@ documentation: >-
 
 
     A packet comes out as soon as its CRC holds, and at most Deadline frames late. Its metadata has seq,
-    recovered, delay in frames, and the rx_time of the frame that released it. A bare time on the input is
-    passed on in its turn.
+    recovered, delay in frames, and the rx_time of the frame that released it.
 
 
     Every frame must be accounted for. A GMSK Coherent Receiver with a Beat does that. Behind another
     demodulator, send an empty PDU for a missed frame, or set Frame Period if the PDUs have rx_time.
+
+
+    Clock: choose Samples beside timed blocks that have it, and wire time through this block too.
 
 
     Max Queue: beyond this many waiting PDUs the oldest are dropped and counted; 0 means no limit.

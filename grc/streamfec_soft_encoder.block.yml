@@ -26,10 +26,21 @@ parameters:
     dtype: int
     default: '1'
     hide: part
+-   id: clock
+    label: Clock
+    dtype: string
+    default: computer
+    options: [computer, samples]
+    option_labels: [Computer, Samples]
+    hide: ${ 'none' if clock == 'samples' else 'part' }
 
 inputs:
 -   domain: message
     id: in
+-   domain: message
+    id: time
+    optional: true
+    hide: ${ clock != 'samples' }
 
 outputs:
 -   domain: message
@@ -37,6 +48,10 @@ outputs:
 -   domain: message
     id: stats
     optional: true
+-   domain: message
+    id: time
+    optional: true
+    hide: ${ clock != 'samples' }
 
 asserts:
 - ${ packet_size >= 1 }
@@ -45,13 +60,14 @@ asserts:
 - ${ frame_size * (deadline + 1) <= 2**19 }
 - ${ max_queue >= 0 }
 - ${ feeders >= 1 }
+- ${ clock in ('computer', 'samples') }
 
 templates:
     imports: from gnuradio import streamfec
     make: |-
         streamfec.soft_encoder(
             packet_size=${packet_size}, frame_size=${frame_size}, deadline=${deadline},
-            max_queue=${max_queue}, feeders=${feeders})
+            max_queue=${max_queue}, feeders=${feeders}, clock=${clock})
 
 documentation: >-
     Makes a frame from each PDU, for a Soft Decoder with the same three settings. A frame is the packet, a
@@ -64,6 +80,9 @@ documentation: >-
 
     Frames have no numbers, so send them on a steady beat. An empty PDU sends a filler, which carries parity
     and delivers nothing.
+
+
+    Clock: choose Samples beside timed blocks that have it, and wire time through this block too.
 
 
     Max Queue: beyond this many waiting PDUs the oldest are dropped and counted; 0 means no limit.

@@ -1,19 +1,22 @@
-"""The soft link's blocks."""
+"""The soft link's blocks. They have no timers: `clock="samples"` only keeps time in order with the PDUs."""
 
 from __future__ import annotations
 
 from typing import Any
 
+import numpy as np
+
 from gr_streamfec import Packet, SoftDecoder, SoftEncoder
 from gr_streamfec._checks import real
 
 from . import _pdu
-from ._block import MAX_QUEUE, OUT, Block
+from ._block import MAX_QUEUE
+from ._clocked import ClockedBlock
 from ._pdu import NIL, Pmt
 from ._rx_time import rx_time_of, seconds_of
 
 
-class soft_encoder(Block):
+class soft_encoder(ClockedBlock):
     """Packets of exactly `packet_size` bytes on `in`, frames of `frame_size` on `out`, both as PDUs.
 
     An empty PDU sends a filler, which keeps the frames' beat. Fillers also follow the last packet.
@@ -27,10 +30,12 @@ class soft_encoder(Block):
         *,
         max_queue: int = MAX_QUEUE,
         feeders: int = 1,
+        clock: str = "computer",
     ) -> None:
         self._encoder = SoftEncoder(packet_size, frame_size, deadline)
         super().__init__("soft_encoder")
         self._add_pdu_ports(max_queue, feeders)
+        self._set_clock(clock)
         self._counts.update(packets=0, fillers=0, refused=0)
 
     def _on_pdu(self, metadata: Pmt, data: bytes) -> None:
@@ -48,12 +53,12 @@ class soft_encoder(Block):
             self._emit(NIL, frame)
 
 
-class soft_decoder(Block):
+class soft_decoder(ClockedBlock):
     """A PDU of floats for each frame on `in`, positive for a 1; packets on `out`.
 
     An empty PDU stands for a frame that was missed. Or give the `period` of the frames in seconds, and the
     missed ones are counted from the `rx_time` of the others. A packet's metadata has `seq`, `recovered`,
-    `delay` in frames, and the `rx_time` of the frame that released it. A bare time on `in` is passed on.
+    `delay` in frames, and the `rx_time` of the frame that released it.
     """
 
     _headline = ("frames", "delivered", "recovered", "unrecovered")
@@ -69,35 +74,37 @@ class soft_decoder(Block):
         verbose: bool = False,
         max_queue: int = MAX_QUEUE,
         feeders: int = 1,
+        clock: str = "computer",
     ) -> None:
         self._decoder = SoftDecoder(packet_size, frame_size, deadline, ordered=ordered)
         self._period = real("period", period, "a number of seconds")
         super().__init__("soft_decoder")
         self._add_pdu_ports(max_queue, feeders)
+        self._set_clock(clock)
         self.verbose = verbose
         self._longest_gap = 2 * deadline + 1  # frames, after which the decoder holds nothing from before
         self._last_time: float | None = None
         self._stamp: dict[str, Pmt] = {}
 
     def _take(self, message: Pmt) -> None:
-        parsed = _pdu.parse_floats(message)
-        if parsed is None:
-            if seconds_of(message) is None:
-                self.refuse("malformed", "ignored a message that is not a PDU of floats")
-            else:
-                self._publish(OUT, message)
-            return
-        metadata, soft = parsed
-        with self._lock:
-            self._stamp = {key: value for key, value in _pdu.entries(metadata).items() if key == "rx_time"}
-            for _ in range(self._missed_before(metadata)):
-                self._deliver(self._decoder.decode(None))
-            try:
-                packets = self._decoder.decode(soft if len(soft) else None)
-            except ValueError as error:
-                self.refuse("malformed", f"{error}; taken as a missed frame")
-                packets = self._decoder.decode(None)
-            self._deliver(packets)
+        if parsed := _pdu.parse_floats(message):
+            with self._lock:
+                self._receive(parsed[0], parsed[1].tobytes())
+        elif self._on_samples and seconds_of(message) is not None:
+            super()._take(message)
+        else:
+            self.refuse("malformed", "ignored a message that is not a PDU of floats")
+
+    def _on_pdu(self, metadata: Pmt, data: bytes) -> None:
+        self._stamp = {key: value for key, value in _pdu.entries(metadata).items() if key == "rx_time"}
+        for _ in range(self._missed_before(metadata)):
+            self._deliver(self._decoder.decode(None))
+        try:
+            packets = self._decoder.decode(np.frombuffer(data, np.float32) if data else None)
+        except ValueError as error:
+            self.refuse("malformed", f"{error}; taken as a missed frame")
+            packets = self._decoder.decode(None)
+        self._deliver(packets)
 
     def _missed_before(self, metadata: Pmt) -> int:
         if not self._period:

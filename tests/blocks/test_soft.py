@@ -3,7 +3,7 @@
 import numpy as np
 import pmt
 import pytest
-from blocks.bench import JUNK, Bench, payloads, through
+from blocks.bench import JUNK, Bench, Tap, payloads, pdu, through, until
 from blocks.test_examples import drive
 from gnuradio import channels, streamfec
 
@@ -31,7 +31,7 @@ def test_an_empty_pdu_sends_a_filler_and_a_wrong_length_is_refused(caplog):
 def test_empty_and_short_pdus_stand_for_missed_frames_and_other_messages_for_nothing(caplog):
     messages = list(map(floats, frames()))
     messages[5], messages[20] = floats(b"short"), floats(b"")
-    junk = [each for each in JUNK if not pmt.is_number(each) and not pmt.equal(each, JUNK[5])]
+    junk = [each for each in JUNK if not pmt.equal(each, JUNK[5])]
     decoder = streamfec.soft_decoder(*SIZES, ordered=True)
     tap = through([*messages[:7], *junk, b"bytes", *messages[7:]], decoder)
     assert tap.payloads == PACKETS
@@ -40,18 +40,32 @@ def test_empty_and_short_pdus_stand_for_missed_frames_and_other_messages_for_not
     assert "720 values, one for each bit of a frame, not 40" in caplog.text
 
 
-def test_missed_frames_are_counted_from_rx_time_which_packets_and_marks_carry_on():
+def test_missed_frames_are_counted_from_rx_time_which_packets_carry_on():
     messages = [floats(frame, rx_time=(7, 0.02 * n + 0.004 * (n % 2))) for n, frame in enumerate(frames())]
     del messages[10:12]
-    *packets, mark = through(
-        [*messages, pmt.from_double(9)], streamfec.soft_decoder(*SIZES, period=0.02)
-    ).values
-    assert mark == 9
+    packets = through(messages, streamfec.soft_decoder(*SIZES, period=0.02)).values
     assert {metadata["seq"]: bytes(data) for metadata, data in packets} == dict(enumerate(PACKETS))
     for metadata, _ in packets:
         assert sum(metadata["rx_time"]) == pytest.approx(
             7 + 0.02 * (metadata["seq"] + metadata["delay"]), abs=0.005
         )
+
+
+@pytest.mark.parametrize("kind", ["soft_encoder", "soft_decoder"])
+def test_on_sample_time_marks_keep_their_place_among_the_pdus(kind):
+    bench, block, tap = Bench(), getattr(streamfec, kind)(*SIZES, clock="samples"), Tap()
+    feed, marks = bench.feed(block), bench.feed(block, "time")
+    for port in "out", "time":
+        bench.msg_connect(block, port, tap.block, "store")
+    make, inputs = (pdu, PACKETS) if kind == "soft_encoder" else (floats, frames()[:30])
+    with bench:
+        for number, data in enumerate(inputs):
+            feed.send([make(data, rx_time=(number, 0.25))])
+            marks.send([pmt.from_double(number + 0.5)])
+        until(lambda: 29.5 in tap.values[-1:])
+    times = [each if isinstance(each, float) else sum(each[0]["rx_time"]) for each in tap.values]
+    assert times == sorted(times)
+    assert {*times} == {number + part for number in range(30) for part in (0.25, 0.5)}
 
 
 def test_a_leap_in_time_does_not_stall_the_decoder():
