@@ -8,6 +8,7 @@ local SEQS, LONG, CRC, CODEWORD, MAX_INNER, MAX_COVER, MAX_SECTIONS = 0x80000, 4
 local KEYED_HEADER, KEYED_TAG = 13, 16
 local CONTENTS = {
     [0] = "packet", "first piece", "last piece", "middle piece", "packet of two symbols", "no packet",
+    "fixed frame",
 }
 local ASKS = { [0] = "nothing", "a token for a report", "a report at once" }
 local ROLES = { [0] = "one-way frame", "report", "from a tunnel's client", "from a tunnel's server" }
@@ -35,6 +36,8 @@ for name, spec in pairs({
     stamp = { "uint16", "Stamp" },
     ask = { "uint8", "Asks for", base.DEC, ASKS },
     repair = { "bytes", "Repair" },
+    packet = { "uint16", "Packet" },
+    record = { "bytes", "Data" },
     row = { "uint8", "Row" },
     covers = { "uint32", "Covers" },
     extension = { "uint8", "Extension", base.DEC, EXTENSIONS },
@@ -212,6 +215,22 @@ local function extension(tvb, tree, at, stop)
     end
 end
 
+local function records(tvb, tree, at, stop)
+    if stop - at < 2 then return end
+    local number = tvb(at, 2):uint()
+    at = at + 2
+    while at < stop do
+        local head, middle = varint(tvb, at)
+        local _, start = varint(tvb, middle)
+        local after = start + rshift(head, 2)
+        if after > stop then return end
+        local item = tree:add(f.packet, tvb(at, start - at), number % 0x10000)
+        item:append_text(string.format(", %s of %d bytes", CONTENTS[head % 4], after - start))
+        add_bytes(item, f.record, tvb, start, after)
+        at, number = after, number + 1
+    end
+end
+
 local function timed_frame(tvb, tree, stop)
     local holds, code, seq = tvb(0, 1):bitfield(2, 3), tvb(1, 2):bitfield(0, 9), tvb(3, 3):bitfield(5, 19)
     tree:add(f.holds, tvb(0, 1), holds)
@@ -233,8 +252,14 @@ local function timed_frame(tvb, tree, stop)
             extension(tvb, tree, start, at)
         end
     end
+    if CONTENTS[holds] == "fixed frame" then  -- its symbol has a length, and padding follows
+        local length, start = varint(tvb, at)
+        assert(start + length <= stop)
+        at, stop = start, start + length
+    end
     tree:add(f.length, stop - at):set_generated()
     add_bytes(tree, f.payload, tvb, at, stop)
+    if CONTENTS[holds] == "fixed frame" then records(tvb, tree, at, stop) end
     return string.format("seq=%d %s len=%d repairs=%d", seq, CONTENTS[holds] or "reserved", stop - at, repairs)
 end
 

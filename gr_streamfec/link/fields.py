@@ -12,7 +12,7 @@ from gr_streamfec.link.crc import CRC_BYTES, is_intact, with_crc
 from gr_streamfec.link.probe import Probe
 from gr_streamfec.link.slots.report import SPAN, Report
 from gr_streamfec.link.slots.wire import is_filler
-from gr_streamfec.link.timed import reports, wire
+from gr_streamfec.link.timed import fixed, reports, wire
 
 Fields = dict[str, Any]
 
@@ -89,7 +89,8 @@ def _slot_report(data: bytes) -> Fields | None:
 
 
 def _timed_frame(data: bytes) -> Fields | None:
-    if isinstance(frame := wire.parse(data), str):
+    is_fixed = fixed.is_fixed(data)
+    if isinstance(frame := fixed.parse(data) if is_fixed else wire.parse(data), str):
         return None
     fields: Fields = {
         "run": f"{frame.run:03x}",
@@ -100,6 +101,10 @@ def _timed_frame(data: bytes) -> Fields | None:
         "payload_bytes": len(frame.payload),
         "asks_for": _ASKS[frame.ask],
     }
+    if is_fixed:
+        fields["fixed_frame"] = True
+    if is_fixed and frame.payload:
+        fields |= {"holds": "packed packets", "records": _records(frame.payload, frame.latency)}
     for items, body in frame.sections:
         if items:
             cover, at = _cover(body, items, frame.seq)
@@ -112,6 +117,19 @@ def _timed_frame(data: bytes) -> Fields | None:
         else:
             fields.setdefault("unknown_extensions", []).append(body[0])
     return fields | {"payload": frame.payload.hex() or None}
+
+
+def _records(symbol: bytes, latency: float) -> list[Fields]:
+    first, records = fixed.records(symbol)
+    return [
+        {
+            "packet": number % fixed.NUMBERS,
+            "holds": _CONTENTS[record.kind],
+            "bytes": len(record.data),
+            "after_stamp_ms": round(1000 * latency * record.steps / fixed.STEPS / wire.TICKS, 3),
+        }
+        for number, record in enumerate(records, first)
+    ]
 
 
 def _cover(body: bytes, items: int, seq: int) -> tuple[list[int], int]:

@@ -6,8 +6,9 @@ from typing import NamedTuple
 
 from gr_streamfec.kernel.records import SEQ_BITS, SEQ_MASK
 from gr_streamfec.link import probe, sealing
-from gr_streamfec.link.crc import is_intact
+from gr_streamfec.link.crc import CRC_BYTES, is_intact, with_crc
 from gr_streamfec.link.slots.wire import slots_between
+from gr_streamfec.link.timed import fixed
 from gr_streamfec.link.timed import wire as timed
 
 SLOT_FRAME, CHECKED_FRAME, SLOT_REPORT = "slot frame", "slot frame with checked symbols", "slot report"
@@ -68,6 +69,11 @@ def heading_of(frame: bytes, whole: bool = True) -> Heading | None:
     if kind in (SLOT_FRAME, CHECKED_FRAME):  # one sender's stream may have both
         label = _number(frame[2:6]) & 0x7FFFFFFF
         return Heading(SLOT_FRAME, label >> SEQ_BITS, label & SEQ_MASK, checked)
+    if fixed.is_fixed(frame):  # whether it has a symbol shows only after its sections
+        parsed = fixed.parse(with_crc(frame[:-CRC_BYTES])) if whole else ""
+        if isinstance(parsed, str) or parsed.kind == timed.NO_PACKET:
+            return Heading(TIMED_REPAIR, 0, -1, checked)
+        return Heading(kind, parsed.sender, parsed.seq, checked, timed.CYCLE)
     if kind == TIMED_FRAME:
         sender, seq = divmod(_number(frame[1:6]), timed.CYCLE)
         if frame[0] >> 3 & 7 >= timed.NO_PACKET:

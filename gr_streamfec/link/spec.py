@@ -55,6 +55,7 @@ class TimedSpec:
     inner: int = 0
     fade: float | None = None
     scatter: float | None = None
+    frame_size: int | None = None
     ordered: bool = True
     playout: bool = False
     key: Key | None = None
@@ -66,6 +67,12 @@ class TimedSpec:
     def header_bytes(self) -> int:
         """That a short packet's frame has beyond the packet."""
         return Envelope(self.inner).size(FRAMING + self._keying().overhead)
+
+    @property
+    def fixed_room(self) -> int:
+        """The bytes of a fixed frame inside its key and its inner code; 0 if frames are not fixed."""
+        size = self.frame_size
+        return Envelope(self.inner, size).room(size) - self._keying().overhead if size else 0
 
     def encoder(self, run: int | None = None) -> TimedEncoder:
         """With a key, it only pays for the key and the inner code, and its end applies them."""
@@ -80,9 +87,13 @@ class TimedSpec:
         """It pays for the key, the inner code and a packet's label, and the tunnel applies them.
 
         A label is in the packet, and so would earn overhead. Calling a byte of the frame's cost wrapping
-        takes that back, and the frame's limit moves with it.
+        takes that back, and the frame's limit moves with it. Fixed frames earn nothing, and are only shorter.
         """
         envelope = Envelope(self.inner)
+        if self.frame_size and (room := self.fixed_room):
+            return self._encoder(
+                frame_size=room, frame_cost=self.frame_cost + self.frame_size - room, inner=0
+            )
         return self._encoder(
             frame_cost=max(0, self.frame_cost - 1),
             max_frame=envelope.size(envelope.room(self.max_frame) + 1),
@@ -97,16 +108,20 @@ class TimedSpec:
         return ReceivingEnd(self._keying().receiver(decoder), decoder)
 
     def _keying(self) -> Keying:
-        return Keying(self.key, inner=self.inner)
+        return Keying(self.key, self.frame_size, self.inner)
 
     def _encoder(self, **more: Any) -> TimedEncoder:
         settings = {name: value for name, value in vars(self).items() if name not in (*_DECODING, "key")}
         return TimedEncoder(**settings | more)
 
     def __str__(self) -> str:
+        spending = "filling the link" if self.overhead == FILL else f"overhead {100 * self.overhead:g}%"
+        if self.frame_size and self.bit_rate:
+            beats = self.bit_rate / 8 / (self.frame_size + self.frame_cost)
+            spending = f"{beats:,.6g} frames of {self.frame_size} bytes a second"
         parts = [
             f"latency {1000 * self.latency:g} ms",
-            "filling the link" if self.overhead == FILL else f"overhead {100 * self.overhead:g}%",
+            spending,
             self.protect != "auto" and f"against {self.protect}".replace("against video", "for video"),
             self.bit_rate and f"within {self.bit_rate:,.0f} bit/s",
             self.fade is not None and f"fade {1000 * self.fade:g} ms",

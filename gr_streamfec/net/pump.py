@@ -74,7 +74,7 @@ class Pump(Loop):
         self.patience = stage.patience
         if all(isinstance(each, Udp) for each in (*sources, *sinks)):
             self.period = SLOW_PERIOD
-        self._staleness = Staleness()
+        self._staleness = Staleness(stage.latency)
         self._outlets = [Outlet(sink, self._staleness, bounded=len(sinks) > 1) for sink in sinks]
         self._asker: Source | None = None  # replies go out of this input,
         self._peer: Any = None  # to this address

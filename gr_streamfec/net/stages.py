@@ -33,10 +33,11 @@ class SendingStage(Stage):
     def __init__(self, end: SendingEnd, latency: float | None = None) -> None:
         super().__init__()
         self._end, self.latency, self.takes_replies = end, latency, latency is not None
+        self._started = latency is None  # a first tick starts the beat of fixed frames
 
     @property
     def due(self) -> float:
-        return self._end.due
+        return self._end.due if self._started else -math.inf
 
     @property
     def stats(self) -> dict[str, Any]:
@@ -49,6 +50,7 @@ class SendingStage(Stage):
         self._end.feedback(reply, now)
 
     def tick(self, now: float) -> list[bytes]:
+        self._started = True
         return self._end.tick(now)
 
     def finish(self, now: float) -> list[bytes]:

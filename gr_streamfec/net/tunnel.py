@@ -111,7 +111,7 @@ class Tunnel(Loop):
         self._pass_on(peer, *peer.duplex.receive(frames))
 
     def _greet(self, peer: Peer, greeting: bytes) -> None:
-        self._pass_on(peer, peer.duplex.sealed([greeting]), [])
+        self._pass_on(peer, peer.duplex.greet(greeting), [])
 
     def _pass_on(self, peer: Peer, frames: list[bytes], packets: list[Packet]) -> None:
         if packets:

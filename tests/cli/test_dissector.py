@@ -17,7 +17,7 @@ from gr_streamfec.cli import main
 from gr_streamfec.link.fields import describe
 
 NAMES = """kind run seq code old_code length payload intact inner latency stamp covers lost next_seq wanted
-    wanted_count tokens waited counter session encrypted malformed"""
+    wanted_count tokens waited counter session encrypted packet malformed"""
 FIELDS = NAMES.split()
 
 pytestmark = pytest.mark.skipif(not shutil.which("tshark"), reason="scripts/test installs tshark")
@@ -86,6 +86,7 @@ def test_every_kind_is_found_on_any_port_and_read_as_the_library_reads_it(dissec
         assert numbers(row, "covers") == [
             n for each in fields.get("repairs", []) for n in each["covers"][::-1]
         ]
+        assert numbers(row, "packet") == [each["packet"] for each in fields.get("records", [])]
         wanted = fields.get("report", fields).get("wanted", [])
         assert numbers(row, "wanted") == [each["first"] for each in wanted]
         assert numbers(row, "wanted_count") == [each["count"] for each in wanted]

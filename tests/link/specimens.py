@@ -79,6 +79,8 @@ def everything():
         *timed,
         *reports,
         *timed_link(inner=6, bit_rate=1.5e6)[0],
+        *timed_link(frame_size=400, bit_rate=1.5e6)[0][:150],
+        *timed_link(frame_size=256, inner=6, bit_rate=1.5e6)[0][:40],
         pack_timed(b"paced", [wire.extension(wire.WAITED, b"\7")], wire.latency_code(0.12) << 12, 5, 6, 0, 0),
         *probes(),
         *keyed(slot_frames(count=3)),

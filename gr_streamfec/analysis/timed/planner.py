@@ -13,7 +13,7 @@ from gr_streamfec.analysis.tasks import Progress, run_all, ticker
 from gr_streamfec.analysis.timed import baselines
 from gr_streamfec.analysis.timed.run import Case, TimedOutcome, run_timed
 from gr_streamfec.analysis.timed.survey import survey
-from gr_streamfec.analysis.timed.traffic import Traffic, make_traffic
+from gr_streamfec.analysis.timed.traffic import MAX_PACKETS, Traffic, make_traffic
 from gr_streamfec.link.spec import TimedSpec
 from gr_streamfec.link.timed.send.wants import FILL, MAX_LATENCY, Overhead
 from gr_streamfec.loss import Link
@@ -63,6 +63,11 @@ def timed_case(
     }
     chosen = TimedSpec(latency, **known | settings)
     traffic = traffic if isinstance(traffic, Traffic) else make_traffic(traffic)
+    if chosen.frame_size and chosen.bit_rate:
+        frames = traffic.seconds * chosen.bit_rate / 8 / (chosen.frame_size + chosen.frame_cost)
+        if frames > MAX_PACKETS:
+            raise ValueError(f"that is {frames:,.0f} frames, and a simulation takes at most {MAX_PACKETS:,}")
+        chosen = replace(chosen, overhead=FILL)
     return Case(chosen, link, traffic, round_trip is not None)
 
 

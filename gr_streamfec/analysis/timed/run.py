@@ -90,7 +90,7 @@ class Case(NamedTuple):
     def deadlines(self) -> NDArray[np.float64]:
         """A packet's own time on a slow link is part of the path's delay."""
         link, settings, traffic = self.link, self.settings, self.traffic
-        frames = np.minimum(traffic.sizes, settings.max_frame) + settings.frame_cost
+        frames = (settings.frame_size or np.minimum(traffic.sizes, settings.max_frame)) + settings.frame_cost
         airtime = 8 * frames / link.mean_rate if link.mean_rate else 0.0
         return np.asarray(traffic.times + (link.delay + settings.latency + 1e-9) + airtime)
 
@@ -136,6 +136,8 @@ def _run(case: Case) -> TimedOutcome:
         elif due == times[len(ends)]:
             frames = encoder.encode(payload(len(ends)), now)
             ends.append(encoder.seq)
+            if settings.frame_size and len(ends) == len(sizes):  # or else the beat would go on for ever
+                encoder.finish(now, settings.latency)
         elif due == encoder.due:
             frames = encoder.tick(now)
         else:

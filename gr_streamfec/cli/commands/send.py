@@ -27,7 +27,13 @@ from gr_streamfec.cli.options.serving import (
     key_option,
     report_options,
 )
-from gr_streamfec.cli.options.timed import LATENCY_MS, is_timed, sending_options, timed_settings
+from gr_streamfec.cli.options.timed import (
+    LATENCY_MS,
+    frame_size_option,
+    is_timed,
+    sending_options,
+    timed_settings,
+)
 from gr_streamfec.cli.options.topics import Topics, heading
 from gr_streamfec.cli.render.advice import Headers, Promise
 from gr_streamfec.cli.serve import Chore, serve
@@ -35,7 +41,7 @@ from gr_streamfec.codes.promise import DEFAULT_CODE
 from gr_streamfec.link.slots import timers
 from gr_streamfec.link.spec import TAIL, SlotSpec, TimedSpec, load_key
 
-_OF_BOTH_LINKS = ("max_frame", "key", "direction")
+_OF_BOTH_LINKS = ("max_frame", "frame_size", "key", "direction")
 
 
 @click.command("send", cls=Topics, epilog=ADDRESSES)
@@ -63,17 +69,12 @@ _OF_BOTH_LINKS = ("max_frame", "key", "direction")
     help="Largest frame to send. A packet too large for one is split, and the receiver rejoins it. "
     "[default with --latency-ms: 1472]",
 )
+@frame_size_option
 @key_option
 @direction_option
 @dscp_option
 @heading("A slot link")
 @code_options
-@click.option(
-    "--frame-size",
-    type=click.IntRange(1, 65507),
-    metavar="BYTES",
-    help="Make every frame exactly this long, for a link that would pad it. The receiver needs no option.",
-)
 @click.option(
     "--idle",
     type=IDLE,

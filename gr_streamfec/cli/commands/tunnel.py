@@ -18,6 +18,7 @@ from gr_streamfec.cli.options.serving import (
 )
 from gr_streamfec.cli.options.timed import (
     LATENCY_MS,
+    frame_size_option,
     is_timed,
     playout_option,
     sending_options,
@@ -63,6 +64,7 @@ _address_option = partial(click.option, metavar="ADDRESS")
     metavar="BYTES",
     help="Largest frame to send. A packet too large for one is split, and the other end rejoins it.",
 )
+@frame_size_option
 @key_option
 @dscp_option
 @ordered_option

@@ -10,7 +10,14 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from gr_streamfec.cli.options.common import is_given, refuse_given, together
-from gr_streamfec.cli.options.timed import LATENCY_MS, fade_options, inner_option, is_timed, timed_settings
+from gr_streamfec.cli.options.timed import (
+    LATENCY_MS,
+    fade_options,
+    frame_size_option,
+    inner_option,
+    is_timed,
+    timed_settings,
+)
 
 if TYPE_CHECKING:
     from gr_streamfec.analysis.timed.run import Case
@@ -50,6 +57,7 @@ case_options = together(
         help="Of traffic.  [default: all of a file; else enough for the link, or for 60,000 packets]",
     ),
     fade_options,
+    frame_size_option,
     inner_option,
 )
 _CASE_NAMES = ("traffic", "traffic_columns", "pictures", "round_trip_ms", "seconds")

@@ -117,6 +117,13 @@ playout_option = click.option(
     is_flag=True,
     help="Hold each packet that comes until its latency is up, so that the source's spacing is kept.",
 )
+frame_size_option = click.option(
+    "--frame-size",
+    type=click.IntRange(1, 65507),
+    metavar="BYTES",
+    help="Make every frame exactly this long. The receiver needs no option. A timed link needs --bit-rate, "
+    "and sends a frame on every beat, whatever --overhead and --mtu say.",
+)
 sending_options = together(
     overhead_option,
     fade_options,

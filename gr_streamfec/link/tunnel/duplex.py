@@ -11,6 +11,7 @@ from gr_streamfec.link.packet import Packet
 from gr_streamfec.link.sealing import Sealer
 from gr_streamfec.link.spec import TimedSpec
 from gr_streamfec.link.timed import reports
+from gr_streamfec.link.tunnel import messages
 
 Timed = tuple[bytes, float, Any]  # a packet or frame, when it arrived, and anything of the driver's
 Output = tuple[list[bytes], list[Packet]]  # frames to send, and packets to deliver
@@ -26,7 +27,8 @@ class Duplex:
         self.context = b""
         self._encoder, self._decoder = spec.tunnel_encoder(), spec.decoder(unwrapped=True)
         self._decoder.looks_back = True  # a client that was forgotten may lose its first request
-        self._sealer, self._envelope = sealer, Envelope(spec.inner) or None
+        self._sealer, self._envelope = sealer, Envelope(spec.inner, spec.frame_size) or None
+        self._fixed_room = spec.fixed_room
         self._packets = self._frames = self._frame_bytes = 0
 
     @property
@@ -89,6 +91,9 @@ class Duplex:
 
     def flush(self) -> list[Packet]:
         return self._decoder.flush()
+
+    def greet(self, greeting: bytes) -> list[bytes]:
+        return self.sealed([messages.padded(greeting, self._fixed_room)])
 
     def sealed(self, frames: list[bytes]) -> list[bytes]:
         """Frames or greetings as they go on the wire. Every step ends here, so this sets `due` too."""

@@ -37,11 +37,17 @@ def greeting(kind: Kind, *fields: bytes | int) -> bytes:
     return with_crc(bytes([kind]) + _FIELDS[kind].pack(*fields))
 
 
+def padded(greeting: bytes, size: int) -> bytes:
+    """With zeros before its CRC, for a link of fixed frames."""
+    return with_crc(greeting[:-CRC_BYTES].ljust(size - CRC_BYTES, b"\0"))
+
+
 def parse_greeting(data: bytes) -> tuple[Kind, tuple[Any, ...]] | None:
     if not data or data[0] not in _FIELDS:
         return None
     kind = Kind(data[0])
-    if len(data) != 1 + _FIELDS[kind].size + CRC_BYTES or not is_intact(data):
+    end = 1 + _FIELDS[kind].size
+    if len(data) < end + CRC_BYTES or any(data[end:-CRC_BYTES]) or not is_intact(data):
         return None
     return kind, _FIELDS[kind].unpack_from(data, 1)
 

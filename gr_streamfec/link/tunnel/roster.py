@@ -64,7 +64,7 @@ class Roster:
         key = settings.key
         self.forget_after = messages.at_least_in_flight(forget_after, settings.latency)
         self._driver, self._settings, self._max_clients = driver, settings, max_clients
-        self._envelope = Envelope(settings.inner)
+        self._envelope = Envelope(settings.inner, settings.frame_size)
         self._opener = Opener(key, Role.TO_SERVER) if key else None
         self._sealer = Sealer(key, Role.TO_CLIENT) if key else None  # for strangers
         self._clients: dict[bytes, Client] = {}  # by identity
@@ -138,22 +138,25 @@ class Roster:
             if self._cookies.is_good(cookie, (name, address), now):
                 self._admit(identity, name, address, fresh, now)
             else:
-                self._challenge(name, address, now)
+                self._challenge(name, address, len(data), now)
         elif kind is Kind.GOODBYE and client and client.identity == fields[0]:
             client.leaving, client.heard = True, now
         else:
             self._counts["strangers"] += 1
 
-    def _challenge(self, name: Hashable, address: Any, now: float) -> None:
+    def _challenge(self, name: Hashable, address: Any, most: int, now: float) -> None:
+        """An address that is not proven gets no more bytes than the `most` that it sent."""
         cookie = self._cookies.make((name, address), now)
-        self._answer(name, address, messages.greeting(Kind.CHALLENGE, cookie))
+        self._answer(name, address, messages.greeting(Kind.CHALLENGE, cookie), most)
 
     def _challenge_now_and_then(self, name: Hashable, address: Any, most: int, now: float) -> None:
         spacing = messages.challenge_spacing(self._settings.latency)
         if most >= messages.CHALLENGE_BYTES and self._lobby.may_challenge((name, address), now, spacing):
-            self._challenge(name, address, now)
+            self._challenge(name, address, most, now)
 
-    def _answer(self, name: Any, address: Any, greeting: bytes) -> None:
+    def _answer(self, name: Any, address: Any, greeting: bytes, most: float = math.inf) -> None:
+        if (room := self._settings.fixed_room) <= most:
+            greeting = messages.padded(greeting, room)
         wire = self._sealer.seal(greeting, name) if self._sealer else greeting
         self._driver.answer(self._envelope.wrap(wire), address)
 

@@ -36,6 +36,7 @@ _FIELDS = {
     "scatter": "Scatter",
     "protect": "Protect",
     "bit_rate": "Link Bit Rate",
+    "frame_size": "Frame Size",
 }
 
 
