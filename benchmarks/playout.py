@@ -12,7 +12,10 @@ from gr_streamfec import TimedDecoder, TimedEncoder
 
 LATENCIES = 0.12, 0.25, 0.4, 2.0
 SECONDS, RATE, LOSS, SEEDS = 60, 50, 0.05, 5
-FRAMES = {"Of free length": {"overhead": 1}}
+FRAMES = {
+    "Of free length": {"overhead": 1},
+    "Fixed": {"frame_size": 223, "frame_cost": 0, "bit_rate": 178_400},
+}
 
 
 def spread(latency, settings, steady, seed):

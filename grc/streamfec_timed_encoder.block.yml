@@ -14,6 +14,7 @@ parameters:
     label: Overhead (0.5 is 50%)
     dtype: raw
     default: '0.5'
+    hide: ${ 'all' if frame_size else 'none' }
 -   id: fade
     label: >-
         ${ 'Fade of %g ms, in s' % (1000 * fade)
@@ -31,10 +32,16 @@ parameters:
     options: [auto, bursts, scattered, video]
     option_labels: [Automatic, Against bursts, Against scattered loss, Whole pictures]
     hide: ${ 'part' if protect == 'auto' else 'none' }
+-   id: frame_size
+    label: Frame Size (bytes)
+    dtype: int
+    default: '0'
+    hide: ${ 'none' if frame_size else 'part' }
 -   id: max_frame
     label: Max Frame (bytes)
     dtype: int
     default: '1472'
+    hide: ${ 'all' if frame_size else 'none' }
 -   id: frame_cost
     label: Frame Cost (bytes)
     dtype: int
@@ -118,6 +125,7 @@ asserts:
 - ${ scatter is None or 0 <= scatter < 1 }
 - ${ protect in ('auto', 'bursts', 'scattered', 'video') }
 - ${ max_frame >= 48 }
+- ${ frame_size == 0 or (frame_size >= 48 and bit_rate > 0) }
 - ${ frame_cost >= 0 }
 - ${ bit_rate >= 0 }
 - ${ 0 <= inner <= 128 }
@@ -131,7 +139,8 @@ templates:
             ${latency}, ${overhead},
             max_frame=${max_frame}, frame_cost=${frame_cost}, protect=${protect}, bit_rate=${bit_rate},
             fade=${fade}, scatter=${scatter}, inner=${inner}, key=${key}, direction=${direction},
-            max_queue=${max_queue}, feeders=${feeders}, clock=${clock}, repeatable=${repeatable})
+            max_queue=${max_queue}, feeders=${feeders}, clock=${clock}, repeatable=${repeatable},
+            frame_size=${frame_size})
         streamfec.drain_on_stop(self, self.${id})
     callbacks:
     - "command({'bit_rate': ${bit_rate}})"
@@ -163,6 +172,10 @@ documentation: >-
     Max Frame: a longer packet is split. Frame Cost: what the link adds to each frame: 28 for UDP, 40 for
     the GMSK modem. Link Bit Rate: unless 0, frames are paced to it, and a packet that would be late is
     dropped.
+
+
+    Frame Size: unless 0, one frame of exactly this length leaves on every beat, which is its time at the
+    Link Bit Rate, with the Frame Cost. Packets are packed across frames, and all spare room is repair.
 
 
     Inner Code: check bytes in each 255, which correct half as many wrong bytes. Key File: from "streamfec

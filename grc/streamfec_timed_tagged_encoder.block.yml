@@ -14,6 +14,7 @@ parameters:
     label: Overhead (0.5 is 50%)
     dtype: raw
     default: '0.5'
+    hide: ${ 'all' if frame_size else 'none' }
 -   id: length_tag
     label: Length Tag
     dtype: string
@@ -35,10 +36,16 @@ parameters:
     options: [auto, bursts, scattered, video]
     option_labels: [Automatic, Against bursts, Against scattered loss, Whole pictures]
     hide: ${ 'part' if protect == 'auto' else 'none' }
+-   id: frame_size
+    label: Frame Size (bytes)
+    dtype: int
+    default: '0'
+    hide: ${ 'none' if frame_size else 'part' }
 -   id: max_frame
     label: Max Frame (bytes)
     dtype: int
     default: '1472'
+    hide: ${ 'all' if frame_size else 'none' }
 -   id: frame_cost
     label: Frame Cost (bytes)
     dtype: int
@@ -108,6 +115,7 @@ asserts:
 - ${ scatter is None or 0 <= scatter < 1 }
 - ${ protect in ('auto', 'bursts', 'scattered', 'video') }
 - ${ max_frame >= 48 }
+- ${ frame_size == 0 or (frame_size >= 48 and bit_rate > 0) }
 - ${ frame_cost >= 0 }
 - ${ bit_rate >= 0 }
 - ${ 0 <= inner <= 128 }
@@ -120,7 +128,8 @@ templates:
             ${latency}, ${overhead}, ${length_tag},
             max_frame=${max_frame}, frame_cost=${frame_cost}, protect=${protect}, bit_rate=${bit_rate},
             fade=${fade}, scatter=${scatter}, inner=${inner}, key=${key}, direction=${direction},
-            clock=${clock}, repeatable=${repeatable})
+            clock=${clock}, repeatable=${repeatable},
+            frame_size=${frame_size})
         streamfec.drain_on_stop(self, self.${id})
     callbacks:
     - "command({'bit_rate': ${bit_rate}})"

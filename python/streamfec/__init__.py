@@ -25,6 +25,7 @@ from ._stopping import drain_on_stop
 from ._sync import frame_size, pdu_to_slots, sync_decoder, sync_encoder
 from ._tester import link_sink, link_source
 from ._timed import timed_decoder, timed_encoder
+from ._timed_sync import timed_sync_decoder, timed_sync_encoder
 from ._udp import udp_source
 
 if TYPE_CHECKING:
@@ -79,6 +80,8 @@ __all__ = [
     "tagged_encoder",
     "timed_decoder",
     "timed_encoder",
+    "timed_sync_decoder",
+    "timed_sync_encoder",
     "timed_tagged_decoder",
     "timed_tagged_encoder",
     "udp_source",

@@ -58,7 +58,7 @@ class ClockedBlock(Block):
         self.set_msg_handler(TIME, self._on_time)
         self._time = self._shift = 0.0  # the block's, which never goes back; and that less the time given
         self._given: float | None = None  # the latest since time last went back
-        self._due = math.inf
+        self._due = -math.inf
         self._marks: deque[float] = deque()  # from `time`, that PDUs may yet have to go before
         self._marked = False
         self._steps, self._longest_step = 0, 0.0

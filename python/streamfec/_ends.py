@@ -13,7 +13,7 @@ import pmt
 from gr_streamfec import Code, Decoder
 from gr_streamfec.link.ends import ReceivingEnd, SendingEnd
 from gr_streamfec.link.packet import Packet, annotate, metadata_of
-from gr_streamfec.link.spec import SlotSendingEnd, SlotSpec
+from gr_streamfec.link.spec import SlotSendingEnd, SlotSpec, TimedSendingEnd
 from gr_streamfec.link.stats import summary_note
 from gr_streamfec.loss.recorder import Recorder
 
@@ -45,6 +45,7 @@ class EndBlock(ClockedBlock):
         super().__init__(name, in_sig, out_sig)
         self.end, self.plays_out = end, False
         self._recorder = recorder or Recorder()
+        self._has_beat = self._starts_beat = isinstance(end, TimedSendingEnd) and bool(end.spec.frame_size)
         self._reporting, self._takes_frames = False, isinstance(end, ReceivingEnd)
 
     def start(self) -> bool:
@@ -84,9 +85,10 @@ class EndBlock(ClockedBlock):
 
     def _tick(self, now: float) -> float:
         self._recorder.keep_up(self._counts["overflow"])
-        if now >= self.end.due:
+        if now >= self.end.due or self._starts_beat:
             if not self._on_samples and self._backlog():
                 return now + _RETRY
+            self._starts_beat = False
             self._pass_on(self.end.tick(now), now)
         return self.end.due
 
@@ -113,7 +115,8 @@ class EndBlock(ClockedBlock):
 
     def _pause(self) -> None:
         now = self._now()
-        self._pass_on(self.end.pause(now), now)
+        if not self._has_beat:  # which has no room for a tail, and must go on after a lock
+            self._pass_on(self.end.pause(now), now)
         self._recorder.keep_up(self._counts["overflow"])
         self._recorder.note_own_drops()
 

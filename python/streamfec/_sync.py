@@ -25,7 +25,7 @@ from ._ends import EndBlock, FilePath, receiving_end
 from ._pdu import Pmt
 
 _ERASED = pmt.intern("erased")
-_BATCH = 512  # items; by default a call gets a few dozen large ones, and costs more than coding them
+BATCH = 512  # items; by default a call gets a few dozen large ones, and costs more than coding them
 _LATE_RUN = 100  # so many late frames with no new one among them mean that the numbering has moved
 _LATE_SLOTS = 1000  # and so do two in a row that are this late
 
@@ -41,8 +41,20 @@ def vectors(size: int) -> list[object]:
     return [(np.uint8, (size,))]
 
 
-def _items(buffer: NDArray[np.uint8]) -> Iterator[bytes]:
+def items(buffer: NDArray[np.uint8]) -> Iterator[bytes]:
     return map(itemgetter(0), struct.iter_unpack(f"{buffer.shape[1]}s", buffer.data))
+
+
+def mark_erased(block: Block, outputs: Buffers, erased: list[int]) -> None:
+    """Zero these items of a decoder's output, and count, tag and flag them."""
+    with block._lock:
+        block._counts["erased"] += len(erased)
+    outputs[0][erased] = 0
+    for index in erased:
+        block.gateway.add_item_tag(0, block.gateway.nitems_written(0) + index, _ERASED, pmt.PMT_T)
+    for flags in outputs[1:]:
+        flags[:] = 0
+        flags[erased] = 1
 
 
 class sync_encoder(Block):
@@ -51,14 +63,14 @@ class sync_encoder(Block):
     def __init__(self, code: Code, packet_size: int, *, check: bool = True) -> None:
         size = frame_size(code, packet_size, check)
         super().__init__("sync_encoder", vectors(packet_size), vectors(size))
-        self._reserve_output(_BATCH)
+        self._reserve_output(BATCH)
         self._encoder = Encoder(code, check=check, frame_size=size)
         self._counts.update(packets=0, frames=0, payload_bytes=0, frame_bytes=0)
 
     def work(self, inputs: Buffers, outputs: Buffers) -> int:
         (count, step), size = inputs[0].shape, outputs[0].shape[1]
         frames, encode = outputs[0].data.cast("B"), self._encoder.encode
-        for index, packet in enumerate(_items(inputs[0])):
+        for index, packet in enumerate(items(inputs[0])):
             frames[index * size : (index + 1) * size] = encode(packet)
         with self._lock:
             self._counts.update(
@@ -83,7 +95,7 @@ class sync_decoder(EndBlock):
         packets = gr.py_io_signature(1, 2, [*vectors(packet_size), np.uint8])
         super().__init__("sync_decoder", end, vectors(size), packets, recorder)
         self.verbose = verbose
-        self._reserve_output(_BATCH)
+        self._reserve_output(BATCH)
         self.gateway.declare_sample_delay(code.deadline)
         self._counts.update(erased=0)
         self._size = int(packet_size)
@@ -99,7 +111,7 @@ class sync_decoder(EndBlock):
         decode, line, erased = self._decoder.decode, self._line, []
         with self._lock:
             item = self._items
-            for index, frame in enumerate(_items(inputs[0])):
+            for index, frame in enumerate(items(inputs[0])):
                 packets = decode(frame)
                 line.append(None)
                 if packets:
@@ -110,14 +122,8 @@ class sync_decoder(EndBlock):
                 else:
                     out[index * size : (index + 1) * size] = payload
             self._items += count
-            self._counts["erased"] += len(erased)
             self._publish_losses()
-        outputs[0][erased] = 0
-        for index in erased:
-            self.gateway.add_item_tag(0, self.gateway.nitems_written(0) + index, _ERASED, pmt.PMT_T)
-        for flags in outputs[1:]:
-            flags[:] = 0
-            flags[erased] = 1
+        mark_erased(self, outputs, erased)
         return count
 
     def _place(self, packets: list[Any], item: int) -> None:

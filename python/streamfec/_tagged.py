@@ -246,6 +246,7 @@ class timed_tagged_encoder(TaggedBlock, Controls):
         direction: str = "",
         clock: str = "computer",
         repeatable: bool = True,
+        frame_size: int = 0,
     ) -> None:
         end = sending_end(
             latency=latency,
@@ -261,6 +262,7 @@ class timed_tagged_encoder(TaggedBlock, Controls):
             direction=direction,
             clock=clock,
             repeatable=repeatable,
+            frame_size=frame_size or None,
         )
         super().__init__("timed_tagged_encoder", end, length_tag)
         self._add_controls(self._core, end)

@@ -64,7 +64,8 @@ class timed_encoder(EndBlock, Controls):
     """PDUs on `in`, frames on `out`, for any traffic. A decoder's reports may come on `feedback`.
 
     The arguments are those of `gr_streamfec.TimedEncoder`: `latency` is in seconds, and an `overhead` of 0.5
-    is 50%. A `bit_rate` of 0 is not known. `key` is the path of a key file.
+    is 50%. A `bit_rate` of 0 is not known. `key` is the path of a key file. With a `frame_size` and a
+    `bit_rate`, one frame of that length leaves on every beat.
 
     `command` takes what `configure` does, as a dictionary or as a pair (name . value).
 
@@ -91,6 +92,7 @@ class timed_encoder(EndBlock, Controls):
         direction: str = "",
         clock: str = "computer",
         repeatable: bool = True,
+        frame_size: int = 0,
     ) -> None:
         end = sending_end(
             latency=latency,
@@ -106,6 +108,7 @@ class timed_encoder(EndBlock, Controls):
             direction=direction,
             clock=clock,
             repeatable=repeatable,
+            frame_size=frame_size or None,
         )
         super().__init__("timed_encoder", end)
         self._add_controls(self, end)

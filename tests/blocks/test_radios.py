@@ -1,4 +1,4 @@
-"""The timed radio flowgraphs, with a file in place of the radio. No hardware block is ever run."""
+"""The timed flowgraphs that go through an IQ file. One stands in for a radio, which is never run."""
 
 import sys
 from itertools import product
@@ -6,8 +6,8 @@ from itertools import product
 import numpy as np
 import pytest
 import yaml
-from blocks.programs import ROOT, run, streamfec, warm
-from blocks.test_examples import drive
+from blocks.programs import ROOT, compiled_examples, example, run, started, streamfec, warm
+from blocks.test_examples import drive, printed
 
 OWN = ("radio", "gain", "samp_rate", "bit_rate", "shift", "vga")  # the blocks in which radios differ
 
@@ -54,3 +54,36 @@ def test_a_hackrf_reaches_a_usrp_at_another_sample_rate_and_latency(tmp_path):
     """
     stats = drive(tmp_path, "timed_usrp_receive", steps, tmp_path, samp_rate=rate)
     assert (stats["packets"], stats["unrecovered"]) == (30, 0) and stats["recovered"]
+
+
+READ = """
+import sys
+import pmt
+from gnuradio import blocks
+sys.path.insert(0, sys.argv[1])
+from timed_iq_read import timed_iq_read
+graph, tap = timed_iq_read(), blocks.message_debug()
+graph.msg_connect(graph.decoder, "out", tap, "store")
+if speed := float(sys.argv[2]):
+    graph.connect(graph.file, throttle := blocks.throttle(8, speed * graph.samp_rate), blocks.null_sink(8))
+graph.run()
+for index in range(tap.num_messages()):
+    print("packet", pmt.serialize_str(tap.get_message(index)).hex())
+"""
+
+
+def test_an_iq_file_gives_the_same_packets_at_any_speed_and_on_a_busy_computer(tmp_path):
+    assert run(example("timed_iq_write", "--count", 40, "--snr", 10), tmp_path).returncode == 0
+
+    def read(speed):
+        done = run([sys.executable, "-c", READ, compiled_examples(), speed], tmp_path)
+        assert done.returncode == 0 and not done.stderr, done.stderr
+        return [line for line in done.stdout.splitlines() if line.startswith("packet")], done.stdout
+
+    packets, output = read(speed=0)
+    stats = printed(output, "link_sink")
+    assert len(packets) == 40 - stats["unrecovered"] >= 35 and stats["recovered"] >= 2
+    assert stats["max_latency_ms"] - stats["mean_latency_ms"] < 1
+    assert read(speed=0.5)[0] == packets
+    with started([sys.executable, "-c", "while True: pass"], tmp_path):
+        assert read(speed=0)[0] == packets

@@ -85,6 +85,21 @@ def test_nothing_happens_until_the_time_port_says_so():
     assert encoder.stats()["malformed"] == 2
 
 
+def test_fixed_frames_keep_their_beat_from_the_first_time_and_through_a_lock():
+    bench = Bench()
+    encoder = streamfec.timed_encoder(0.4, frame_size=100, frame_cost=0, bit_rate=80e3, clock="samples")
+    clock, frames, passed = bench.feed(encoder, "time"), bench.tap(encoder), bench.tap(encoder, "time")
+    with bench:
+        clock.send([uhd(5), uhd(5.495)])
+        until(lambda: len(passed) == 2)
+        bench.lock()
+        bench.unlock()
+        clock.send([uhd(5.995)])
+        until(lambda: len(passed) == 3)
+    assert times(frames) == pytest.approx([5 + n / 100 for n in range(100)])
+    assert set(map(len, frames.payloads)) == {100}
+
+
 def test_a_backlog_is_not_dropped():
     loss = streamfec.pdu_loss("none", max_queue=2, clock="samples")
     assert through([at(n / 100, each) for n, each in enumerate(PACKETS)], loss).payloads == PACKETS

@@ -31,6 +31,15 @@ def test_a_lone_packet_is_repaired_by_the_timer():
     assert tap.payloads == [b"alone" * 20]
 
 
+def test_fixed_frames_start_with_no_packet():
+    with live(streamfec.timed_encoder(1, frame_size=100, bit_rate=100e3), streamfec.pdu_loss("none")) as (
+        _,
+        tap,
+    ):
+        until(lambda: len(tap) >= 3)
+    assert set(map(len, tap.payloads)) == {100}
+
+
 def test_playout_keeps_its_time_after_the_input_ends():
     start = time.monotonic()
     assert through(TimedEncoder(0.5).encode(b"last", 0), streamfec.timed_decoder(playout=True)).payloads == [
