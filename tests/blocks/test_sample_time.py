@@ -187,6 +187,26 @@ def test_a_transmitter_is_the_encoder_s_clock_and_starts_each_burst_on_time(capl
     assert len(frames) > 40 and not caplog.records
 
 
+def test_live_packets_cross_the_modem_in_fixed_frames_with_the_transmitter_as_clock(caplog):
+    bench, rate = Bench(), 200e3
+    encoder = streamfec.timed_encoder(1, frame_size=223, frame_cost=40, bit_rate=rate / 4, clock="samples")
+    transmitter, receiver = (
+        streamfec.gmsk_transmitter(samp_rate=rate),
+        streamfec.gmsk_receiver(samp_rate=rate),
+    )
+    decoder = streamfec.timed_decoder(clock="samples")
+    clocked(bench, encoder, transmitter)
+    clocked(bench, receiver, decoder)
+    bench.msg_connect(transmitter, "time", encoder, "time")
+    bench.connect(transmitter, receiver)
+    feed, tap = bench.feed(encoder), bench.tap(decoder)
+    with bench:
+        until(lambda: decoder.stats()["frames"])
+        feed.send(PACKETS[:10])
+        until(lambda: len(tap) == 10)
+    assert tap.payloads == PACKETS[:10] and not caplog.records
+
+
 def test_a_stop_sends_the_tail_with_no_warning(caplog):
     bench, (encoder, _, decoder) = Bench(), link()
     clock, source = streamfec.sample_clock(1e5), streamfec.link_source(clocked=True)
