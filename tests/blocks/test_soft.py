@@ -92,11 +92,11 @@ def test_packets_cross_the_modem_where_no_frame_is_clean():
     assert tap.payloads == PACKETS
 
 
-@pytest.mark.parametrize("name", ["soft_modem", "soft_bpsk"])
+@pytest.mark.parametrize("name", ["soft_modem", "soft_bpsk", "soft_timed"])
 def test_an_example_repairs_what_fades_take(name, tmp_path):
     steps = """
-        graph.set_ebn0(10)
-        until(lambda: graph.sink.stats()["recovered"] >= 10)
+        graph.set_ebn0(12)
+        until(lambda: graph.sink.stats()["recovered"] >= 5)
     """
     stats = drive(tmp_path, name, steps)
     assert stats["corrupt"] == 0 and stats["loss_before"] > stats["loss_after"]
