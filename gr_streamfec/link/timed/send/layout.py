@@ -69,8 +69,10 @@ def choose(shape: Shape, last: Layout) -> Layout:
     """The `last` groups are kept while they will do, since a change deals the early layer anew."""
     repairs, packets, fade = shape[:3]
     late, sliding_bound = min(repairs, 1.0), repairs / (1 + repairs)
-    sliding = Layout(age=max(_LEAST_AGE, _FEW / max(_FEW, packets * (1 - shape.bunched))))
-    if shape.uneven > _UNEVEN and shape.bunched > 0.5:  # a bunch is of use only whole
+    in_bunches = shape.uneven > _UNEVEN and shape.bunched > 0.5
+    bunches = packets * (1 - shape.bunched) if in_bunches else packets
+    sliding = Layout(age=max(_LEAST_AGE, _FEW / max(_FEW, bunches)))
+    if in_bunches:  # which are of use only whole
         if shape.air:
             return Layout(age=0.0)
         return Layout(block=True) if fade and fade > sliding_bound else sliding
