@@ -13,7 +13,7 @@ from __future__ import annotations
 import math
 
 from gr_streamfec.link.timed.receive.baseline import Baseline
-from gr_streamfec.link.timed.wire import STAMPS, TICKS, guard, nearest
+from gr_streamfec.link.timed.wire import STAMPS, TICKS, guard, nearest, span
 
 # A sample counts for one to two periods. A period is long enough to hold a frame that met no queue.
 _PERIOD_LATENCIES, _PERIOD_SECONDS, _PERIOD_SAMPLES = 4, 1.0, 16
@@ -35,6 +35,7 @@ class PathClock:
         self.latency = latency
         self.tick = latency / TICKS
         self.hold = latency - guard(latency)
+        self._margin = self.hold - span(latency)
         self._leap, self._tardy = _EARLY * latency, _TARDY * latency
         self._period = max(_PERIOD_LATENCIES * latency, _PERIOD_SECONDS)
         self.reset()
@@ -133,6 +134,18 @@ class PathClock:
     def last_moment(self, ticks: int) -> float:
         """Until when a packet may be held. If a standing queue has made all late, waiting can do no harm."""
         return self.offset + ticks * self.tick + self.hold - self._hidden * (self._hidden < self.latency)
+
+    def give_up(self, ticks: int, spacing: int) -> float:
+        """Until when a packet waits for a missing one, if packets are at least so many ticks apart.
+
+        Where frames queue, their own time on the air hides in the offset. So the wait ends sooner: at the missing
+        packet's own deadline, or else within the margin that a sender keeps.
+        """
+        hidden = self.offset - self.baseline.shortest
+        if self._mean_lateness + hidden <= 2 * self.tick or hidden >= self.latency:
+            return self.last_moment(ticks)
+        sooner = min(max((spacing - 1) * self.tick, self._margin / 2), self.latency / 4)
+        return self.baseline.shortest + ticks * self.tick + self.hold - sooner
 
     def awaited(self, due: float) -> float:
         """Until when a frame may still come, though it was due, since others overtake and are nearly late."""

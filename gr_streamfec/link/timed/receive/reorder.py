@@ -21,15 +21,19 @@ class ReorderBuffer:
         self.held: list[tuple[int, int, int, bytes, bool]] = []  # a heap, of the arguments of `hold`
         self.next = earliest  # if it is ordered, nothing below this can be delivered any more
         self._joiner, self._unpacker = Joiner(), Unpacker() if is_fixed else None
+        self.spacing = 0  # the fewest ticks that have lately been between two symbols in a row
+        self._last = -2, 0  # the number and the ticks of the last to come
         self._is_plain = not (is_fixed or playout)
         self._ordered, self._clock = ordered, clock
         self._schedule = playout.schedule(clock) if playout else None  # which then takes every packet
 
     def hold(self, number: int, ticks: int, kind: int, data: bytes, recovered: bool) -> None:
+        self._note(number, ticks)
         heappush(self.held, (number, ticks, kind, data, recovered))
 
     def pass_on(self, number: int, ticks: int, data: bytes, now: float) -> Packet | None:
         """The newest symbol, a whole packet, at once. None if it has to be held."""
+        self._note(number, ticks)
         if not self._is_plain or (self._ordered and number != self.next):
             heappush(self.held, (number, ticks, WHOLE, data, False))
             return None
@@ -54,6 +58,11 @@ class ReorderBuffer:
     def forget(self, before: int) -> None:
         """Drop the pieces that only a symbol below this number could complete."""
         (self._unpacker or self._joiner).forget(before)
+
+    def _note(self, number: int, ticks: int) -> None:
+        if number == self._last[0] + 1:
+            self.spacing = min(ticks - self._last[1], self.spacing + 1)
+        self._last = number, ticks
 
     def _out(self, packet: Packet, ticks: float, width: float, now: float) -> tuple[Packet, ...]:
         if not self._schedule:

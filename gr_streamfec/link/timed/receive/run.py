@@ -128,7 +128,7 @@ class Run:
         packets = self._hand_over(now)
         while buffer.held or sequence.gaps:
             if buffer.held:
-                end, self.due = buffer.held[0][0], clock.last_moment(buffer.held[0][1])
+                end, self.due = buffer.held[0][0], clock.give_up(buffer.held[0][1], buffer.spacing)
             else:
                 end, self.due = (
                     sequence.gaps[0].end,

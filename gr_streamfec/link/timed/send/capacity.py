@@ -52,6 +52,7 @@ class Stretch(NamedTuple):
 class Capacity:
     def __init__(self, latency: float) -> None:
         self.rate = math.inf  # bytes a second
+        self.suspected = math.inf  # as short queues alone suggest; to go by if reports stop
         self.queue = 0.0  # seconds that the newest reported frame waited
         self.jitter = 0.0  # seconds that few frames wait longer than
         self.free = -math.inf  # when all that was sent should have left the queue
@@ -62,6 +63,7 @@ class Capacity:
         self._falls = self._full = 0  # samples
         self._proved = 0.0
         self._doubts: deque[float] = deque(maxlen=_DOUBTS)  # the rates that those frames showed
+        self._queues: deque[float] = deque(maxlen=_DOUBTS)
         self._fallen, self._calm, self._patience = 0.0, 0.0, 1.0  # where the climb began, and round trips ago
 
     @property
@@ -83,6 +85,7 @@ class Capacity:
         lately = (arrived - max([each.size for each in frames])) / (max(0.0, seconds + rise) + noise)
         kept, proof = 1.0, (1 - stretch.loss) * max(lately, _rate(stretch, queue + noise, 1))
         self._proved = max(proof, self._proved * math.exp(-seconds / _TIGHT_SECONDS))
+        self.suspected = max(self.suspected, proof)
         if is_full:
             kept, stretch = 1 - stretch.loss, stretch._replace(lost=())
         if kept * _rate(stretch, queue - (0.0 if is_full else noise), 0) < self.rate:
@@ -90,9 +93,12 @@ class Capacity:
         else:
             self._doubts.clear()
 
-        long = LONG_QUEUE * self._latency
+        self._queues.append(queue)
+        long, least = LONG_QUEUE * self._latency, min(self._queues)
         if len(self._doubts) == _DOUBTS or (self._doubts and queue > noise + 2 * long):
-            self._fall(max(*self._doubts, 1.0), is_sure=is_full or queue > noise + long)
+            self._fall(
+                max(*self._doubts, 1.0), is_sure=is_full or least > noise + long or queue > noise + 2 * long
+            )
         elif self.rate < math.inf:
             self.rate = max(self.rate, proof)
             if not self._doubts:
@@ -128,6 +134,7 @@ class Capacity:
         if is_sure:
             self._found, self._proved = self._left, min(rate, self._proved)
         elif not self.is_tight:
+            self.suspected = max(rate, self._proved)
             return
         rate = max(rate, self._proved)
         if self._calm > 1:  # a climb has ended. If that was where the last one did, the next can be slower

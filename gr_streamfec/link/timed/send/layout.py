@@ -69,7 +69,8 @@ def choose(shape: Shape, last: Layout) -> Layout:
     """The `last` groups are kept while they will do, since a change deals the early layer anew."""
     repairs, packets, fade = shape[:3]
     late, sliding_bound = min(repairs, 1.0), repairs / (1 + repairs)
-    in_bunches = shape.uneven > _UNEVEN and shape.bunched > 0.5
+    has_rhythm = shape.uneven <= min(_UNEVEN, max(1.0, packets / 4))
+    in_bunches = not has_rhythm and shape.bunched > 0.5
     bunches = packets * (1 - shape.bunched) if in_bunches else packets
     sliding = Layout(age=max(_LEAST_AGE, _FEW / max(_FEW, bunches)))
     if in_bunches:  # which are of use only whole
@@ -79,7 +80,7 @@ def choose(shape: Shape, last: Layout) -> Layout:
     if fade == 0 or repairs <= 0:
         return sliding
     stray = shape.scatter / repairs
-    if shape.uneven > _UNEVEN:
+    if not has_rhythm:
         covered = max(2, math.ceil(min(1 / late, 1 / (_USUAL * (fade or late)))))
         return Layout(late, comb=min(covered, shape.names // 2, MAX_COVER)) if stray < 4 * _STRAY else sliding
     if fade is None:

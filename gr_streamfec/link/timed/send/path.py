@@ -27,6 +27,7 @@ class Estimate(NamedTuple):
     jitter: float = 0.0
     queue: float = 0.0
     capacity: float = math.inf  # bytes a second
+    suspected: float = math.inf
     is_tight: bool = False  # whether a long queue has lately shown that
     loss: float = 0.0
     fade: int | None = None  # symbols
@@ -70,6 +71,7 @@ class Path:
             now.jitter,
             now.queue,
             now.rate,
+            now.suspected,
             now.is_tight,
             self._loss,
             *learned,

@@ -19,7 +19,7 @@ _RESERVE = 2, 12  # spans of traffic that resending keeps in hand: for stray los
 _RESERVE_SECONDS = 10  # of earnings, at the most: a third of what can be saved
 _LOAD, _SPARE = 0.97, 0.99  # of an estimated capacity; and of what any has spare. So a queue always drains
 _REPAIR_FOR_LOSS = 10  # the most, on a link that has lately had a queue
-_FALTERS = 0.03  # of the polls, that have no answer in time
+_FALTERS = 0.06  # of the polls, that have no answer in time
 _LEAST_SLACK, _LEAST_TRIES = 0.14, 1.3  # for resending: of the span after a round trip; and polls in it
 _EASE = 1.2  # by which resending may fall short once it has begun, so that it does not come and go
 _LONG_SILENCE = 5  # spans. In a fade so long, repeats are wasted
@@ -48,7 +48,9 @@ def review(
     span = wire.span(last.latency, 0.0 if path.fade == 0 else path.jitter, air)
     earnings = (1 + wants.most_overhead) * load.bare - load.cost
     # Uneven traffic builds a queue before it fills the path, so the usual queue takes from its capacity.
-    usable = path.capacity * max(0.5, _LOAD - path.jitter / last.latency / 2)
+    is_blind = path.round_trip == math.inf or polls.silence(now) > path.slow_trip + span
+    capacity = min(path.capacity, path.suspected) if is_blind else path.capacity
+    usable = capacity * max(0.5, _LOAD - path.jitter / last.latency / 2)
     spare = _SPARE * (min(wants.bytes_a_second, usable) - load.cost)
     if wants.bit_rate and not last.gap:  # one packet tells nothing of the rate, so it gets one repair
         spare = min(spare, load.rate * (longest + wire.REPAIR_HEAD))
@@ -75,7 +77,6 @@ def review(
     # Riding saves a frame, but the repair is then lost with a packet. That tells if stray loss is all.
     is_sliding = fade == 0 and not resending
     widest_rider = last.frame * (min(_RIDER, 2 * load.cost / (funds or 1)) if is_sliding else _RIDER)
-    is_ample = is_sliding and funds > 2 * path.loss * load.cost
     short_of_air = spare < max(0.0, min(wanted, earnings)) and usable < wants.bytes_a_second
     can_spare = not resending or wants.overhead == FILL or (savings > means.reserve and path.loss > 0)
     return terms._replace(
@@ -92,7 +93,6 @@ def review(
         poll_interval=interval,
         longest_poll_interval=longest_interval,
         early_call=early if may_call and early < _EARLY_CALL[1] * span else math.inf,
-        patience=min(span / 4, max(0.0, span - path.slow_trip) / 2) if is_ample else 0.0,
         wealth=savings / means.reserve,
     )
 

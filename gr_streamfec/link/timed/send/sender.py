@@ -130,7 +130,7 @@ class Sender:
         if not self.terms.is_fixed and (cut := self._mtu.hear(heard)):
             framer.limit(self.ledger.room(cut))
             self.terms = self.terms._replace(room=framer.room)
-        self.resend.hear(heard, self.terms.patience, now)
+        self.resend.hear(heard, now)
         if now >= self._reviewed + self.terms.span / 4:
             self._review(now)
         self._plan(now)

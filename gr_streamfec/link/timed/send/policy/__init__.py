@@ -39,7 +39,6 @@ class Terms(NamedTuple):
     poll_interval: float = 0.0  # seconds between polls that ride in other frames
     longest_poll_interval: float = math.inf  # and between any
     early_call: float = math.inf  # the age at which a symbol is repeated, if its report is overdue
-    patience: float = 0.0  # seconds for which repair ahead of time may have its turn, before a resend
     wealth: float = 0.0  # the savings, as a part of those that resending likes to have in hand
     path: Estimate = Estimate()
 

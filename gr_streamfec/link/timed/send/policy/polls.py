@@ -15,7 +15,7 @@ from gr_streamfec.link.timed.wire import GRANT, POLL
 _FIRST_SHARE, _LEAST_SHARE, _CHEAP_SHARE, _MOST_SHARE = 0.3, 0.005, 0.03, 0.35
 _ALERT_SHARE = 0.2  # while there is a queue, or lately was
 _MOST_POLLS = 12  # in a span
-_TRIES, _CLEAN_TRIES = 3.0, 1.6  # polls within the time in which an answer is of use
+_TRIES, _CLEAN_TRIES = 4.0, 1.6  # polls within the time in which an answer is of use
 _STOCK = 0.15  # of a span's earnings, left with the receiver as tokens for reports that were not asked for
 _MEMORY = 64  # polls
 
@@ -38,7 +38,7 @@ class Polls:
 
     def silence(self, now: float) -> float:
         """How long several polls have gone without any answer."""
-        return now - self._silent_since if self._unanswered > _TRIES else 0.0
+        return now - self._silent_since if self._unanswered >= _TRIES else 0.0
 
     def missed(self, slack: float) -> float:
         """The share of symbols that no report would vouch for in time, with the polls of resending."""

@@ -43,7 +43,7 @@ class Resend:
         self._wanted: list[int] = []
         self._copied: dict[int, float] = {}  # when each missing symbol's last copy left; inf while it waits
 
-    def hear(self, heard: Heard, patience: float, now: float) -> None:
+    def hear(self, heard: Heard, now: float) -> None:
         """A symbol is wanted again only if its last copy would have come by now."""
         window = self._window
         self._copied = copied = {each: time for each, time in self._copied.items() if each in window.missing}
@@ -51,7 +51,7 @@ class Resend:
             if number in copied:
                 is_lost = copied[number] < heard.settled
             else:
-                is_lost = window.left[number - window.first] + patience <= heard.settled
+                is_lost = window.left[number - window.first] <= heard.settled
             if is_lost:
                 copied[number] = math.inf
                 self.resent += 1
