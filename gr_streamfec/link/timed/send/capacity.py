@@ -21,11 +21,12 @@ from gr_streamfec.link.timed.wire import TICKS, TIMER
 LONG_QUEUE = 1 / 4  # of the latency, beyond the jitter
 _DOUBTS = 3  # frames in a row that waited too long, after which the estimate falls
 _CLIMB = 1 / 64  # in the first round trip; then with the square of the time
-_IDLE_CLIMB = 1 / 8  # of that pace, while nothing is short of room
+_IDLE_CLIMB = 1 / 4  # of that pace, while nothing is short of room
 _MOST_PATIENCE, _SAME = 8.0, 1.25  # by which climbs slow down, while they end within such a ratio
 _MEMORY = 16  # samples, of which means are taken
 _SURPRISES = 3  # mean falls in delay, that make up the whole range of an even jitter
-_FULL_LOSS, _FULL_SAMPLES = 0.02, 24  # the least loss of a full queue; and samples in a row that show it
+_FULL_LOSS = 0.02, 0.1  # the least loss of a full queue that is level, and of one that is not
+_FULL_SAMPLES = 24  # in a row, that show it
 _TIGHT_SECONDS = 30  # for which a long queue or a proof is remembered
 
 
@@ -76,11 +77,7 @@ class Capacity:
         frames, queue = stretch.frames, stretch.queue
         seconds, rise = frames[-1].left - self._left, queue - self.queue
         noise = self._noise(stretch, turn)
-        # Jitter comes back to the shortest delay every few frames. A short queue that is full never does.
-        self._full = self._full + 1 if queue > max(self._resolution, self._mean / 3) else 0
-        is_full = self._full > _FULL_SAMPLES and stretch.loss > _FULL_LOSS
-        is_full = is_full and stretch.overtaking < self._resolution
-
+        is_full = self._is_full(stretch)
         arrived = sum([each.size for each in frames[-stretch.new :] if each.end not in stretch.lost])
         lately = (arrived - max([each.size for each in frames])) / (max(0.0, seconds + rise) + noise)
         kept, proof = 1.0, (1 - stretch.loss) * max(lately, _rate(stretch, queue + noise, 1))
@@ -129,6 +126,14 @@ class Capacity:
         self._mean += (queue - self._mean) / _MEMORY
         self._left, self.queue, self.jitter = left, queue, self._mean + 2 * self._surprise
         return self._resolution + _SURPRISES * self._surprise + stretch.overtaking
+
+    def _is_full(self, stretch: Stretch) -> bool:
+        """Whether frames are lost from a queue that is too short to make them late. Jitter comes back to the
+        shortest delay every few frames, and such a queue never does. It hardly moves, or else it loses many."""
+        self._full = self._full + 1 if stretch.queue > max(self._resolution, self._mean / 3) else 0
+        is_level = 2 * _SURPRISES * self._surprise < self._mean
+        is_lossy = stretch.loss > _FULL_LOSS[not is_level]
+        return self._full > _FULL_SAMPLES and is_lossy and stretch.overtaking < self._resolution
 
     def _fall(self, rate: float, is_sure: bool) -> None:
         if is_sure:

@@ -103,14 +103,8 @@ class Sender:
             return frames
         if now >= self._review_time and self.path.listening:
             self._review(now)
-        frames = []
-        while self.pacer.free <= now and (more := self._next_frames(now)) is not None:
-            frames += more
-        if self.framer.report and now >= self._report_due:
-            frames.append(self.framer.report)
-            self.framer.report = b""
-        self._plan(now)
-        return frames
+        frames = self._due_frames(now)
+        return frames + self._due_frames(now) if self.due <= now else frames  # those may bring on others
 
     def hear(self, report: Report, size: int, now: float) -> bool:
         """False if the report is of no use."""
@@ -167,6 +161,16 @@ class Sender:
             return True
         self.dropped, self._last_drop = self.dropped + 1, now
         return False
+
+    def _due_frames(self, now: float) -> list[bytes]:
+        frames: list[bytes] = []
+        while self.pacer.free <= now and (more := self._next_frames(now)) is not None:
+            frames += more
+        if self.framer.report and now >= self._report_due:
+            frames.append(self.framer.report)
+            self.framer.report = b""
+        self._plan(now)
+        return frames
 
     def _next_frames(self, now: float) -> list[bytes] | None:
         """The link is free: a repair that cannot wait a frame, or a packet, or what can be spared."""
