@@ -138,8 +138,8 @@ class PathClock:
     def give_up(self, ticks: int, spacing: int) -> float:
         """Until when a packet waits for a missing one, if packets are at least so many ticks apart.
 
-        Where frames queue, their own time on the air hides in the offset. So the wait ends sooner: at the missing
-        packet's own deadline, or else within the margin that a sender keeps.
+        Where frames queue, their own time on the air hides in the offset. So the wait ends sooner: at the
+        missing packet's own deadline, or else within the margin that a sender keeps.
         """
         hidden = self.offset - self.baseline.shortest
         if self._mean_lateness + hidden <= 2 * self.tick or hidden >= self.latency:

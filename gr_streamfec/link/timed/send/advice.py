@@ -25,8 +25,8 @@ def bridges(lanes: list[Layers], terms: Terms, savings: float) -> float:
     if terms.resending:
         return reach(terms, savings)
     in_use = lanes[:1] + [each for each in lanes[1:] if each.lane.numbers]
-    part = min((layout.bridges(each.shape, each.layout) for each in in_use), default=0.0)
-    return max(0.0, part * terms.span - terms.hold)
+    part = min((layout.sure(each.shape, each.layout) for each in in_use), default=0.0)
+    return max(0.0, part * terms.span - terms.hold + 1e-12) if part else 0.0  # so that rounding takes none
 
 
 def rate(wants: Wants, capacity: float, load: Load, frame_cost: int) -> int:

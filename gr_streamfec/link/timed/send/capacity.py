@@ -129,7 +129,7 @@ class Capacity:
 
     def _is_full(self, stretch: Stretch) -> bool:
         """Whether frames are lost from a queue that is too short to make them late. Jitter comes back to the
-        shortest delay every few frames, and such a queue never does. It hardly moves, or else it loses many."""
+        shortest delay every few frames, and such a queue never does. It hardly moves, or it loses many."""
         self._full = self._full + 1 if stretch.queue > max(self._resolution, self._mean / 3) else 0
         is_level = 2 * _SURPRISES * self._surprise < self._mean
         is_lossy = stretch.loss > _FULL_LOSS[not is_level]

@@ -27,8 +27,8 @@ def is_clear(need: Need, capacity: Capacity, pacer: Pacer, terms: Terms, now: fl
     air = terms.longest * pacer.byte_time
     if need == "certain":
         most = math.inf
-    elif need == "likely":
-        most = max(air, SHORT_QUEUE * terms.span)
+    elif need == "likely" or (terms.fade == 0 and not (terms.resending or terms.is_fixed)):
+        most = max(air, SHORT_QUEUE * terms.span)  # against stray loss, a bunch needs its repair as it goes
     elif need == "planned":
         most = BEHIND * air
     else:

@@ -99,7 +99,7 @@ def choose(shape: Shape, last: Layout) -> Layout:
         if bridges(shape, dealt_layers := Layout(late, max(groups, dense.groups))) >= fade:
             return dealt_layers
     # Whole packets cost the groups up to a packet of fade, which a dense layout makes up.
-    return dense if fade <= PROMISED * late + 1 / packets else _best_dealt(shape)
+    return dense if fade <= PROMISED * late + 1 / packets else _best_dealt(shape, last.groups)
 
 
 def bridges(shape: Shape, chosen: Layout) -> float:
@@ -124,6 +124,12 @@ def bridges(shape: Shape, chosen: Layout) -> float:
     return max(0.0, (lost - _blur(shape)) / shape.packets)
 
 
+def sure(shape: Shape, chosen: Layout) -> float:
+    """As `bridges`. Beyond the fade that was asked for, a packet is kept in hand for frames out of place."""
+    most = bridges(shape, chosen)
+    return max(most - 1 / shape.packets, shape.fade if shape.fade and shape.fade <= most else 0.0)
+
+
 def most_bridged(shape: Shape) -> float:
     """The longest fade that would be bridged if it were asked for, and the traffic were steady."""
     shape, late = shape._replace(uneven=0.0), min(shape.repairs, 1.0)
@@ -137,10 +143,10 @@ def naming(shape: Shape, chosen: Layout) -> float:
     return chosen.comb or min(early / chosen.groups, 3 * chosen.late * shape.packets)
 
 
-def _best_dealt(shape: Shape) -> Layout:
+def _best_dealt(shape: Shape, last: int = 1) -> Layout:
     late, fewest = min(shape.repairs, 1.0), _fewest_groups(shape)
     near = int(late * (1 - late) * (shape.packets - shape.early))
-    layouts = (Layout(late, max(fewest, each)) for each in (near + 1, near, near - 1))
+    layouts = (Layout(late, max(fewest, each)) for each in (last, near + 1, near, near - 1))
     return max(layouts, key=lambda each: bridges(shape, each))
 
 

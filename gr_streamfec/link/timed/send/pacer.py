@@ -85,12 +85,10 @@ class Pacer:
 
         None of them may be late by that, nor any of a bunch that is larger than those before.
         """
-        behind = self.behind(now)
-        return behind < most and behind + air + _PEAK_MARGIN * self._peak < self._hold
-
-    def behind(self, now: float) -> float:
-        """How much of a packet's wait is due to repair."""
-        return max(0.0, self.wait(now) - max(0.0, self._alone - now))
+        first, wait = self.queue[0], self.wait(now)
+        behind = max(0.0, now + wait - self._alone)  # the part of the last one's wait that is due to repair
+        longest = max(behind + _PEAK_MARGIN * self._peak, now - first.time + first.cost * self.byte_time)
+        return behind < most and longest + air < self._hold
 
     def notice(self, waited: float, header: int, now: float) -> int:
         """The ticks that a frame has waited, if it should say so. A receiver that heard only frames that

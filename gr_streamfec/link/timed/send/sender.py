@@ -235,12 +235,11 @@ class Sender:
         """The repairs for a frame that has `size` bytes so far."""
         self.window.expire(now - self._kept)
         covers, terms, until = list[Cover](), self.terms, now + self.terms.riding
+        most = 1 if terms.byte_time else wire.MAX_SECTIONS // 2  # on the air, each makes its packet later
         for policy in self._policies:
             while policy.due <= until and is_clear(policy.need, self.path.capacity, self.pacer, terms, now):
                 widest = min(terms.widest_rider, (terms.room - size) / (len(covers) + 1) - 2 * REPAIR_HEAD)
-                if len(covers) >= wire.MAX_SECTIONS // 2 or not (
-                    more := policy.wishes(now, until, 1, widest)
-                ):
+                if len(covers) >= most or not (more := policy.wishes(now, until, 1, widest)):
                     break
                 covers += more
         return self.framer.riders(covers, size)
