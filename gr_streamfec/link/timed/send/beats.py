@@ -26,7 +26,7 @@ from gr_streamfec.link.timed.wire import BLOCK_EXTRA, FRAMING, MAX_SECTIONS, NO_
 
 _RECORD_HEAD = 4  # bytes, as a rule
 _REPORT_HEAD = 4  # bytes of its extension, at the most
-_FILLING = 1 / 16  # of the latency, that a packet may wait for others to fill its frame
+_FILLING = 1 / 8  # of the latency, that a packet may wait for others to fill its frame
 _CAUGHT_UP = 1 / 2  # of the latency. Beats that were missed for longer are left out
 
 

@@ -10,7 +10,7 @@ from gr_streamfec.link.timed.send.pacer import Pacer
 from gr_streamfec.link.timed.send.policy import Need, Terms
 
 SHORT_QUEUE = LONG_QUEUE / 2  # that holds back repair which may not be needed. Only a long one holds a resend
-_BUSY_SHARE = 0.25  # of a long bunch's time, for repair: its packets would be past help once it has drained
+_BUSY_SHARE = 1 / 6  # of a long bunch's time, for repair: its packets would be past help once it has drained
 
 
 def opens(need: Need, capacity: Capacity, terms: Terms) -> float:
