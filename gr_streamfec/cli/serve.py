@@ -9,7 +9,7 @@ import math
 import signal
 import sys
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -69,7 +69,10 @@ def serve(
             reloader = Reloader(config, ctx.command, configure)
             stack.callback(signal.signal, signal.SIGHUP, signal.signal(signal.SIGHUP, reloader.ask))
             chores += (reloader.news,)
-        errors = stack.enter_context(_standard_error())
+        errors = stack.enter_context(contextlib.closing(outputs.to_stream(sys.stderr, "standard error")))
+        log = logging.getLogger("gr_streamfec")
+        log.addHandler(handler := outputs.Warnings(errors))
+        stack.callback(log.removeHandler, handler)
         records = totals = stack.enter_context(
             contextlib.closing(outputs.to_stream(sys.stdout, "standard output"))
         )
@@ -83,15 +86,3 @@ def serve(
         if reporting.json_lines != "-":
             text = "\n".join([statistics.line(loop.stats, always), *summary_note(loop.stats)])
             totals.add(json.dumps(loop.stats) if reporting.as_json else text)
-
-
-@contextlib.contextmanager
-def _standard_error() -> Iterator[outputs.Output]:
-    """Warnings go there too."""
-    log = logging.getLogger("gr_streamfec")
-    with contextlib.closing(outputs.to_stream(sys.stderr, "standard error")) as errors:
-        log.addHandler(handler := outputs.Warnings(errors))
-        try:
-            yield errors
-        finally:
-            log.removeHandler(handler)

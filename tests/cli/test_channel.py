@@ -10,7 +10,7 @@ from click.testing import CliRunner
 
 from gr_streamfec.cli import main
 from gr_streamfec.cli.options.link import link_options
-from gr_streamfec.cli.options.loss import loss_options
+from gr_streamfec.cli.options.loss import chosen_loss, loss_flags
 from gr_streamfec.loss import Fades, Independent, Link, Replay
 
 
@@ -41,9 +41,9 @@ def test_a_trace_applies_from_the_first_message_and_starts_over(tmp_path):
 
 def test_the_options_become_one_argument(tmp_path):
     @click.command()
-    @loss_options
-    def command(loss):
-        return loss
+    @loss_flags
+    def command(**options):
+        return chosen_loss(options)
 
     def chosen(*arguments):
         return command.main(list(map(str, arguments)), standalone_mode=False)

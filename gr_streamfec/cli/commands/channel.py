@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import contextlib
-from typing import TYPE_CHECKING
 
 import click
 
@@ -11,9 +10,7 @@ from gr_streamfec.cli.options.link import link_options
 from gr_streamfec.cli.options.serving import ADDRESSES, Reporting, address_options, report_options
 from gr_streamfec.cli.options.topics import Topics, heading
 from gr_streamfec.cli.serve import serve
-
-if TYPE_CHECKING:
-    from gr_streamfec.loss import Link
+from gr_streamfec.loss import Link
 
 
 @click.command("channel", cls=Topics, epilog=ADDRESSES)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
 
@@ -11,9 +11,9 @@ from gr_streamfec.cli.options.codes import promise_options
 from gr_streamfec.cli.options.common import json_option, payload_option
 from gr_streamfec.cli.render.progress import progress
 from gr_streamfec.cli.render.text import print_json, print_table
-
-if TYPE_CHECKING:
-    from gr_streamfec.codes import Promise
+from gr_streamfec.codes import Promise, design, families, patterns
+from gr_streamfec.codes.code import sparse
+from gr_streamfec.link.slots.wire import frame_size
 
 _HEADER = ("family", "rate", "of best", "field", "symbols", "taps", "frame", "promise")
 
@@ -34,8 +34,6 @@ def command(
 
     With no promise given, list the families and where each exists.
     """
-    from gr_streamfec.codes import Promise, families
-
     if deadline is None and burst is None and isolated is None and window is None:
         rules = {name: family.rule or "any promise" for name, family in families.FAMILIES.items()}
         if as_json:
@@ -90,10 +88,6 @@ def _briefly(promise: dict[str, Any]) -> str:
 
 
 def _compare(asked: Promise, payload: int) -> dict[str, Any]:
-    from gr_streamfec.codes import design, families, patterns
-    from gr_streamfec.codes.code import sparse
-    from gr_streamfec.link.slots.wire import frame_size
-
     N, B, T = triple = asked.isolated, asked.burst, patterns.reach(asked)
     rows: list[dict[str, Any]] = []
     unfit = {}

@@ -10,6 +10,7 @@ from collections.abc import Iterator
 from typing import Literal, NamedTuple
 
 import click
+import numpy
 
 from gr_streamfec import kernel
 from gr_streamfec.cli.gnuradio import drivers, environment
@@ -44,8 +45,6 @@ def command(as_json: bool) -> None:
 
 
 def _examine() -> Iterator[_Finding]:
-    import numpy
-
     yield _Finding(
         "python", "ok", f"{platform.python_version()}, {sys.executable}, with {environment.tool()}"
     )

@@ -5,20 +5,20 @@ from __future__ import annotations
 import contextlib
 import os
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
 
+from gr_streamfec import kernel
 from gr_streamfec.cli.gnuradio.finding import require_gnuradio
 from gr_streamfec.cli.options.codes import chosen_code, code_options
 from gr_streamfec.cli.options.common import json_option
-from gr_streamfec.cli.options.loss import loss_options
+from gr_streamfec.cli.options.loss import chosen_loss, loss_flags
 from gr_streamfec.cli.options.topics import Topics, heading
 from gr_streamfec.cli.render.text import print_json
+from gr_streamfec.codes import Promise
 from gr_streamfec.codes.promise import DEFAULT_CODE
-
-if TYPE_CHECKING:
-    from gr_streamfec.loss import LossModel
+from gr_streamfec.loss import SlidingWindow
 
 
 @click.command(cls=Topics)
@@ -31,33 +31,24 @@ if TYPE_CHECKING:
 @json_option
 @heading("The code")
 @code_options
-@loss_options
-def command(
-    file: str | None,
-    output: str | None,
-    packet_size: int,
-    loss: LossModel | None,
-    as_json: bool,
-    **code_choice: Any,
-) -> None:
+@loss_flags
+def command(file: str | None, output: str | None, packet_size: int, as_json: bool, **options: Any) -> None:
     """Send FILE through a GNU Radio sender, a lossy ZeroMQ link and a GNU Radio receiver.
 
     With no options it sends GNU Radio's own Python extension, with deadline 12, burst 5 and isolated 2. By
     default the link loses the most that the code promises to recover. Lost packets leave the exit status 0.
     """
+    loss = chosen_loss(options)
     if output == "-":
         raise click.UsageError("--output must be a file, since the report goes to standard output")
     require_gnuradio()
     from gnuradio import gr
 
-    from gr_streamfec import kernel
     from gr_streamfec.cli.gnuradio.loopback import run
-    from gr_streamfec.codes import Promise
-    from gr_streamfec.loss import SlidingWindow
 
     given = click.get_current_context().params
     file = file or str(gr.gr_python.__file__)
-    code = chosen_code(**code_choice, default=DEFAULT_CODE)
+    code = chosen_code(**options, default=DEFAULT_CODE)
     if loss is None:
         deadline, burst, isolated = DEFAULT_CODE
         promise = code.promise or Promise(burst, isolated, deadline, deadline + 1)

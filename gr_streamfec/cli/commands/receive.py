@@ -20,11 +20,11 @@ from gr_streamfec.cli.options.codes import (
 from gr_streamfec.cli.options.common import refuse_given
 from gr_streamfec.cli.options.serving import (
     ADDRESSES,
-    DURATION,
     Reporting,
     address_options,
     direction_option,
     dscp_option,
+    duration,
     key_option,
     ordered_option,
     report_options,
@@ -71,14 +71,14 @@ _NOT_RECORDED = "--record does not record timed frames. `streamfec probe` measur
 )
 @click.option(
     "--release",
-    type=DURATION,
+    type=duration,
     metavar="MS",
     help="Time without a frame before giving up on what is missing; 0 for never.  "
     "[default: 75 for each slot of the deadline, and at least 1000]",
 )
 @click.option(
     "--reorder-wait",
-    type=DURATION,
+    type=duration,
     default=1000 * REORDER_WAIT,
     metavar="MS",
     help="Time to wait for a frame that others have overtaken, however many.",

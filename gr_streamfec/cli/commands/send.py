@@ -19,18 +19,18 @@ from gr_streamfec.cli.options.codes import (
 from gr_streamfec.cli.options.common import refuse_given
 from gr_streamfec.cli.options.serving import (
     ADDRESSES,
-    IDLE,
     Reporting,
     address_options,
     direction_option,
     dscp_option,
+    duration_or_auto,
     key_option,
     report_options,
 )
 from gr_streamfec.cli.options.timed import (
-    LATENCY_MS,
     frame_size_option,
     is_timed,
+    latency_ms,
     sending_options,
     timed_settings,
 )
@@ -55,7 +55,7 @@ _OF_BOTH_LINKS = ("max_frame", "frame_size", "key", "direction")
 @heading("The timed link")
 @click.option(
     "--latency-ms",
-    type=LATENCY_MS,
+    type=latency_ms,
     metavar="MS",
     help="Use the timed link, which needs no code: the most that it may add to the path's delay.",
 )
@@ -77,7 +77,7 @@ _OF_BOTH_LINKS = ("max_frame", "frame_size", "key", "direction")
 @code_options
 @click.option(
     "--idle",
-    type=IDLE,
+    type=duration_or_auto,
     default=1000 * timers.IDLE,
     metavar="MS|auto",
     help="Time without a packet before each filler. auto follows the traffic; 0 sends none until the end.",

@@ -17,9 +17,9 @@ from gr_streamfec.cli.options.serving import (
     report_options,
 )
 from gr_streamfec.cli.options.timed import (
-    LATENCY_MS,
     frame_size_option,
     is_timed,
+    latency_ms,
     playout_option,
     sending_options,
     timed_settings,
@@ -50,7 +50,7 @@ _address_option = partial(click.option, metavar="ADDRESS")
 @heading("The timed link")
 @click.option(
     "--latency-ms",
-    type=LATENCY_MS,
+    type=latency_ms,
     default=120,
     metavar="MS",
     help="The most that this end's sending may add to the path's delay.",

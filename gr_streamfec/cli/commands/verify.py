@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
-from typing import TYPE_CHECKING, Any, Literal
+from typing import Any, Literal
 
 import click
 
@@ -11,9 +11,7 @@ from gr_streamfec.cli.options.codes import chosen_code, code_options
 from gr_streamfec.cli.options.common import json_option
 from gr_streamfec.cli.render.progress import progress
 from gr_streamfec.cli.render.text import print_json
-
-if TYPE_CHECKING:
-    from gr_streamfec.codes import Code, Promise
+from gr_streamfec.codes import Code, Promise, verify
 
 
 @click.command("verify")
@@ -44,8 +42,6 @@ def command(
     With --code, the options --deadline, --burst, --isolated and --window give a promise to check in place
     of the file's own.
     """
-    from gr_streamfec.codes import verify
-
     naming = dict.fromkeys(given) if code_file else given
     code = chosen_code(code_file=code_file, family=family, shift=shift, **naming)
     promise = _promise(code, **(given if code_file else {}))
@@ -75,8 +71,6 @@ def _promise(
     window: int | None = None,
 ) -> Promise:
     """The code's own, unless another is given. What that leaves out is the least that the code claims."""
-    from gr_streamfec.codes import Promise
-
     own = code.promise
     if own and deadline is None and burst is None and isolated is None and window is None:
         return own

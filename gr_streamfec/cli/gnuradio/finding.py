@@ -11,6 +11,7 @@ import sys
 from pathlib import Path
 
 import click
+import numpy
 
 from gr_streamfec.cli.gnuradio import environment
 
@@ -32,8 +33,6 @@ def gnuradio_problem() -> str | None:
 
 
 def _explain(error: Exception) -> str:
-    import numpy
-
     missing = isinstance(error, ModuleNotFoundError) and error.name in ("gnuradio", "gnuradio.gr")
     if missing:
         cause = "GNU Radio is not installed for this Python"

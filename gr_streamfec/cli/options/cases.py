@@ -11,22 +11,22 @@ import click
 
 from gr_streamfec.cli.options.common import is_given, refuse_given, together
 from gr_streamfec.cli.options.timed import (
-    LATENCY_MS,
     fade_options,
     frame_size_option,
     inner_option,
     is_timed,
+    latency_ms,
     timed_settings,
 )
+from gr_streamfec.loss import Link, Replay
 
 if TYPE_CHECKING:
     from gr_streamfec.analysis.timed.run import Case
-    from gr_streamfec.loss import Link
 
 case_options = together(
     click.option(
         "--latency-ms",
-        type=LATENCY_MS,
+        type=latency_ms,
         metavar="MS",
         help="Run the timed link, with this latency, in place of a slot code.",
     ),
@@ -87,7 +87,6 @@ def chosen_case(link: Link, options: dict[str, Any]) -> tuple[Case, dict[str, An
     """The case, and the encoder's settings that were given. Any option of slot codes is refused."""
     from gr_streamfec.analysis.timed.planner import timed_case
     from gr_streamfec.analysis.timed.traffic import NAMED, make_traffic
-    from gr_streamfec.loss import Replay
 
     slot_only = [name for name in options if name not in _CASE_NAMES and not is_timed(name)]
     refuse_given(slot_only, "is for slot codes, and does not go with --latency-ms")

@@ -2,14 +2,12 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any, Literal
+from typing import Any, Literal
 
 import click
 
 from gr_streamfec.cli.options.common import together
-
-if TYPE_CHECKING:
-    from gr_streamfec.codes import Code
+from gr_streamfec.codes import Code, design
 
 CODE_FILE = click.Path(exists=True, dir_okay=False)
 check_option = click.option(
@@ -66,8 +64,6 @@ def chosen_code(
     default: tuple[int, int, int] | None = None,
 ) -> Code:
     """The code that `code_options` name. `default` is the (deadline, burst, isolated) to use if none is."""
-    from gr_streamfec.codes import Code, design
-
     if code_file is not None:
         promise = {"deadline": deadline, "burst": burst, "isolated": isolated, "window": window}
         given = {**promise, "family": family, "shift": shift}

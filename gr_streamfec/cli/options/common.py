@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import functools
 import os
 from collections.abc import Callable, Iterable
@@ -25,21 +26,15 @@ jobs_option = click.option(
 json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON object and nothing else.")
 
 
-class _BitRate(click.ParamType):
-    name = "bit rate"
-
-    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> float:
-        text = str(value).strip()
-        try:
-            rate = float(text[:-1]) * _PREFIXES[text[-1]] if text[-1:] in _PREFIXES else float(text)
-        except ValueError:
-            rate = 0
-        if not 1 <= rate <= 1e12:
-            self.fail(f"must be bits a second, such as 4800, 250k or 2.5M, not {value!r}", param, ctx)
-        return rate
+def bit_rate(value: object) -> float:
+    text = str(value).strip()
+    with contextlib.suppress(ValueError):
+        rate = float(text[:-1]) * _PREFIXES[text[-1]] if text[-1:] in _PREFIXES else float(text)
+        if 1 <= rate <= 1e12:
+            return rate
+    raise click.BadParameter(f"must be bits a second, such as 4800, 250k or 2.5M, not {value!r}")
 
 
-BIT_RATE = _BitRate()
 frame_cost_option = click.option(
     "--frame-cost",
     type=click.IntRange(0, 65535),

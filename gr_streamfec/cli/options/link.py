@@ -8,7 +8,7 @@ from typing import Any
 
 import click
 
-from gr_streamfec.cli.options.common import BIT_RATE, Command, Decorator, frame_cost_option, together
+from gr_streamfec.cli.options.common import Command, Decorator, bit_rate, frame_cost_option, together
 from gr_streamfec.cli.options.loss import chosen_loss, loss_flags
 from gr_streamfec.cli.options.topics import heading
 from gr_streamfec.loss import Capacity, Link, parse_model, read_capacity
@@ -25,7 +25,7 @@ def _capacity(ctx: click.Context, param: click.Parameter, text: str | None) -> f
     if text is None:
         return None
     try:
-        return BIT_RATE.convert(text, param, ctx)
+        return bit_rate(text)
     except click.BadParameter:
         if not os.path.exists(text):
             raise click.BadParameter(f"{text!r} is neither bits a second, such as 2.5M, nor a file") from None
@@ -65,7 +65,7 @@ _options = together(
     ),
     click.option(
         "--bit-rate",
-        type=BIT_RATE,
+        type=bit_rate,
         metavar="BIT/S",
         help="The rate each way, as 4800 or 2.5M. A simulated sender is told it.",
     ),
@@ -100,9 +100,9 @@ _mtu_option = click.option(
 
 
 def link_options(*, simulated: bool = False) -> Decorator:
-    """Add the options, and those of `loss_options`, to a command, which gets one argument, `link: Link`.
+    """Add the options, and `loss_flags`, to a command, which gets one argument, `link: Link`.
 
-    `link.loss` is what `loss_options` would give, and `link.in_time` says whether there is more to it. A
+    `link.loss` is what `chosen_loss` would give, and `link.in_time` says whether there is more to it. A
     `simulated` link has neither --mtu nor --delay-ms, which its command names in its own way.
     """
 

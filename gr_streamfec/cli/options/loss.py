@@ -2,18 +2,15 @@
 
 from __future__ import annotations
 
-import functools
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
 
-from gr_streamfec.cli.options.common import Command, together
+from gr_streamfec.cli.options.common import together
 from gr_streamfec.cli.options.topics import heading
 from gr_streamfec.cli.render.text import duration
+from gr_streamfec.loss import DamageTrace, LossModel, parse_model, read_trace
 from gr_streamfec.loss.traces import FORMATS
-
-if TYPE_CHECKING:
-    from gr_streamfec.loss import LossModel
 
 _MODELS = """Loss model: none, independent:P, periodic:burst=B,period=P,
     gilbert-elliott:alpha=A,beta=B,eps=E, fritchman:states=S,alpha=A,beta=B,eps=E,
@@ -52,21 +49,8 @@ trace_hint_flags = together(
 loss_flags = together(heading("The link's losses"), _link_flags, trace_hint_flags)
 
 
-def loss_options(command: Command) -> Command:
-    """Add the options to a command, which gets them as one argument, `loss: LossModel | None`."""
-
-    @functools.wraps(command)
-    def with_loss(*args: Any, **kwargs: Any) -> Any:
-        loss = chosen_loss(kwargs)
-        return command(*args, loss=loss, **kwargs)
-
-    return loss_flags(with_loss)
-
-
 def chosen_loss(given: dict[str, Any]) -> LossModel | None:
     """Take the values of `loss_flags` out of a command's arguments, and return what they name."""
-    from gr_streamfec.loss import DamageTrace, parse_model, read_trace
-
     spec: str | None = given.pop("loss")
     seed, trace = given.pop("seed"), given.pop("trace")
     hints = {

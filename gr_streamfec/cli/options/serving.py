@@ -24,33 +24,23 @@ _CODE_POINTS = {
 }
 
 
-class _Duration(click.ParamType):
-    name = "duration"
-
-    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> float:
-        duration = float(click.FLOAT.convert(value, param, ctx))
-        if not 0 <= duration <= 1e9:
-            self.fail(f"must be from 0 to 1e9, not {value}", param, ctx)
-        return duration
+def duration(value: object) -> float:
+    if not 0 <= (number := float(click.FLOAT(value))) <= 1e9:
+        raise click.BadParameter(f"must be from 0 to 1e9, not {value}")
+    return number
 
 
-class _Idle(_Duration):
-    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
-        return "auto" if str(value).strip().lower() == "auto" else super().convert(value, param, ctx)
+def duration_or_auto(value: object) -> float | str:
+    return "auto" if str(value).strip().lower() == "auto" else duration(value)
 
 
-class _Dscp(click.ParamType):
-    name = "code point"
+def _dscp(value: object) -> int:
+    word = str(value).strip().upper()
+    with contextlib.suppress(ValueError):
+        if 0 <= (number := _CODE_POINTS[word] if word in _CODE_POINTS else int(word, 0)) < 64:
+            return number
+    raise click.BadParameter(f"must be from 0 to 63, or a name such as EF, AF41 or CS5, not {value!r}")
 
-    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> int:
-        word = str(value).strip().upper()
-        with contextlib.suppress(ValueError):
-            if 0 <= (number := _CODE_POINTS[word] if word in _CODE_POINTS else int(word, 0)) < 64:
-                return number
-        self.fail(f"must be from 0 to 63, or a name such as EF, AF41 or CS5, not {value!r}", param, ctx)
-
-
-DURATION, IDLE = _Duration(), _Idle()
 
 key_option = click.option(
     "--key",
@@ -69,7 +59,7 @@ direction_option = click.option(
 
 dscp_option = click.option(
     "--dscp",
-    type=_Dscp(),
+    type=_dscp,
     metavar="N|NAME",
     help="Mark what is sent over the link, if it is UDP, for routers and Wi-Fi: 0 to 63, or as EF or AF41.",
 )
@@ -83,7 +73,7 @@ _report_flags = together(
     click.option(
         "--stats",
         "interval",
-        type=DURATION,
+        type=duration,
         default=5,
         metavar="SECONDS",
         help="Time between lines of statistics on standard error; 0 for none.",

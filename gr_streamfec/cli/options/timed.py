@@ -7,13 +7,12 @@ from __future__ import annotations
 
 import contextlib
 import dataclasses
-import math
 from typing import Any
 
 import click
 
 from gr_streamfec._checks import number_or_percent
-from gr_streamfec.cli.options.common import BIT_RATE, frame_cost_option, together
+from gr_streamfec.cli.options.common import bit_rate, frame_cost_option, together
 from gr_streamfec.cli.options.mistakes import flag_of
 from gr_streamfec.kernel.records import MAX_INNER
 from gr_streamfec.link.spec import TimedSpec, load_key
@@ -29,55 +28,43 @@ from gr_streamfec.link.timed.send.wants import (
 _SURELY_PERCENT = 5  # a bare overhead from here up is more likely a percentage that lacks its sign
 
 
-class _Overhead(click.ParamType):
-    name = "overhead"
-
-    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Overhead:
-        if str(value).strip().lower() == FILL:
-            return FILL
-        try:
-            overhead = number_or_percent(text := str(value))
-        except ValueError:
-            overhead = math.nan
+def _overhead(value: object) -> Overhead:
+    if str(value).strip().lower() == FILL:
+        return FILL
+    with contextlib.suppress(ValueError):
+        overhead = number_or_percent(text := str(value))
         if overhead >= _SURELY_PERCENT and "%" not in text:
-            self.fail(f"{value} would be {100 * overhead:g}%. Write a percentage with its sign", param, ctx)
-        if not 0 <= overhead <= MAX_OVERHEAD:
-            self.fail(
-                f"must be from 0% to {MAX_OVERHEAD:.0%}, such as 50% or 0.5, or fill, not {value!r}",
-                param,
-                ctx,
+            raise click.BadParameter(
+                f"{value} would be {100 * overhead:g}%. Write a percentage with its sign"
             )
-        return overhead
+        if 0 <= overhead <= MAX_OVERHEAD:
+            return overhead
+    raise click.BadParameter(
+        f"must be from 0% to {MAX_OVERHEAD:.0%}, such as 50% or 0.5, or fill, not {value!r}"
+    )
 
 
-class _Scatter(click.ParamType):
-    name = "share"
-
-    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> float:
-        with contextlib.suppress(ValueError):
-            if 0 <= (share := number_or_percent(str(value))) < 1:
-                return share
-        self.fail(f"must be a share below 100%, such as 2% or 0.02, not {value!r}", param, ctx)
+def _scatter(value: object) -> float:
+    with contextlib.suppress(ValueError):
+        if 0 <= (share := number_or_percent(str(value))) < 1:
+            return share
+    raise click.BadParameter(f"must be a share below 100%, such as 2% or 0.02, not {value!r}")
 
 
-class _Milliseconds(click.ParamType):
-    name = "time"
-
-    def __init__(self, least_seconds: float) -> None:
-        self._least = 1000 * least_seconds
-
-    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> float:
-        least, most = self._least, 1000 * MAX_LATENCY
-        if not least <= (milliseconds := float(click.FLOAT.convert(value, param, ctx))) <= most:
-            self.fail(f"must be from {least:g} to {most:g} milliseconds, not {value}", param, ctx)
-        return milliseconds
+def _milliseconds(value: object, least: float = 0) -> float:
+    most = 1000 * MAX_LATENCY
+    if not least <= (milliseconds := float(click.FLOAT(value))) <= most:
+        raise click.BadParameter(f"must be from {least:g} to {most:g} milliseconds, not {value}")
+    return milliseconds
 
 
-OVERHEAD, LATENCY_MS = _Overhead(), _Milliseconds(MIN_LATENCY)
+def latency_ms(value: object) -> float:
+    return _milliseconds(value, 1000 * MIN_LATENCY)
+
 
 overhead_option = click.option(
     "--overhead",
-    type=OVERHEAD,
+    type=_overhead,
     default="50%",
     metavar="PERCENT|fill",
     help="The most that is sent beyond the bare packets, reports included. fill is all that --bit-rate "
@@ -86,14 +73,14 @@ overhead_option = click.option(
 fade_options = together(
     click.option(
         "--fade-ms",
-        type=_Milliseconds(0),
+        type=_milliseconds,
         metavar="MS",
         help="The link's longest usual fade; 0 if it has none. `plan` and `inspect` measure it, and reports "
         "teach it.",
     ),
     click.option(
         "--scatter",
-        type=_Scatter(),
+        type=_scatter,
         metavar="PERCENT",
         help="The share of frames that the link loses one at a time, outside fades.",
     ),
@@ -129,7 +116,7 @@ sending_options = together(
     fade_options,
     click.option(
         "--bit-rate",
-        type=BIT_RATE,
+        type=bit_rate,
         metavar="BIT/S",
         help="The link's capacity, as 4800 or 2.5M. Timed frames are paced, and late packets dropped.",
     ),
@@ -169,7 +156,7 @@ def as_options(spec: TimedSpec, command: click.Command) -> dict[str, Any]:
             continue
         if (value := getattr(spec, name)) == getattr(TimedSpec, name) and name not in ("latency", "overhead"):
             continue
-        if isinstance(value, float) and isinstance(param.type, _Overhead | _Scatter):
+        if isinstance(value, float) and name in ("overhead", "scatter"):
             value = f"{100 * value:.6g}%"
         elif isinstance(value, float):
             value = round(value if name == param.name else 1000 * value, 6)

@@ -6,15 +6,13 @@ import csv
 import io
 from collections.abc import Sequence
 from itertools import zip_longest
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
 
 from gr_streamfec._files import write_atomically
+from gr_streamfec.analysis import Outcome
 from gr_streamfec.cli.render.text import percent, print_table, span
-
-if TYPE_CHECKING:
-    from gr_streamfec.analysis import Outcome
 
 Swept = tuple[str, list[float]] | None  # a parameter's name, and its value for each outcome
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import contextlib
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
 
@@ -18,9 +18,7 @@ from gr_streamfec.cli.options.common import (
 )
 from gr_streamfec.cli.options.link import link_options
 from gr_streamfec.cli.options.topics import Topics, heading
-
-if TYPE_CHECKING:
-    from gr_streamfec.loss import Link
+from gr_streamfec.loss import Link
 
 _POSITIVE = click.FloatRange(0, 1e12, min_open=True)
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import math
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
 
@@ -20,9 +20,7 @@ from gr_streamfec.cli.options.common import (
 from gr_streamfec.cli.options.link import link_options
 from gr_streamfec.cli.options.timed import overhead_option
 from gr_streamfec.cli.options.topics import Topics, heading
-
-if TYPE_CHECKING:
-    from gr_streamfec.loss import Link
+from gr_streamfec.loss import Link
 
 _MAX_POINTS = 1000
 
