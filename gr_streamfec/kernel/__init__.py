@@ -5,6 +5,7 @@ The modules in `reference` say what each function does. `STREAMFEC_KERNEL` force
 
 import os
 import warnings
+from typing import TYPE_CHECKING
 
 __all__ = [
     "AVAILABLE",
@@ -28,6 +29,8 @@ __all__ = [
     "strip_checks",
 ]
 
+_PROVIDED = [name for name in __all__ if not name.isupper()]
+
 AVAILABLE: tuple[str, ...]
 try:
     import gr_streamfec.kernel._native as _native
@@ -35,7 +38,7 @@ except ImportError:
     AVAILABLE = ("numpy",)
 else:
     # A checkout that was pulled and not reinstalled has the extension of an earlier version.
-    _current = all(hasattr(_native, name) for name in __all__ if not name.isupper())
+    _current = all(hasattr(_native, name) for name in _PROVIDED)
     AVAILABLE = (*(_native.paths() if _current else ()), "numpy")
 
 _forced = os.environ.get("STREAMFEC_KERNEL", "").strip().lower()
@@ -43,7 +46,7 @@ NAME = _forced or AVAILABLE[0]
 if NAME not in AVAILABLE:
     raise ValueError(f"STREAMFEC_KERNEL must be one of {', '.join(AVAILABLE)} on this machine, not {NAME!r}")
 
-if NAME == "numpy":
+if TYPE_CHECKING or NAME == "numpy":  # the C has the types of its twin
     from gr_streamfec.kernel.reference.checked import add_checks, good_symbols, strip_checks
     from gr_streamfec.kernel.reference.inner import inner_decode, inner_encode
     from gr_streamfec.kernel.reference.pool import Pool
@@ -62,24 +65,5 @@ if NAME == "numpy":
             stacklevel=2,
         )
 else:
-    from gr_streamfec.kernel._native import (
-        History,
-        Pool,
-        Reader,
-        Solver,
-        Writer,
-        add_checks,
-        crc32c,
-        good_symbols,
-        inner_decode,
-        inner_encode,
-        pack,
-        pack_timed,
-        parse,
-        parse_timed,
-        soft_round,
-        soft_spread,
-        strip_checks,
-    )
-
+    globals().update({name: getattr(_native, name) for name in _PROVIDED})
     _native.select(NAME)
