@@ -4,16 +4,15 @@ from __future__ import annotations
 
 import logging
 import time
-from collections.abc import Callable
 
 _log = logging.getLogger("gr_streamfec")
 
 
 class LimitedLog:
-    """Passes at most one message every `interval` seconds to `emit`, and says how many it left out."""
+    """Logs at most one message every `interval` seconds, and says how many it left out."""
 
-    def __init__(self, emit: Callable[[str], object] = _log.warning, interval: float = 5.0) -> None:
-        self._emit, self._interval = emit, interval
+    def __init__(self, interval: float = 5.0) -> None:
+        self._interval = interval
         self._next = -float("inf")
         self._left_out = 0
 
@@ -22,7 +21,7 @@ class LimitedLog:
         if now < self._next:
             self._left_out += 1
             return
-        self._emit(
+        _log.warning(
             f"{message} ({self._left_out:,} more since the last warning)" if self._left_out else message
         )
         self._next, self._left_out = now + self._interval, 0

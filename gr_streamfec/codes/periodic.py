@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from itertools import product
 from math import gcd
 from typing import NamedTuple
 
@@ -42,18 +43,15 @@ def sliding(deadline: int, parities: int, packets: int) -> Layout:
     return Layout(packets, tuple((row * packets // parities, lags) for row in range(parities)))
 
 
-def even_sliding(deadline: int, parities: int, symbols: int, seed: int = 0) -> Taps:
+def even_sliding(deadline: int, parities: int, symbols: int, seed: int = 0, first_lag: int = 1) -> Taps:
     """A sliding window with the same parity in every frame, each symbol of it over all source symbols."""
-    places = [
-        (0, j, lag, i) for j in range(parities) for lag in range(1, deadline + 1) for i in range(symbols)
-    ]
+    places = list(product([0], range(parities), range(first_lag, deadline + 1), range(symbols)))
     return _with_factors(1, parities, symbols, places, seed)
 
 
 def dense(deadline: int, parities: int, symbols: int) -> Taps:
     """As `even_sliding`, over the frame's own packet too, since checked symbols are lost one by one."""
-    places = [(0, j, lag, i) for j in range(parities) for lag in range(deadline + 1) for i in range(symbols)]
-    return _with_factors(1, parities, symbols, places, 0)
+    return even_sliding(deadline, parities, symbols, first_lag=0)
 
 
 def finer(taps: Taps, times: int) -> Taps:

@@ -45,9 +45,7 @@ class EitherDecoder:
 
     def decode(self, frame: bytes, now: float) -> list[Packet]:
         current, is_timed = self._current, bool(frame) and frame[0] >= wire.FIRST_BYTE
-        if is_timed == (current is self._timed):
-            return current.decode(frame, now)
-        if is_timed and not is_intact(frame):
+        if is_timed == (current is self._timed) or (is_timed and not is_intact(frame)):
             return current.decode(frame, now)
         other = self._timed if is_timed else self._slots
         before = self._timed.received, self._slots.stats["received"]

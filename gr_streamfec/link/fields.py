@@ -7,6 +7,7 @@ from typing import Any
 
 from gr_streamfec import kernel
 from gr_streamfec.kernel.records import CODEWORD, MAX_INNER, SEQ_BITS, SEQ_MASK
+from gr_streamfec.kernel.reference.pool import read_cover
 from gr_streamfec.link import headers, sealing
 from gr_streamfec.link.crc import CRC_BYTES, is_intact, with_crc
 from gr_streamfec.link.probe import Probe
@@ -107,7 +108,8 @@ def _timed_frame(data: bytes) -> Fields | None:
         fields |= {"holds": "packed packets", "records": _records(frame.payload, frame.latency)}
     for items, body in frame.sections:
         if items:
-            cover, at = _cover(body, items, frame.seq)
+            numbers, at = read_cover(body, items, frame.seq)
+            cover = [number & SEQ_MASK for number in reversed(numbers)]
             repair = {"row": body[0], "bytes": len(body) - at, "covers": cover}
             fields.setdefault("repairs", []).append(repair if cover else {"fault": "it covers nothing"})
         elif body[0] == wire.WAITED and len(body) == 2:
@@ -130,13 +132,6 @@ def _records(symbol: bytes, latency: float) -> list[Fields]:
         }
         for number, record in enumerate(records, first)
     ]
-
-
-def _cover(body: bytes, items: int, seq: int) -> tuple[list[int], int]:
-    from gr_streamfec.kernel.reference.pool import read_cover
-
-    cover, at = read_cover(body, items, seq)
-    return [number & SEQ_MASK for number in reversed(cover)], at
 
 
 def _timed_report(data: bytes) -> Fields | None:

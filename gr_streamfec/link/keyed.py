@@ -4,18 +4,15 @@ from __future__ import annotations
 
 import os
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from gr_streamfec._checks import whole
+from gr_streamfec.codes import Code
 from gr_streamfec.link.ends import Receiver, Sender
 from gr_streamfec.link.envelope import Envelope
 from gr_streamfec.link.keys import Key
 from gr_streamfec.link.packet import Packet, annotate, metadata_of
 from gr_streamfec.link.sealing import OVERHEAD, Opener, Role, Sealer
-
-if TYPE_CHECKING:
-    from gr_streamfec.codes import Code
-
 
 _LEAST_ROOM = 16  # bytes: a header, a check and a little more
 
@@ -26,7 +23,7 @@ class Keying:
     """Puts one end under a key; or, given none, changes nothing.
 
     Under a key the inner code is this object's, so the encoder or decoder is made with the `codes` that this
-    returns, and with frames of at most `room`.
+    returns, and with frames of at most `limit`.
     """
 
     def __init__(self, key: KeySource, frame_size: int | None = None, inner: int = 0) -> None:
@@ -55,27 +52,19 @@ class Keying:
         """The bytes that the key adds to each frame and report, before any inner code."""
         return OVERHEAD if self.key else 0
 
-    def room(self, max_frame: int) -> int:
-        """The longest frame that takes at most `max_frame` bytes on the wire."""
-        if self.key is None:
-            return max_frame
+    def limit(self, max_frame: int | None) -> int | None:
+        """The longest frame that takes at most `max_frame` bytes on the wire. 0 or None means no limit."""
+        if self.key is None or not max_frame:
+            return max_frame or None
         if (room := self._outer.room(whole("max_frame", max_frame, 1)) - OVERHEAD) < _LEAST_ROOM:
             raise ValueError(f"frames of {max_frame} bytes are too short, since a key takes {OVERHEAD}")
         return room
-
-    def limit(self, max_frame: int | None) -> int | None:
-        """As `room`, where 0 or None means no limit."""
-        return self.room(max_frame) if max_frame else None
 
     def sender(self, encoder: Sender) -> Sender:
         return KeyedSender(encoder, self.key, self._outer) if self.key else encoder
 
     def receiver(self, decoder: Receiver) -> Receiver:
         return KeyedReceiver(decoder, self.key, self._outer) if self.key else decoder
-
-    def __str__(self) -> str:
-        """To add to a list of the link's properties."""
-        return f", {self.key}" if self.key else ""
 
 
 class KeyedSender:

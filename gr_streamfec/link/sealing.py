@@ -68,7 +68,6 @@ class Sealer:
 
     def __init__(self, key: Key, role: Role) -> None:
         self._key, self._role, self._encrypts = key, role, key.encrypts
-        self.session, self.counter = b"", 0
         self._renew()
         _SEALERS.add(self)
 
@@ -76,9 +75,9 @@ class Sealer:
         return Sealer, (self._key, self._role)
 
     def _renew(self) -> None:
-        self.session = bytes([_first_byte(self._key, self._role)]) + os.urandom(SESSION_END - 1)
+        self.session: bytes = bytes([_first_byte(self._key, self._role)]) + os.urandom(SESSION_END - 1)
         self._encrypt: Callable[[bytes, bytes, bytes], bytes] = _cipher(self._key, self.session).encrypt
-        self.counter = 0
+        self.counter: int = 0
 
     def seal(self, frame: bytes, context: bytes = b"") -> bytes:
         """`context` is not sent, and the frame opens only with the same: the session that it answers."""

@@ -268,10 +268,7 @@ class Emulator:
         if arrived is sent:
             return arrival, frame
         way.damaged += 1
-        metadata = metadata_of(frame)
-        return arrival, frame[:skip] + arrived if metadata is None else annotate(
-            frame[:skip] + arrived, metadata
-        )
+        return arrival, annotate(frame[:skip] + arrived, metadata_of(frame))
 
     def _arrival(self, size: int, now: float, reply: bool) -> float | None:
         link, way = self.link, self._ways[reply]

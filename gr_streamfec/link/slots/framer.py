@@ -18,7 +18,7 @@ from gr_streamfec.link.packet import MAX_PAYLOAD
 from gr_streamfec.link.pieces import MIDDLE, WHOLE
 from gr_streamfec.link.runs import draw_run
 from gr_streamfec.link.slots import wire
-from gr_streamfec.link.slots.protection import Bypass, require_usable, with_checks
+from gr_streamfec.link.slots.protection import Bypass, require_usable
 from gr_streamfec.link.slots.wire import FAR, MAX_FRAME
 
 if TYPE_CHECKING:
@@ -121,7 +121,8 @@ class Framer:
         """The frame of the slot just taken, for the wire. While the code changes, symbols go unchecked."""
         code = self._current.code
         if code.checked and not changing:
-            frame = with_checks(frame, code, self._writer.slot - 1, self._max_frame * self._padded)
+            rows = sparse(code).rows[(self._writer.slot - 1) % code.period]
+            frame = kernel.add_checks(frame, code.symbols, rows, self._max_frame * self._padded)
         return self._envelope.wrap(frame)
 
     def _change_to(self, code: Code) -> None:

@@ -54,10 +54,6 @@ def require_usable(code: Code, inner: int, check: bool) -> None:
         )
 
 
-def with_checks(frame: bytes, code: Code, slot: int, size: int) -> bytes:
-    return kernel.add_checks(frame, code.symbols, sparse(code).rows[slot % code.period], size)
-
-
 class Damaged(NamedTuple):
     frame: Frame  # its payload is the whole block
     good: bytes  # for each symbol of the block and the parity, 1 if it passed its check

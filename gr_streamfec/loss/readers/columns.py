@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from gr_streamfec.loss.base import Mask
-from gr_streamfec.loss.files import check_packets
+from gr_streamfec.loss.files import MAX_RECORDS, check_packets
 from gr_streamfec.loss.readers import marks, names, sequence, streams, times
 from gr_streamfec.loss.readers.reading import Hints, Reading
 from gr_streamfec.loss.readers.sequence import Numbers
@@ -93,8 +93,8 @@ def _from_counter(table: Table, column: int, numbers: Numbers, hints: Hints) -> 
     return reading, places
 
 
-def _values(table: Table, column: int, most: int | None = None) -> Numbers:
-    cells = table.cells(column) if most is None else table.cells(column, most)
+def _values(table: Table, column: int, most: int = MAX_RECORDS) -> Numbers:
+    cells = table.cells(column, most)
     values = (_ABSENT if not cell else _OTHER if (value := number(cell)) is None else value for cell in cells)
     return np.fromiter(values, np.int64, len(cells))
 
