@@ -1,27 +1,51 @@
 """`send` and `receive` beside other tunnels, as real processes over copies of one emulated link on loopback.
 
 A packet is late if it takes over 120 ms more than the link's delay. FOLDER has the trace wifi-load60.txt.
-Run it on an idle Linux machine.
+The bottleneck is the kernel's tbf, with 2% loss besides. Run it on an idle Linux machine.
 """
 
 from __future__ import annotations
 
+import subprocess
 import time
 from pathlib import Path
 
 import click
 import numpy as np
 from tables import table
-from timed_loss import make_link
-from tunnel import RECEIVE, SEND, WARM_UP, Lane, play
+from tunnel import RECEIVE, SEND, STREAMFEC, WARM_UP, Lane, play
 
 from gr_streamfec.analysis import make_traffic
 from gr_streamfec.analysis.timed.planner import timed_case
 from gr_streamfec.analysis.timed.run import run_timed
-from gr_streamfec.loss import Emulator, Link
+from gr_streamfec.loss import Emulator, Link, Replay, parse_model, read_trace
 
 LATENCY, STEP = 0.120, 0.001
+_RELAY = STREAMFEC + " channel --stats 0 --listen udp://:{%s} --to udp://:{%s}"
+BARE = "bare UDP", _RELAY % ("far", "sink"), _RELAY % ("source", "near")
+_ETHERNET = 14  # bytes that the bucket counts besides IP's
 SRT = "srt-live-transmit -loglevel:fatal -chunk:1456"
+
+
+def make_link(name: str, folder: Path, delay: float) -> Link:
+    if name == "wifi":
+        lost = read_trace(folder / "wifi-load60.txt").lost
+        recent = np.convolve(lost, np.ones(200))[: len(lost)] > 0  # clean spells are cut to 2 s
+        return Link(outages=Replay(lost[recent]), interval=0.010, delay=delay)
+    if name == "fades":
+        return Link(outages=parse_model("fades:30,80,1000"), loss=parse_model("independent:1%"), delay=delay)
+    return Link(loss=parse_model("independent:15%" if name == "noise" else "independent:2%"), delay=delay)
+
+
+def throttle(lanes: list[Lane], bit_rate: float) -> None:
+    """Put a token bucket with a second of queue before each lane's server."""
+    steps = [f"qdisc add dev lo root handle 1: prio bands {len(lanes) + 1} priomap{' 0' * 16}"]
+    for band, lane in enumerate(lanes, 2):
+        steps.append(f"qdisc add dev lo parent 1:{band:x} tbf rate {bit_rate:.0f} burst 1600 latency 1s")
+        steps.append(
+            f"filter add dev lo parent 1: u32 match ip dport {lane.server[1]} 0xffff flowid 1:{band:x}"
+        )
+    subprocess.run(["tc", "-batch", "-"], input="\n".join(steps), text=True, check=True)
 
 
 class TimedLane(Lane):
@@ -50,7 +74,8 @@ def srt(latency_ms: int) -> tuple[str, str, str]:
 @click.command(help=__doc__, context_settings={"show_default": True})
 @click.argument("folder", type=click.Path(exists=True, file_okay=False, path_type=Path))
 @click.argument("kind", type=click.Choice(["voice", "steady", "video"]))
-@click.argument("name", type=click.Choice(["wifi", "fades", "noise"]))
+@click.argument("name", type=click.Choice(["wifi", "fades", "noise", "bottleneck"]))
+@click.option("--capacity", default=1.4, help="Of the bottleneck, as a multiple of the traffic.")
 @click.option("--round-trip-ms", default=60.0)
 @click.option(
     "--wire",
@@ -75,6 +100,7 @@ def main(
     folder: Path,
     kind: str,
     name: str,
+    capacity: float,
     round_trip_ms: float,
     wires: list[float],
     protect: str | None,
@@ -94,7 +120,14 @@ def main(
     if protect:
         one_way = "streamfec, one way", f"{RECEIVE} --no-reports", f"{send} --protect {protect}"
         ours[one_way] = case.but(protect=protect)
+    if name == "bottleneck":
+        if subprocess.run(["ip", "link", "show", "up"], capture_output=True, check=True).stdout:
+            raise click.ClickException("the bottleneck needs a new network namespace: use `unshare -rn`")
+        subprocess.run(["ip", "link", "set", "lo", "up"], check=True)
+        beside = [BARE, *beside]
     lanes = [TimedLane(*each, link) for each in (*ours, *map(srt, srt_latencies), *beside)]
+    if name == "bottleneck":
+        throttle(lanes, capacity * 8 * (traffic.sizes + 28 + _ETHERNET).sum() / seconds)
 
     # The traffic's first seconds are played twice: once more beforehand, on a clean link.
     bunches: list[list[int]] = [[] for _ in range(round((seconds + WARM_UP) / STEP))]
@@ -114,7 +147,7 @@ def main(
         delays = np.array([lane.delays.get(n, np.inf) for n in range(len(warm.times), len(lane.times))])
         sent = (1 + result["overhead"]) * (traffic.sizes + 28).sum() / traffic.sizes.sum()
         rows.append([lane.name, f"{100 * (delays > link.delay + LATENCY).mean():.2f}", f"{sent:.2f}", ""])
-    for row, each in zip(rows, ours.values(), strict=False):
+    for row, each in zip(rows, ours.values() if name != "bottleneck" else (), strict=False):
         row[-1] = f"{100 * run_timed(each).packet_loss:.2f}"
     title = f"{kind} on {name}, with a round trip of {round_trip_ms:g} ms"
     table(title, ["", "% late or lost", "wire ÷ payload", "% by simulate"], rows)

@@ -105,3 +105,18 @@ class Link:
             return sum(len(data) + cost for time, data in items if since <= time <= until)
 
         return total(self.frames + self.reports) / total(self.sent) - 1
+
+
+class Radio:
+    """A link that carries one frame at a time, and loses any that is on the air while it is `down`."""
+
+    def __init__(self, bit_rate, delay, down=()):
+        self.bit_rate, self.delay, self.down = bit_rate or math.inf, delay, down
+        self.free = self.longest_wait = 0.0
+
+    def __call__(self, now, frame):
+        start = max(now, self.free)
+        self.free = start + 8 * (len(frame) + 28) / self.bit_rate
+        self.longest_wait = max(self.longest_wait, start - now)
+        lost = any(first <= self.free and start < last for first, last in self.down)
+        return [] if lost else [(self.free - now + self.delay, frame)]

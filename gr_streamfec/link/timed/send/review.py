@@ -30,61 +30,38 @@ _RIDE_EARLY, _BATCH = 0.4, 1 / 64  # of the span, that a repair may leave early:
 
 
 class Means(NamedTuple):
-    """In bytes a second, but for the last two."""
-
-    load: float  # that the packets' own frames take
+    load: float  # bytes a second that the packets' own frames take
     earnings: float  # that the overhead leaves beyond that
     spare: float  # that the link does
-    savings: float
+    savings: float  # bytes
     reserve: float  # of savings, that resending likes to have in hand
+    path_limits: bool  # whether what is spare rests on the path's estimate, and not on the bit rate
 
 
 def review(
     last: Terms, wants: Wants, load: Load, path: Estimate, polls: Polls, savings: float, now: float
 ) -> Terms:
-    longest = (last.room if last.is_fixed else load.widest + wire.REPAIR_HEAD) + last.frame
-    air = wants.byte_time * (max(0.0, longest - min(last.shortest, load.shortest)) + last.header)
-    air = 0.0 if last.is_fixed else air  # beyond the path's own delay
-    span = wire.span(last.latency, 0.0 if path.fade == 0 else path.jitter, air)
-    earnings = (1 + wants.most_overhead) * load.bare - load.cost
-    # Uneven traffic builds a queue before it fills the path, so the usual queue takes from its capacity.
-    is_blind = path.round_trip == math.inf or polls.silence(now) > path.slow_trip + span
-    capacity = min(path.capacity, path.suspected) if is_blind else path.capacity
-    usable = capacity * max(0.5, _LOAD - path.jitter / last.latency / 2)
-    spare = _SPARE * (min(wants.bytes_a_second, usable) - load.cost)
+    terms, silence = _timing(last, wants, load, path), polls.silence(now)
+    means = _means(terms, wants, load, savings, silence)
     if wants.bit_rate and not last.gap:  # one packet tells nothing of the rate, so it gets one repair
-        spare = min(spare, load.rate * (longest + wire.REPAIR_HEAD))
-    reserve = min(_RESERVE[path.fade != 0] * span * load.cost, earnings * max(_RESERVE_SECONDS, span))
-    means = Means(load.cost, earnings, spare, savings, max(1.0, reserve))
-    terms = last._replace(span=span, longest=longest, byte_time=wants.byte_time, gap=1 / load.rate, path=path)
+        means = means._replace(spare=min(means.spare, load.rate * (terms.longest + wire.REPAIR_HEAD)))
+    timely, resending, leaves_loss = _by_reports(terms, wants, means, polls, silence)
+    interval, longest_interval = polls.intervals(means.earnings, terms.span, path, resending)
+    asking = polls.cost / interval if path.round_trip < math.inf else 0.0
+    wanted = _wanted(terms, means, asking, timely, resending) if leaves_loss or not resending else 0.0
+    funds, (fade, scatter) = max(0.0, min(wanted, means.spare)), _loss(wants, path, load.rate)
 
-    timely, resending, leaves_loss = _by_reports(terms, wants, means, polls, now)
-    interval, longest_interval = polls.intervals(earnings, span, path, resending)
-    horizon = max(_HORIZON_SPANS * span, _HORIZON_SYMBOLS / load.rate)
-    if resending:  # repair ahead of time gets only a surplus
-        wanted = min(earnings, (savings - means.reserve) / horizon) if leaves_loss else 0.0
-    else:
-        asking = polls.cost / interval if path.round_trip < math.inf else 0.0
-        wanted = earnings - asking + min(savings / horizon, 0.0 if timely else _MOST_BONUS * earnings)
-    if path.round_trip < math.inf and path.is_tight:
-        wanted = min(wanted, _REPAIR_FOR_LOSS * path.loss * max(load.cost, spare))
-    funds, (fade, scatter) = max(0.0, min(wanted, spare)), _loss(wants, path, load.rate)
-
-    early = max(_EARLY_CALL[0] * span, path.slow_trip + interval + 1 / load.rate)
-    may_call = (
-        path.fade and savings > means.reserve and polls.silence(now) - path.round_trip < _EARLY_CALL[0] * span
-    )
     # Riding saves a frame, but the repair is then lost with a packet. That tells if stray loss is all.
-    is_sliding = fade == 0 and not resending
-    widest_rider = last.frame * (min(_RIDER, 2 * load.cost / (funds or 1)) if is_sliding else _RIDER)
-    short_of_air = spare < max(0.0, min(wanted, earnings)) and usable < wants.bytes_a_second
-    can_spare = not resending or wants.overhead == FILL or (savings > means.reserve and path.loss > 0)
+    rider = min(_RIDER, 2 * load.cost / (funds or 1)) if fade == 0 and not resending else _RIDER
+    short_of_air = means.spare < max(0.0, min(wanted, means.earnings)) and means.path_limits
+    is_rich = savings > means.reserve
+    can_spare = not resending or wants.overhead == FILL or (is_rich and path.loss > 0)
     return terms._replace(
-        earnings=earnings,
+        earnings=means.earnings,
         funds=funds,
-        widest_rider=widest_rider,
-        riding=min(terms.gap, _RIDE_EARLY * span) if load.narrowest <= widest_rider else 0.0,
-        batch=0.0 if wants.byte_time else _BATCH * span,
+        widest_rider=rider * last.frame,
+        riding=min(terms.gap, _RIDE_EARLY * terms.span) if load.narrowest <= rider * last.frame else 0.0,
+        batch=0.0 if wants.bit_rate else _BATCH * terms.span,
         filling=wants.byte_time > 0 and can_spare and not short_of_air,
         short_of_air=short_of_air,
         fade=0.0 if resending else fade,
@@ -92,13 +69,57 @@ def review(
         resending=resending,
         poll_interval=interval,
         longest_poll_interval=longest_interval,
-        early_call=early if may_call and early < _EARLY_CALL[1] * span else math.inf,
+        early_call=_early_call(terms, interval, silence) if path.fade and is_rich else math.inf,
         wealth=savings / means.reserve,
     )
 
 
+def _timing(last: Terms, wants: Wants, load: Load, path: Estimate) -> Terms:
+    """A repair must leave sooner by its air time beyond the shortest frame's, and by the jitter."""
+    if last.is_fixed:
+        longest, beyond = float(last.room + last.frame), 0.0
+    else:
+        longest = load.widest + wire.REPAIR_HEAD + last.frame
+        beyond = max(0.0, longest - min(last.shortest, load.shortest)) + last.header
+    jitter = 0.0 if path.fade == 0 else path.jitter  # a sliding repair is of use even if it is late for some
+    span = wire.span(last.latency, jitter, beyond * wants.byte_time)
+    return last._replace(span=span, longest=longest, byte_time=wants.byte_time, gap=1 / load.rate, path=path)
+
+
+def _means(terms: Terms, wants: Wants, load: Load, savings: float, silence: float) -> Means:
+    path, span = terms.path, terms.span
+    earnings = (1 + wants.most_overhead) * load.bare - load.cost
+    is_blind = path.round_trip == math.inf or silence > path.slow_trip + span
+    capacity = min(path.capacity, path.suspected) if is_blind else path.capacity
+    # Uneven traffic builds a queue before it fills the path, so the usual queue takes from the capacity.
+    usable = capacity * max(0.5, _LOAD - path.jitter / terms.latency / 2)
+    spare = _SPARE * (min(wants.bytes_a_second, usable) - load.cost)
+    reserve = min(_RESERVE[path.fade != 0] * span * load.cost, earnings * max(_RESERVE_SECONDS, span))
+    return Means(load.cost, earnings, spare, savings, max(1.0, reserve), usable < wants.bytes_a_second)
+
+
+def _wanted(terms: Terms, means: Means, asking: float, timely: bool, resending: bool) -> float:
+    """The bytes a second for repair ahead of time, if the link has room. Polls take `asking`."""
+    path, horizon = terms.path, max(_HORIZON_SPANS * terms.span, _HORIZON_SYMBOLS * terms.gap)
+    if resending:  # only a surplus
+        wanted = min(means.earnings, (means.savings - means.reserve) / horizon)
+    else:  # savings are kept if resends could use them
+        bonus = min(means.savings / horizon, 0.0 if timely else _MOST_BONUS * means.earnings)
+        wanted = means.earnings - asking + bonus
+    if path.round_trip < math.inf and path.is_tight:
+        return min(wanted, _REPAIR_FOR_LOSS * path.loss * max(means.load, means.spare))
+    return wanted
+
+
+def _early_call(terms: Terms, poll_interval: float, silence: float) -> float:
+    """The age at which a symbol's report is overdue, if a call then would be of use."""
+    earliest, latest = (each * terms.span for each in _EARLY_CALL)
+    age = max(earliest, terms.path.slow_trip + poll_interval + terms.gap)
+    return age if age < latest and silence - terms.path.round_trip < earliest else math.inf
+
+
 def _by_reports(
-    terms: Terms, wants: Wants, means: Means, polls: Polls, now: float
+    terms: Terms, wants: Wants, means: Means, polls: Polls, silence: float
 ) -> tuple[bool, bool, bool]:
     """Whether reports come in time for resending; whether that is to do most of the work; and whether it
     leaves enough loss for repair ahead of time to be of use too."""
@@ -113,13 +134,12 @@ def _by_reports(
     affordable = is_rich or need < ease * min(means.earnings, means.spare)
     # Against stray loss, a sliding code with some repairs in each span beats a back channel that falters.
     leaves_loss = scatter ** (span // max(path.slow_trip, span / 8) + 2) + missed * scatter**2 > _NEGLIGIBLE
-    outdone = (
-        path.fade == 0 and missed > _FALTERS and leaves_loss and means.earnings * span > 3 * terms.longest
-    )
+    falters = missed > _FALTERS and leaves_loss
+    outdone = path.fade == 0 and falters and means.earnings * span > 3 * terms.longest
     bound = span * min(1.0, min(means.earnings, means.spare) / means.load)
     polling = polls.intervals(means.earnings, span, path, True)[1]
     breaks_promise = wants.fade and reach(terms._replace(longest_poll_interval=polling)) < wants.fade < bound
-    is_silent = polls.silence(now) - path.round_trip > _LONG_SILENCE * span
+    is_silent = silence - path.round_trip > _LONG_SILENCE * span
     return True, affordable and not (outdone or breaks_promise or is_silent), leaves_loss
 
 
