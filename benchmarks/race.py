@@ -6,6 +6,8 @@ The bottleneck is the kernel's tbf, with 2% loss besides. Run it on an idle Linu
 
 from __future__ import annotations
 
+import itertools
+import socket
 import subprocess
 import time
 from pathlib import Path
@@ -13,7 +15,7 @@ from pathlib import Path
 import click
 import numpy as np
 from tables import table
-from tunnel import RECEIVE, SEND, STREAMFEC, WARM_UP, Lane, play
+from tunnel import RECEIVE, SEND, STREAMFEC, WARM_UP, Lane, play, waiting
 
 from gr_streamfec.analysis import make_traffic
 from gr_streamfec.analysis.timed.planner import timed_case
@@ -23,7 +25,8 @@ from gr_streamfec.loss import Emulator, Link, Replay, parse_model, read_trace
 LATENCY, STEP = 0.120, 0.001
 _RELAY = STREAMFEC + " channel --stats 0 --listen udp://:{%s} --to udp://:{%s}"
 BARE = "bare UDP", _RELAY % ("far", "sink"), _RELAY % ("source", "near")
-_ETHERNET = 14  # bytes that the bucket counts besides IP's
+_EXPERIMENT = 0x88B5  # the Ethernet type for local use
+_HEADERS = (b"\xff" * 12 + _EXPERIMENT.to_bytes(2, "big")).ljust(28, b"\0")  # as long as IP's and UDP's
 SRT = "srt-live-transmit -loglevel:fatal -chunk:1456"
 
 
@@ -35,17 +38,6 @@ def make_link(name: str, folder: Path, delay: float) -> Link:
     if name == "fades":
         return Link(outages=parse_model("fades:30,80,1000"), loss=parse_model("independent:1%"), delay=delay)
     return Link(loss=parse_model("independent:15%" if name == "noise" else "independent:2%"), delay=delay)
-
-
-def throttle(lanes: list[Lane], bit_rate: float) -> None:
-    """Put a token bucket with a second of queue before each lane's server."""
-    steps = [f"qdisc add dev lo root handle 1: prio bands {len(lanes) + 1} priomap{' 0' * 16}"]
-    for band, lane in enumerate(lanes, 2):
-        steps.append(f"qdisc add dev lo parent 1:{band:x} tbf rate {bit_rate:.0f} burst 1600 latency 1s")
-        steps.append(
-            f"filter add dev lo parent 1: u32 match ip dport {lane.server[1]} 0xffff flowid 1:{band:x}"
-        )
-    subprocess.run(["tc", "-batch", "-"], input="\n".join(steps), text=True, check=True)
 
 
 class TimedLane(Lane):
@@ -63,6 +55,38 @@ class TimedLane(Lane):
     def take(self, number: int, now: float) -> None:
         super().take(number, now)
         self.delays[number] = now - self.times[number]
+
+
+class ThrottledLane(TimedLane):
+    """Its frames also cross a virtual cable, behind a token bucket with a second of queue."""
+
+    def __init__(self, name: str, server: str, client: str, link: Link, bit_rate: float) -> None:
+        super().__init__(name, server, client, link)
+        near, far = f"near{self.server[1]}", f"far{self.server[1]}"
+        for command in (
+            f"ip link add {near} mtu 2000 up type veth peer name {far} mtu 2000",
+            f"ip link set {far} up",
+            f"tc qdisc add dev {near} root tbf rate {bit_rate:.0f} burst 1600 latency 1s",
+        ):
+            subprocess.run(command.split(), check=True)
+        self._outlet, *inlets = [_raw(far)] + [_raw(near) for _ in range(16)]  # one's buffer holds too few
+        self._inlets = itertools.cycle(inlets)
+        self.sockets.append(self._outlet)
+
+    def pass_on(self, frame: bytes) -> None:
+        next(self._inlets).send(_HEADERS + frame)
+
+    def read(self, udp: socket.socket, now: float) -> None:
+        if udp is not self._outlet:
+            return super().read(udp, now)
+        for data, _ in waiting(udp):
+            super().pass_on(data[len(_HEADERS) :])
+
+
+def _raw(interface: str) -> socket.socket:
+    raw = socket.socket(socket.AF_PACKET, socket.SOCK_RAW | socket.SOCK_NONBLOCK)
+    raw.bind((interface, _EXPERIMENT))
+    return raw
 
 
 def srt(latency_ms: int) -> tuple[str, str, str]:
@@ -84,7 +108,9 @@ def srt(latency_ms: int) -> tuple[str, str, str]:
     multiple=True,
     help="Our bytes on the wire, with UDP and IP, for each byte of payload. Repeat it for more rows.",
 )
-@click.option("--protect", help="Also run us with no back channel and this protection, at the last --wire.")
+@click.option(
+    "--one-way", metavar="FADE_MS", type=float, help="Also run us with no back channel, told this fade."
+)
 @click.option(
     "--srt", "srt_latencies", type=int, multiple=True, help="Run Debian's srt-tools at this latency."
 )
@@ -103,7 +129,7 @@ def main(
     capacity: float,
     round_trip_ms: float,
     wires: list[float],
-    protect: str | None,
+    one_way: float | None,
     srt_latencies: list[int],
     beside: list[tuple[str, str, str]],
     seconds: int,
@@ -117,17 +143,18 @@ def main(
             timed_case(link, traffic, LATENCY, overhead=overhead),
         )
         ours[f"streamfec, up to {wire:g}", RECEIVE, send] = case._replace(reports=True)
-    if protect:
-        one_way = "streamfec, one way", f"{RECEIVE} --no-reports", f"{send} --protect {protect}"
-        ours[one_way] = case.but(protect=protect)
+    if one_way is not None:
+        commands = f"{RECEIVE} --no-reports", f"{send} --fade-ms {one_way}"
+        ours[("streamfec, one way", *commands)] = case.but(fade=one_way / 1000)
+    entries = [*ours, *map(srt, srt_latencies), *beside]
     if name == "bottleneck":
         if subprocess.run(["ip", "link", "show", "up"], capture_output=True, check=True).stdout:
             raise click.ClickException("the bottleneck needs a new network namespace: use `unshare -rn`")
         subprocess.run(["ip", "link", "set", "lo", "up"], check=True)
-        beside = [BARE, *beside]
-    lanes = [TimedLane(*each, link) for each in (*ours, *map(srt, srt_latencies), *beside)]
-    if name == "bottleneck":
-        throttle(lanes, capacity * 8 * (traffic.sizes + 28 + _ETHERNET).sum() / seconds)
+        bit_rate = capacity * 8 * (traffic.sizes + 28).sum() / seconds
+        lanes: list[TimedLane] = [ThrottledLane(*each, link, bit_rate) for each in (*entries, BARE)]
+    else:
+        lanes = [TimedLane(*each, link) for each in entries]
 
     # The traffic's first seconds are played twice: once more beforehand, on a clean link.
     bunches: list[list[int]] = [[] for _ in range(round((seconds + WARM_UP) / STEP))]

@@ -161,7 +161,7 @@ def bottleneck(seed: int) -> None:
     """A capacity that the sender is not told, with reports and 50% overhead, beside bare packets."""
     wander = np.exp(np.convolve(np.random.default_rng(seed).normal(size=1800), np.ones(40), "same") / 12)
     lossy, link = {"loss": parse_model("independent:3%", seed)}, Link(delay=0.03)
-    paths = [  # a name, the traffic, the capacity in each 50 ms as a multiple of it, the latency, and the rest
+    paths = [  # a name, the traffic, each 50 ms of capacity as a multiple of it, the latency, and the rest
         ("1.1 times the video", "video", [1.1], 0.12, {}),
         ("1.4 times the video", "video", [1.4], 0.12, {}),
         ("1.1 times the video, 50 ms of queue", "video", [1.1], 0.12, {"queue": 0.05}),

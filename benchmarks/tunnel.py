@@ -81,7 +81,7 @@ class Lane:
 
     def __init__(self, name: str, server: str, client: str, link: Link) -> None:
         self.name, self.link = name, Emulator(link)
-        self.near, self.far, self.sink = bound(), bound(), bound()
+        self.near, self.far, self.sink = self.sockets = [bound(), bound(), bound()]
         ports = {"source": free_port(), "far": free_port()}
         ports |= {"near": self.near.getsockname()[1], "sink": self.sink.getsockname()[1]}
         self.source, self.server, self.client = (HOST, ports["source"]), (HOST, ports["far"]), None
@@ -127,9 +127,12 @@ class Lane:
         while self.flight and self.flight[0][0] <= now:
             _, came_to, data = self.flight.popleft()
             if came_to is self.near:
-                self.far.sendto(data, self.server)
+                self.pass_on(data)
             else:
                 self.near.sendto(data, self.client)
+
+    def pass_on(self, frame: bytes) -> None:
+        self.far.sendto(frame, self.server)
 
     def stop(self) -> list[bytes]:
         """What each process printed."""
@@ -139,7 +142,7 @@ class Lane:
 
 
 def pass_time(lanes: list[Lane], until: float) -> None:
-    owners = {udp: lane for lane in lanes for udp in (lane.near, lane.far, lane.sink)}
+    owners = {udp: lane for lane in lanes for udp in lane.sockets}
     while True:
         due = min([until, *(lane.flight[0][0] for lane in lanes if lane.flight)])
         for udp in select.select(owners, [], [], max(0, due - time.monotonic()))[0]:

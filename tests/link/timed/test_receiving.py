@@ -22,7 +22,7 @@ def test_order_makes_no_packet_late_while_the_clocks_drift(drift):
     link = Link(TimedEncoder(0.12, 0.1), forward=lossy(0.1, jitter=0.005), drift=drift).play(
         steady(60, rate=50)
     )
-    assert 0.13 < max(link.delays.values()) <= 0.14
+    assert 0.115 < max(link.delays.values()) <= 0.14
     assert list(link.delays) == sorted(link.delays)
 
 

@@ -64,7 +64,7 @@ class BeatSender(Sender):
         self._turn = 0
         ledger.credit = float(1 << 60)
         super().__init__(run, code, frame_size, wants, ledger, FixedFramer)
-        self.terms = self.terms._replace(is_fixed=True, hold=_FILLING * self.terms.latency)
+        self.terms = self.terms._replace(is_fixed=True, hold=2 * _FILLING * self.terms.latency)
         self.longest_direct, self.started = -1, False
 
     @property
@@ -149,7 +149,10 @@ class BeatSender(Sender):
         )
         if not window.widths or waiting + max(window.widths) + REPAIR_HEAD <= room:
             return False
-        if waiting < self.framer.longest_symbol and until <= pacer.queue[0].time + self.terms.hold:
+        if (
+            waiting < self.framer.longest_symbol
+            and until <= pacer.queue[0].time + _FILLING * self.terms.latency
+        ):
             return not self._finishing
         capacity = self.path.capacity
         return any(

@@ -21,7 +21,7 @@ class Terms(NamedTuple):
     header: int  # those of them that a bare packet would not have
     room: int  # bytes that it can carry
     is_fixed: bool = False  # whether every frame costs as much as a full one
-    hold: float = 0.0  # seconds that a packet may then wait for others to fill its frame
+    hold: float = 0.0  # seconds by which packing may then put a symbol and its repair out of place
     shortest: float = math.inf  # bytes on the link, of the shortest frame that was paced
     longest: float = 0.0  # and of the longest usual repair
     byte_time: float = 0.0  # seconds on the air, if frames are paced
