@@ -127,7 +127,7 @@ def test_polls_grow_rare_while_nobody_answers():
     polls, intervals = Polls(50), []
     for number in range(12):
         polls.asked(POLL, number, 1000, number)
-        intervals.append(polls.intervals(1000, 1.0, Estimate(), False)[0])
+        intervals.append(polls.intervals(1000, TERMS, False)[0])
     assert intervals == sorted(intervals) and intervals[0] < 1 and intervals[-1] == pytest.approx(10)
 
 

@@ -78,6 +78,10 @@ class Capacity:
         seconds, rise = frames[-1].left - self._left, queue - self.queue
         noise = self._noise(stretch, turn)
         is_full = self._is_full(stretch)
+        self._queues.append(queue)
+        if queue <= noise and not is_full and self.rate == self.suspected == math.inf:
+            self._doubts.clear()
+            return
         arrived = sum([each.size for each in frames[-stretch.new :] if each.end not in stretch.lost])
         lately = (arrived - max([each.size for each in frames])) / (max(0.0, seconds + rise) + noise)
         kept, proof = 1.0, (1 - stretch.loss) * max(lately, _rate(stretch, queue + noise, 1))
@@ -90,7 +94,6 @@ class Capacity:
         else:
             self._doubts.clear()
 
-        self._queues.append(queue)
         long, least = LONG_QUEUE * self._latency, min(self._queues)
         if len(self._doubts) == _DOUBTS or (self._doubts and queue > noise + 2 * long):
             self._fall(

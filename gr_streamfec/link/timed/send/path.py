@@ -151,7 +151,7 @@ class Path:
                 self._overtaking,
             )
             capacity.sample(stretch, self._shortest, is_short)
-            capacity.restart(log[at + 1 :])
+            capacity.restart(log[at + 1 :] if capacity.rate < math.inf else [])
         samples.append((at, queue))
         while len(samples) > _STRETCH and log[samples[1][0]].left < log[at].left - self._latency:
             samples.popleft()

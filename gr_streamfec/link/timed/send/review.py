@@ -46,7 +46,7 @@ def review(
     if wants.bit_rate and not last.gap:  # one packet tells nothing of the rate, so it gets one repair
         means = means._replace(spare=min(means.spare, load.rate * (terms.longest + wire.REPAIR_HEAD)))
     timely, resending, leaves_loss = _by_reports(terms, wants, means, polls, silence)
-    interval, longest_interval = polls.intervals(means.earnings, terms.span, path, resending)
+    interval, longest_interval = polls.intervals(means.earnings, terms, resending)
     asking = polls.cost / interval if path.round_trip < math.inf else 0.0
     wanted = _wanted(terms, means, asking, timely, resending) if leaves_loss or not resending else 0.0
     funds, (fade, scatter) = max(0.0, min(wanted, means.spare)), _loss(wants, path, load.rate)
@@ -83,7 +83,14 @@ def _timing(last: Terms, wants: Wants, load: Load, path: Estimate) -> Terms:
         beyond = max(0.0, longest - min(last.shortest, load.shortest)) + last.header
     jitter = 0.0 if path.fade == 0 else path.jitter  # a sliding repair is of use even if it is late for some
     span = wire.span(last.latency, jitter, beyond * wants.byte_time)
-    return last._replace(span=span, longest=longest, byte_time=wants.byte_time, gap=1 / load.rate, path=path)
+    return last._replace(
+        span=span,
+        longest=longest,
+        byte_time=wants.byte_time,
+        gap=1 / load.rate,
+        in_bunches=load.in_bunches,
+        path=path,
+    )
 
 
 def _means(terms: Terms, wants: Wants, load: Load, savings: float, silence: float) -> Means:
@@ -137,7 +144,7 @@ def _by_reports(
     falters = missed > _FALTERS and leaves_loss
     outdone = path.fade == 0 and falters and means.earnings * span > 3 * terms.longest
     bound = span * min(1.0, min(means.earnings, means.spare) / means.load)
-    polling = polls.intervals(means.earnings, span, path, True)[1]
+    polling = polls.intervals(means.earnings, terms, True)[1]
     breaks_promise = wants.fade and reach(terms._replace(longest_poll_interval=polling)) < wants.fade < bound
     is_silent = silence - path.round_trip > _LONG_SILENCE * span
     return True, affordable and not (outdone or breaks_promise or is_silent), leaves_loss

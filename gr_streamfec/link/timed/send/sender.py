@@ -28,6 +28,7 @@ from gr_streamfec.link.timed.send.window import Window
 from gr_streamfec.link.timed.wire import CYCLE, FRAMING, NO_PACKET, PAIR, POLL, REPAIR_HEAD, STAMPS
 
 _REPORT_WAIT = 1 / 32  # of the span, that a report of the other direction waits for a frame
+_CALM_SPANS = 8  # the most between reviews
 _REVIEW_SYMBOLS = 64  # the least between reviews, which would otherwise cost more than the packets
 
 _INF, _ANY = math.inf, 1 << 30
@@ -50,6 +51,7 @@ class Sender:
         self._calls = Call(window, terms, is_last=True), Call(window, terms, is_last=False)
         self._policies: tuple[Policy, ...] = self.resend, *self._calls, self.ahead  # the most urgent first
         self.seq = self.dropped = self.longest_direct = 0
+        self._polled = 0  # the numbers below this have been followed by a poll
         self.due = self._poll_due = self._report_due = _INF
         self._warnings, self._shedding = Warnings(), Shedding(latency, self.path.capacity)
         self._kept = (latency + span) / 2  # seconds in the window, so that a late timer has half the margin
@@ -88,10 +90,12 @@ class Sender:
         self.seq += 1
         self._last_packet, self._finishing = now, False
         frames = [self._packet_frame(data, WHOLE, now, len(data) + self.ledger.frame_cost, cost, now)]
-        if self.path.listening or self.framer.report or self._withheld < _INF:
-            self._plan(now)
-        else:
+        if not (self.path.listening or self.framer.report or self._withheld < _INF):
             self.due = self.ahead.due
+        elif self.window.end - self._polled > 1 and self._reviewed < now and self.due < self._withheld:
+            self.due = min(self.due, self.ahead.due)  # an older symbol has set all else that is due
+        else:
+            self._plan(now)
         return frames + self.tick(now) if self.due <= now else frames
 
     def tick(self, now: float) -> list[bytes]:
@@ -125,7 +129,10 @@ class Sender:
             framer.limit(self.ledger.room(cut))
             self.terms = self.terms._replace(room=framer.room)
         self.resend.hear(heard, now)
-        if now >= self._reviewed + self.terms.span / 4:
+        is_calm = self.terms.resending and self.path.capacity.rate == _INF and not heard.wanted
+        if is_calm:  # the next review can wait, for as long as such reports come
+            self._review_time = min(now + self.terms.span, self._reviewed + _CALM_SPANS * self.terms.span)
+        elif now >= self._reviewed + self.terms.span / 4:
             self._review(now)
         self._plan(now)
         return True
@@ -218,7 +225,7 @@ class Sender:
         seq, stamp, sections = window.end, self.framer.stamp(time), []
         if self.pacer.byte_time and (ticks := self.pacer.notice(now - time, terms.header, now)):
             sections = self.framer.notice(ticks, len(data))
-        if terms.is_fixed or (terms.riding and (ahead.due <= now + terms.riding or self.path.listening)):
+        if terms.is_fixed or (terms.riding and min(ahead.due, self.due) <= now + terms.riding):
             sections += self._riders(len(data) + sum(map(len, sections)), now)
         share = 0.5 if kind == PAIR else 1.0
         for piece, piece_kind in halves(data) if kind == PAIR else ((data, kind),):
@@ -254,18 +261,10 @@ class Sender:
         self, data: bytes, sections: list[bytes], seq: int, stamp: int, kind: int, now: float
     ) -> bytes:
         polls, ledger = self.polls, self.ledger
-        ask = polls.wish(now) if now >= polls.next_ask and self._can_ask() else 0
-        if (
-            ask
-            and (polls.silence(now) or self._mtu.is_suspect)
-            and sum(map(len, [data, *sections])) > SHORT
-            and not self.terms.is_fixed
-        ):
-            self._withheld = min(self._withheld, now)  # the path may be dropping every long frame
-            ask = ask if now > self._withheld + self.terms.span else 0
+        ask = self._ask(len(data) + sum(map(len, sections)), kind, now) if now >= polls.next_ask else 0
         frame = self.framer.frame(data, sections, seq, stamp, kind, ask)
         if ask:
-            self._withheld = _INF
+            self._withheld, self._polled = _INF, self.window.end if ask == POLL else self._polled
             ledger.pay(polls.cost)
             polls.asked(ask, None if kind == NO_PACKET else seq, len(frame), now)
         if self.longest_direct < 0 or self.path.logging:
@@ -274,6 +273,17 @@ class Sender:
                 self._mtu.sent(seq, self.window.end, cost - ledger.frame_cost, now)
             self.path.sent(self.window.end, stamp, cost, cost * self.pacer.byte_time, now)
         return frame
+
+    def _ask(self, size: int, kind: int, now: float) -> int:
+        """For a frame that has so many bytes besides its framing."""
+        polls = self.polls
+        if (polls.waits_for_end and kind != NO_PACKET and not self.window.ends_bunch) or not self._can_ask():
+            return 0
+        if size > SHORT and (polls.silence(now) or self._mtu.is_suspect) and not self.terms.is_fixed:
+            self._withheld = min(self._withheld, now)  # the path may be dropping every long frame
+            if now <= self._withheld + self.terms.span:
+                return 0
+        return polls.wish(now)
 
     def _review(self, now: float, unshared: float = 0.0) -> None:
         """`unshared` is what the newest symbol has earned, if it is not yet promised its repair."""
@@ -289,7 +299,7 @@ class Sender:
             policy.plan(terms)
             if 2 * len(window.times) > window.most:
                 policy.hurry(now, window.end - window.most // 2)
-        self._reviewed, self._review_time = now, now + terms.span * (0.5 if path.listening else 8)
+        self._reviewed, self._review_time = now, now + terms.span * (1 if path.listening else _CALM_SPANS)
         self._warnings.check(self.wants, self.ledger, self.ahead.lanes[0], window.load, terms, window.end)
 
     def _plan(self, now: float) -> None:
@@ -299,7 +309,7 @@ class Sender:
         self.longest_direct = self.framer.longest_symbol if is_direct else -1
         for call in self._calls:
             call.update()
-        due = self.polls.alone(terms.gap)
+        due = self.polls.alone(terms.gap, self.window.time_of(self._polled))
         if due < _INF and due > self.window.newest_unsure() + terms.span - terms.path.round_trip:
             due = _INF  # its answer would come too late
         self._poll_due = due = min(due, self._withheld)

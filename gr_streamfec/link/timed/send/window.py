@@ -13,6 +13,7 @@ from gr_streamfec.link.timed.wire import BLOCK_EXTRA
 
 _LANE_RATIO = 3  # of a lane's widest symbol to its narrowest. A repair is as wide as the widest it covers
 _BUNCH = 1 / 64  # of the span. Packets that follow each other so closely are a bunch, as a picture's are
+_NEARLY_ALL = 0.9
 _MEMORY_SPANS, _MEMORY_SYMBOLS = 8, 64  # traffic is averaged over whichever takes longer
 _MOST_SYMBOLS, _MOST_BYTES = POOL_SPAN // 2, 32 << 20  # half of what a receiver holds
 
@@ -27,6 +28,10 @@ class Traffic(NamedTuple):
     bunched: float  # the share that follow another closely
     uneven: float  # the most symbols by which it has lately run ahead of its rate
 
+    @property
+    def in_bunches(self) -> bool:
+        return self.bunched > 0.5 and self.uneven > 1 / (1.001 - self.bunched) / 2
+
 
 class Load(NamedTuple):
     """Of all lanes."""
@@ -37,6 +42,7 @@ class Load(NamedTuple):
     narrowest: float = 0.0  # repair
     widest: float = 0.0
     shortest: float = 0.0  # bytes on the link, of a symbol's own frame
+    in_bunches: bool = False  # whether nearly all of it comes so, as video does
 
 
 class Lane:
@@ -69,6 +75,7 @@ class Window:
         self.missing: dict[int, None] = {}  # the numbers that it lacks, oldest first
         self.traffic: dict[Lane, Traffic] = {}
         self.load = Load()
+        self.ends_bunch = False  # whether the newest symbol seems to, as a picture's short last packet does
         self._span, self._bunch = span, _BUNCH * span
         self._all: list[Lane] = []
         self._last, self._width, self._lane = -math.inf, 0, Lane(0)  # of the newest symbol
@@ -84,6 +91,7 @@ class Window:
     ) -> Lane:
         number, width, lane = self.end, len(data) + BLOCK_EXTRA, self._lane
         bunched = time - self._last <= self._bunch
+        self.ends_bunch = bunched and width < self._width
         if width != self._width:
             # A picture's short last packet stays with its picture, which is of use only whole.
             if not (bunched and width < self._width == lane.width):
@@ -145,6 +153,10 @@ class Window:
         start = max(start, self.first)
         return next((each for each in self.missing if each >= start), max(start, self.reported))
 
+    def time_of(self, number: int) -> float:
+        """Of the oldest symbol from this number on, if there is one."""
+        return self.times[max(0, number - self.first)] if self.times and number < self.end else math.inf
+
     def newest_unsure(self) -> float:
         """Its time."""
         number = self.end - 1 if self.reported < self.end else max(self.missing, default=-1)
@@ -178,7 +190,8 @@ class Window:
                 lane.expected = min(lane.expected, self._last + lane.gap)
         rates, bares, costs, widths, *_ = zip(*self.traffic.values(), strict=True)
         bare, cost = sum(map(mul, rates, bares)), sum(map(mul, rates, costs))
-        self.load = Load(rate, bare, cost, min(widths), max(widths), min(costs))
+        in_bunches = any(each.in_bunches and each.rate > _NEARLY_ALL * rate for each in self.traffic.values())
+        self.load = Load(rate, bare, cost, min(widths), max(widths), min(costs), in_bunches)
 
     def _lane_for(self, width: int) -> Lane:
         for lane in self._all:

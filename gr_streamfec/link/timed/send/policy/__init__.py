@@ -26,6 +26,7 @@ class Terms(NamedTuple):
     longest: float = 0.0  # and of the longest usual repair
     byte_time: float = 0.0  # seconds on the air, if frames are paced
     gap: float = 0.0  # seconds from one symbol to the next, on average
+    in_bunches: bool = False
     earnings: float = 0.0  # bytes a second that the overhead leaves for repair and reports
     funds: float = 0.0  # those for repair ahead of time
     widest_rider: float = 0.0  # of a repair that had better go in a packet's frame

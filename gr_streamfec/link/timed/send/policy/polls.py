@@ -6,7 +6,7 @@ import math
 from collections import deque
 
 from gr_streamfec.link.timed.reports import MAX_TOKENS, Report, is_exact
-from gr_streamfec.link.timed.send.path import Estimate, Heard
+from gr_streamfec.link.timed.send.path import Heard
 from gr_streamfec.link.timed.send.policy import Terms
 from gr_streamfec.link.timed.wire import GRANT, POLL
 
@@ -16,6 +16,7 @@ _FIRST_SHARE, _LEAST_SHARE, _CHEAP_SHARE, _MOST_SHARE = 0.3, 0.005, 0.03, 0.35
 _ALERT_SHARE = 0.2  # while there is a queue, or lately was
 _MOST_POLLS = 12  # in a span
 _TRIES, _CLEAN_TRIES = 4.0, 1.6  # polls within the time in which an answer is of use
+_RARE_LOSS, _IN_TIME = 0.03, 0.8  # stray loss under which a bunch has one poll; of the time that it may take
 _STOCK = 0.15  # of a span's earnings, left with the receiver as tokens for reports that were not asked for
 _MEMORY = 64  # polls
 
@@ -26,6 +27,7 @@ class Polls:
     def __init__(self, cost: int) -> None:
         self.cost = cost
         self.next_ask = -math.inf  # no frame before this has a token
+        self.waits_for_end = False  # whether only the last frame of a bunch may have one
         self._missed = self._counted = 0.0  # the share of polls with no answer in good time; and of how many
         self._last = -math.inf
         self.interval, self._longest = 0.0, math.inf  # between polls that ride; and between any
@@ -51,8 +53,9 @@ class Polls:
         """The polls that can be afforded in `slack` seconds, from `earnings` bytes a second."""
         return max(0.0, slack) * _MOST_SHARE * earnings / self.cost
 
-    def intervals(self, earnings: float, span: float, path: Estimate, resending: bool) -> tuple[float, float]:
+    def intervals(self, earnings: float, terms: Terms, resending: bool) -> tuple[float, float]:
         """The seconds between polls that ride in other frames, and the most between any."""
+        span, path = terms.span, terms.path
         each = self.cost / max(earnings, 1e-9)  # seconds to earn a token
         if path.round_trip == math.inf:
             share = max(_LEAST_SHARE, _FIRST_SHARE / (1 + self._unanswered) ** 2)
@@ -61,6 +64,9 @@ class Polls:
         interval = max(span / _MOST_POLLS, each / (_ALERT_SHARE if is_alert else _CHEAP_SHARE))
         if not resending:
             return interval, math.inf
+        if terms.in_bunches and (path.scatter or 0.0) < _RARE_LOSS and not is_alert:
+            # One poll at a bunch's end is seldom lost. Each wakes both ends, and that is most of their work.
+            return (longest := max(each / _MOST_SHARE, _IN_TIME * (span - path.slow_trip))), longest
         longest = max(each / _MOST_SHARE, (span - path.round_trip) / (_TRIES if path.loss else _CLEAN_TRIES))
         return min(interval, longest) if path.loss else longest, longest
 
@@ -70,16 +76,20 @@ class Polls:
             terms.longest_poll_interval,
             terms.span,
         )
+        self.waits_for_end = terms.in_bunches and self.interval == self._longest
         self._stock = min(MAX_TOKENS // 2, max(2, int(_STOCK * terms.span * terms.earnings / self.cost)))
         self._in_time = min(
             terms.span, max(0.75 * terms.span, terms.path.round_trip + _TRIES * self.interval)
         )
         self._set_next()
 
-    def alone(self, gap: float) -> float:
-        """When a poll must go by itself, if no frame has carried one by then. One may well come in `gap`."""
+    def alone(self, gap: float, unpolled: float) -> float:
+        """When a poll must go by itself, if no frame has carried one by then. One may well come in `gap`.
+        The oldest symbol that no poll has followed is from the time `unpolled`."""
         if self._longest == math.inf:
             return math.inf
+        if self.waits_for_end:
+            return min(max(unpolled, self._last), self._last + self._span / 2) + self._longest
         return self._last + self._longest + min(gap, self._longest / 2)
 
     def wish(self, now: float) -> int:
