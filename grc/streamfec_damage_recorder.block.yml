@@ -41,4 +41,7 @@ documentation: >-
 
     All other frames pass unchanged, so the block can stay in a working link.
 
+
+    The trace runs from the first sounding frame that came to the last. One that was overtaken stays lost.
+
 file_format: 1

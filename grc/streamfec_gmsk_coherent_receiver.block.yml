@@ -85,4 +85,8 @@ documentation: >-
 
     The carrier may be off by 15% of the symbol rate, and the clock by 500 ppm.
 
+
+    It needs no gain control. It has no equaliser, and needs a modulation index of exactly 0.5, as our
+    transmitter has.
+
 file_format: 1

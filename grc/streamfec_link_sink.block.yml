@@ -46,4 +46,8 @@ documentation: >-
     Record Trace: a file for the losses before FEC, which "streamfec plan" reads. Listening from Start:
     count the packets before the first one seen as lost.
 
+
+    Between two computers, the latency includes the difference of their clocks, so read it against
+    min_latency_ms.
+
 file_format: 1

@@ -130,4 +130,8 @@ documentation: >-
     Direction: with a key, a name such as up, the same at both ends. Give each link that shares the key
     another, so that none accepts the frames of another.
 
+
+    Several receivers may feed one decoder. Only what all of them miss is then lost, unless one lags by more
+    than both the deadline and Reorder Wait.
+
 file_format: 1

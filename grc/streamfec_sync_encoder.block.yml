@@ -49,4 +49,8 @@ documentation: >-
 
     It is for endless streams. A finite stream needs as many more items behind it as the code's deadline.
 
+
+    An odd frame size makes GNU Radio log an allocate_buffer warning. It is harmless, but the buffer then
+    holds 4,096 items.
+
 file_format: 1

@@ -67,4 +67,8 @@ documentation: >-
 
     Tags within a packet move to the first byte of its frame.
 
+
+    A stock tagged-stream block stops with "Buffer too small" if it must write 32 KiB for one packet, and one
+    that unpacks bits gets there at 4 KiB. Set Max Frame below that, or raise that block's Minoutbuf.
+
 file_format: 1

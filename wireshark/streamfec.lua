@@ -1,4 +1,6 @@
--- A Wireshark dissector for gr-streamfec's frames and reports, over UDP. docs/inspect.md says how to use it.
+-- A Wireshark dissector for gr-streamfec's frames and reports, over UDP. docs/measuring.md says how to use it.
+-- On the ports in its preference, or under Decode As, every datagram is tried, even one that was cut short.
+-- Keyed frames are neither decrypted nor verified. Checked symbols are not told apart: that takes the code.
 -- SPDX-License-Identifier: GPL-3.0-or-later
 
 local proto = Proto("streamfec", "gr-streamfec")

@@ -6,6 +6,11 @@ Every code here splits a packet into u and v, and sends up to three layers of pa
     q[t] = p1(v)[t] + u[t - shift]      r[t] = p2(v)[t]      s[t] = p3(u)[t]
 
 The p are m-MDS codes, or diagonally embedded MDS block codes.
+
+Table I gives MiDAS (2, 3, 7) six symbols in its last layer and rate 35/56. The formula gives five and 7/11,
+which keeps the promise. Theorem 2's best shift can make a layer negative, as for T = 20 and B = 2, so the
+default is the best that does not. MiDAS with block layers is simulated there but not constructed: here each
+m-MDS layer is replaced as section IV does for PRC.
 """
 
 from __future__ import annotations

@@ -1,4 +1,4 @@
-"""Code files: versioned JSON. `docs/format.md` gives the fields."""
+"""Code files: versioned JSON. `docs/formats.md` gives the fields."""
 
 from __future__ import annotations
 

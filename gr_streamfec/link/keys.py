@@ -1,4 +1,4 @@
-"""A shared key and its file. `docs/keys.md` has the format."""
+"""A shared key and its file. `docs/formats.md` has the format."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""Probe packets, which measure a link. `docs/probe.md` has their layout."""
+"""Probe packets, which measure a link. `docs/formats.md` has their layout."""
 
 from __future__ import annotations
 

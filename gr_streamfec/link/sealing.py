@@ -1,4 +1,4 @@
-"""Keyed frames: ChaCha20-Poly1305 round any frame or report. `docs/keys.md` has the format.
+"""Keyed frames: ChaCha20-Poly1305 round any frame or report. `docs/formats.md` has the format.
 
 - Each sealer draws a random session, and derives a key for it with HKDF. Its nonces count up from 0 under
   that key. So no state outlives a process, and a receiver can start at any frame of a one-way link.

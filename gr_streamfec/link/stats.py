@@ -1,4 +1,4 @@
-"""A decoder's counters. `docs/library.md` says what each counts."""
+"""Counters, and the snapshot of them that callers get."""
 
 from __future__ import annotations
 
@@ -22,6 +22,18 @@ class Stats(dict[str, Any]):
 
 @dataclass
 class Counters:
+    """A decoder's. Losses are in slots, since a receiver cannot tell a lost filler from a lost packet.
+
+    - `frames` is all that were given: `received + late + duplicate + foreign + corrupt`.
+    - `lost` is the slots that the link lost: `recovered + unrecovered - overtaken`.
+    - `reordered` frames came after a later one, and `overtaken` are those that parity had already rebuilt.
+    - `foreign` frames are stragglers from before a restart, or are a second sender's.
+    - `wrong_code` frames have a code that is not known. `inconsistent` repairs failed their own check.
+    - `delays` counts recovered slots by their delay.
+    - With an inner code, a `corrected` frame counts as received. With checked symbols, a `salvaged` one
+      counts as corrupt, and its packet as lost.
+    """
+
     straight: int = 0  # frames whose packet was delivered at once; they count as received and as delivered
     received: int = 0
     delivered: int = 0

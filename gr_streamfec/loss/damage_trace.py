@@ -1,4 +1,4 @@
-"""Damage traces: which bytes of each frame a link got wrong. `docs/damage-format.md` gives the format."""
+"""Damage traces: which bytes of each frame a link got wrong. `docs/formats.md` gives the format."""
 
 from __future__ import annotations
 

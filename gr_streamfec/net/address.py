@@ -33,7 +33,7 @@ _ALIASES = {"localaddr": "interface", "sources": "source"}  # as ffmpeg has them
 
 @dataclass(frozen=True)
 class Address:
-    """An endpoint, as `docs/tunnel.md` describes them. No host is loopback.
+    """An endpoint, as `docs/commands.md` describes them. No host is loopback.
 
     ZeroMQ behaves as the gr-zeromq message blocks do: an input connects a PULL socket, an output binds a PUSH
     socket, and messages are PDUs. Prefixes change that, as in `sub+bind+tcp://...`: `sub+` or `pub+`,

@@ -92,6 +92,9 @@ class Relay:
     `sub+tcp://...` and `pub+tcp://...` for PUB/SUB, and `bind+` or `connect+`.
 
     `link` adds outages, delay and the like. Between UDP ends, replies travel back over the same link.
+
+    Use it in a `with` statement, or call `start` and `stop`. Each start begins the model and `stats` anew.
+    `set_loss` and `set_link` change the link while it runs.
     """
 
     def __init__(

@@ -1,6 +1,10 @@
 """What a tunnel's client and server share: packets from flows go to a peer as frames, and back.
 
 A flow is one application's socket at the client, and has a socket of its own at the server.
+
+A flow is forgotten once it has been idle for `forget_after`, and its next packet reaches the service from a
+new port. At a limit, the flow that was used longest ago gives way: on a server, one of the client that has
+the most. After either end restarts, repairs may bring the last latency's packets again.
 """
 
 from __future__ import annotations

@@ -1,4 +1,9 @@
-"""ZeroMQ endpoints that speak to the gr-zeromq message blocks."""
+"""ZeroMQ endpoints that speak to the gr-zeromq message blocks.
+
+An output drops nothing: it waits for a peer, as a publisher too. A message over MAX_MESSAGE makes ZeroMQ
+drop the connection, with what was on its way, and that is not counted. If a sender exits while an input is
+held up, the input's queue is still delivered; over ipc://, ZeroMQ drops what is beyond it.
+"""
 
 from __future__ import annotations
 

@@ -2,6 +2,9 @@
 
 The scheduler ends a block whose input is used up without calling it again, and Python cannot ask an input
 whether it has ended. So a stock copy block stands in front: it can be asked, and the tail goes out in time.
+
+A packet over 65,535 bytes counts as `refused`, a bad or early length tag as `malformed`, and bytes that no
+tag covers as `stray_bytes`. An empty packet, or a frame over 256 KiB, is `unsendable`.
 """
 
 from __future__ import annotations

@@ -177,6 +177,10 @@ class link_sink(Block):
 
     A packet that is missing or marked `recovered` was lost before FEC; one that is missing, after it too.
     Counting starts at the first packet seen, or with `from_start` at the first that was sent.
+
+    `loss_before` and `loss_after` are in percent. `mean_wait`, `max_wait` and `waits` are of all delivered
+    packets, in slots or on a timed link in milliseconds; `mean_delay`, `max_delay` and `delays` are their
+    first names. `latency_ms` is the last packet's, and `p99_latency_ms` is of the last 4,096.
     """
 
     _headline = ("packets", "lost", "recovered", "unrecovered", "corrupt", "loss_before", "loss_after")

@@ -14,7 +14,7 @@ from gr_streamfec.link.keys import Key
 from gr_streamfec.link.timed import reports, wire
 
 SAMPLES = Path(__file__).parents[1] / "samples"
-FRAME = bytes.fromhex("4006 55e00001 0e9d 526164696f21 d6d81803 8c7eac9c")  # docs/format.md
+FRAME = bytes.fromhex("4006 55e00001 0e9d 526164696f21 d6d81803 8c7eac9c")  # docs/formats.md
 
 
 def run(*arguments, **more):

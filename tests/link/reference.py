@@ -1,4 +1,4 @@
-"""A second receiver, which follows docs/format.md and uses nothing but Python's standard library.
+"""A second receiver, which follows docs/formats.md and uses nothing but Python's standard library.
 
 It is slow and plain: frames must come in order, and it never forgets.
 """
@@ -131,7 +131,7 @@ def symbol_check(label, tag, width, number, symbol):
 
 
 def checked_frame(code, label, payload, parity):
-    """As docs/damage-format.md has it, for a whole packet under a code of period 1."""
+    """As docs/formats.md has it, for a whole packet under a code of period 1."""
     symbols, tag = to_symbols(payload, 0, label, code.k), code.tags[0]
     width, step = len(symbols[0]), len(parity) // len(code.rows[0])
     body = struct.pack(">HIH", 0x9000 + min(width, 4095), label, tag)

@@ -1,4 +1,4 @@
-"""The library against docs/damage-format.md, and against the samples recorded when it was settled."""
+"""The library against docs/formats.md, and against the samples recorded when it was settled."""
 
 import json
 import random

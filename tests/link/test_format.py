@@ -1,4 +1,4 @@
-"""The library against docs/format.md, and against frames recorded when version 1 was settled."""
+"""The library against docs/formats.md, and against frames recorded when version 1 was settled."""
 
 import json
 import random

@@ -37,7 +37,12 @@ def floor(case: Case) -> TimedOutcome:
 
 
 def block_rs(case: Case) -> TimedOutcome:
-    """Reed-Solomon over blocks that a timer closes, at the best of its settings for this very case."""
+    """Reed-Solomon over blocks that a timer closes, at the best of its settings for this very case.
+
+    Its repairs are spread up to the deadline or sent at it, and a block may be one packet. It has our header
+    and our margin, and uses no reports. On a link with a rate it may also send repairs as a block closes,
+    and spend less than is allowed; those settings are tuned in turn.
+    """
     run = cache(partial(_blocks, case))
 
     def best(*choices: Iterable[Any]) -> tuple[Any, ...]:

@@ -1,4 +1,9 @@
-"""Traffic from a table of times and sizes, or from a capture."""
+"""Traffic from a table of times and sizes, or from a capture.
+
+A table has a clock, or a column named like `gap`; and one named like `size`, `bytes` or `bits`. Two columns
+with no names are seconds, then bytes. If a size is over 65,535, each row is a picture, and is cut into
+packets. Of a capture, the busiest UDP flow is read.
+"""
 
 from __future__ import annotations
 

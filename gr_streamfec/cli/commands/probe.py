@@ -52,6 +52,10 @@ def command(
 
     Use the size and the rate of your own traffic. The trace holds its interval and each packet's delay, and
     the round trip if there is a way back. Both ends stop by themselves, or on Ctrl-C at the sender.
+
+    Packets sent before the recording starts are left out. One that is overtaken by more than 2 s stays lost.
+    The trace carries a warning if either computer dropped packets or the sender was slow. Probes are not
+    authenticated.
     """
     if (listen is None) == (to is None):
         raise click.UsageError(

@@ -41,6 +41,8 @@ def command(
 
     With --code, the options --deadline, --burst, --isolated and --window give a promise to check in place
     of the file's own.
+
+    A statistical promise holds if no burst fails, and the other failures agree with its measurement.
     """
     naming = dict.fromkeys(given) if code_file else given
     code = chosen_code(code_file=code_file, family=family, shift=shift, **naming)

@@ -15,7 +15,13 @@ from gr_streamfec.cli.options.topics import heading
 ADDRESSES = """An ADDRESS is udp://HOST:PORT, or for ZeroMQ tcp://HOST:PORT or ipc://PATH. ZeroMQ messages are
 GNU Radio PDUs; an input connects a PULL socket and an output binds a PUSH socket. The prefixes sub+, pub+,
 bind+, connect+ and raw+ (bare bytes) change that, as in sub+tcp://127.0.0.1:5555. A TNC or a
-serial radio is kiss+tcp://HOST:PORT or kiss+serial:///dev/ttyUSB0?baud=57600."""
+serial radio is kiss+tcp://HOST:PORT or kiss+serial:///dev/ttyUSB0?baud=57600.
+
+Settings follow a ?, and are joined by &. A multicast group takes interface=NAME, ttl=N and, on Linux,
+source=HOST,HOST. VLC's udp://@GROUP:PORT and ffmpeg's localaddr= and sources= work too. KISS takes baud=N
+(9600, with 8 bits, no parity and no flow control); channel=N, for a TNC with several radio ports;
+ax25=CALL-SSID, for UI frames to STRFEC that are 16 bytes longer than --mtu; and wait=yes, to start before the
+port is there. bind+kiss+tcp:// listens, for up to 64 clients."""
 
 _CODE_POINTS = {
     "EF": 46,

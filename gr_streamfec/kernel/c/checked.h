@@ -1,5 +1,5 @@
 /* Frames with checked symbols: a version 1 frame's block and parity rows, each symbol followed by a short check.
- * docs/damage-format.md gives the layout. */
+ * docs/formats.md gives the layout. */
 #ifndef STREAMFEC_CHECKED_H
 #define STREAMFEC_CHECKED_H
 

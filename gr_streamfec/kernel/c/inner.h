@@ -1,4 +1,4 @@
-/* The inner code: interleaved Reed-Solomon codewords within one frame. docs/damage-format.md gives the layout. */
+/* The inner code: interleaved Reed-Solomon codewords within one frame. docs/formats.md gives the layout. */
 #ifndef STREAMFEC_INNER_H
 #define STREAMFEC_INNER_H
 

@@ -1,4 +1,4 @@
-/* Putting a frame together and taking it apart. docs/format.md gives the layout. */
+/* Putting a frame together and taking it apart. docs/formats.md gives the layout. */
 #ifndef STREAMFEC_WIRE_H
 #define STREAMFEC_WIRE_H
 

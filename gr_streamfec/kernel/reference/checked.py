@@ -1,4 +1,4 @@
-"""Frames with checked symbols, in Python. `docs/damage-format.md` gives the layout.
+"""Frames with checked symbols, in Python. `docs/formats.md` gives the layout.
 
 Such a frame holds what a version 1 frame does, so an intact one is turned from and into that. `symbols` is
 the code's symbols in a packet, and `rows` its parity rows in the frame's phase.

@@ -1,6 +1,6 @@
 """The timed link's symbols by number, and repairs over any of them, in NumPy.
 
-`docs/timed-format.md` gives a repair's layout. A sender stores and repairs; a receiver stores and absorbs.
+`docs/formats.md` gives a repair's layout. A sender stores and repairs; a receiver stores and absorbs.
 """
 
 from __future__ import annotations

@@ -1,4 +1,4 @@
-"""The soft code's arithmetic. `docs/soft.md` says what the taps are.
+"""The soft code's arithmetic. `docs/formats.md` says what the taps are.
 
 Tap `e` puts bit `taps[e, 0]` of a word into parity bit `taps[e, 1]` of a later frame. The taps from
 `starts[lag]` to `starts[lag + 1]` have that lag. Every other array is a ring: frame `t` has row `t % rows`.

@@ -1,4 +1,4 @@
-"""Putting a timed frame together and taking it apart, in Python. `docs/timed-format.md` gives the layout."""
+"""Putting a timed frame together and taking it apart, in Python. `docs/formats.md` gives the layout."""
 
 import struct
 

@@ -1,4 +1,4 @@
-"""Putting a frame together and taking it apart, in Python. `docs/format.md` gives the layout."""
+"""Putting a frame together and taking it apart, in Python. `docs/formats.md` gives the layout."""
 
 import struct
 

@@ -40,6 +40,10 @@ class AdaptiveEncoder(Framer):
 
     `rate` is the long-run budget: payload bytes over payload, parity and the cost of changing codes.
     No code below `min_rate` is used, and no frame is longer than `max_frame`.
+
+    The budget leaves out fillers, and each frame's 12 bytes of header and CRC. A frame goes without its
+    parity if that would overdraw the budget or exceed `max_frame`. With neither `min_rate` nor `max_frame`,
+    a bad spell can get four packets of parity in each frame, and more during a change.
     """
 
     def __init__(

@@ -28,6 +28,13 @@ class Decoder(Deframer):
     `check` must be as at the encoder. `from_start` says that the receiver was listening from slot 0, so that
     all slots before its first frame are losses. `on_slots(lost, count)` is told, in slot order, which frames
     the link itself lost. With `deliver_late`, a frame that comes after its slot was given up is delivered.
+
+    A decoder has no clock, so a frame that more than a deadline of others overtake is late, however short
+    the time. If the link dies while `waiting` is true, call `flush` from a timer.
+
+    Callbacks run at the end of a call, and may call the decoder. If one raises, the others are still told,
+    the first error is raised, and the next `decode` or `flush` returns that call's packets. `on_loss` is
+    called for every slot of an outage, which can be half a million times.
     """
 
     def __init__(

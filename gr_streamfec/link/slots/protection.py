@@ -3,6 +3,9 @@
 An intact or corrected frame comes out as the version 1 frame that went in, and is received as any other.
 One that is still damaged comes out as its good symbols. A symbol's check is short and may pass a wrong one,
 so nothing made from them is delivered until it has passed the packet check.
+
+A packet that fails that check takes all symbols of damaged frames with it, and the rest is solved again. If
+that has happened within the last memory plus deadline slots, all equations are dropped.
 """
 
 from __future__ import annotations

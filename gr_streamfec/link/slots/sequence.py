@@ -3,6 +3,10 @@
 - For each of the last 8,192 slots there is the digest of its frame, or RECOVERED, or UNSEEN.
 - The head only rises, unless a stray frame has led it ahead and `rewind` takes it back. The slots up to
   `furthest` have then been accounted for once: none is reported lost again, and none delivered twice.
+
+Short numbers have a price. An outage is counted without its whole cycles, and a frame that is more than
+8,191 slots late can be delivered again. After the one restart in 4,096 that draws the same run, frames that
+are identical to the old run's are dropped as duplicates.
 """
 
 from __future__ import annotations

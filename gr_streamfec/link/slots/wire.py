@@ -1,4 +1,4 @@
-"""What the fields of a frame mean. The kernel lays them out; `docs/format.md` is the specification."""
+"""What the fields of a frame mean. The kernel lays them out; `docs/formats.md` is the specification."""
 
 from __future__ import annotations
 

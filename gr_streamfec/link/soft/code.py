@@ -1,4 +1,4 @@
-"""The soft code's words and taps, as `docs/soft.md` fixes them. A word is a packet and its check."""
+"""The soft code's words and taps, as `docs/formats.md` fixes them. A word is a packet and its check."""
 
 from __future__ import annotations
 

@@ -11,6 +11,8 @@ _LARGEST = 1e30  # so that no sum of them overflows
 class SoftValues:
     """The decoder does not mind their scale. But a frame that is wrong, and on a far larger scale than the
     others, could never be outvoted. So values are capped at the mean size in a recent clean frame.
+
+    NaN counts as 0, and infinity as the largest finite value of its frame.
     """
 
     def __init__(self, count: int, memory: int) -> None:

@@ -1,1 +1,1 @@
-"""The timed link: a deadline in seconds, for any traffic. `docs/timed-format.md` gives its frames."""
+"""The timed link: a deadline in seconds, for any traffic. `docs/formats.md` gives its frames."""

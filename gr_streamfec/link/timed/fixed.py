@@ -1,6 +1,6 @@
 """The bytes of fixed frames: timed frames of one length, whose symbols hold packets packed end to end.
 
-`docs/timed-format.md` gives the layout. Apart from its kind and its padding, a fixed frame is an ordinary
+`docs/formats.md` gives the layout. Apart from its kind and its padding, a fixed frame is an ordinary
 one, so the kernel does the rest.
 """
 

@@ -1,1 +1,1 @@
-"""The two-way tunnel without its sockets. `docs/two-way.md` has the protocol."""
+"""The two-way tunnel without its sockets. `docs/formats.md` has the protocol."""

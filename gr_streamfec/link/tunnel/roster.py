@@ -4,6 +4,10 @@
   each in answer to a datagram that was no shorter.
 - A client is found by its *name*: with a key its session, and otherwise its address. Its identity, which
   only its hellos carry, outlasts a change of either. Frames under an unknown name wait in the lobby.
+
+The proof says nothing of later frames. With a key, a known client's authentic frames are delivered from any
+address, and replies go to its last proven one. Without a key, frames that forge a proven client's address
+are delivered as that client's.
 """
 
 from __future__ import annotations

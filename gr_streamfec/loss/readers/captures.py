@@ -1,4 +1,9 @@
-"""The numbered streams in a capture: RTP, and our own frames."""
+"""The numbered streams in a capture: RTP, and our own frames.
+
+A datagram that lacks a fragment counts as lost. A timed link's trace is of the frames that hold a packet or
+a piece, since repair frames have no numbers. One that nearly fills a frame takes two numbers, so where sizes
+are mixed the frames in a gap are estimated. Keyed frames all count, and need no key.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,11 @@
-"""From a table to a trace: which column counts the packets, and what the other columns say about them."""
+"""From a table to a trace: which column counts the packets, and what the other columns say about them.
+
+- Sequence numbers are in a column named like `seq`, `fcnt` or `counter`, or else in the only one that counts
+  up with gaps. Times, Wireshark's frame numbers and numbers that hardly ever rise by 1 are not, unless
+  named.
+- Flags are in one named like `lost` or `received`. Other marks of a loss are as `marks.py` says.
+- A column named like a device, or one that sorts the numbers into orderly runs, gives each row's stream.
+"""
 
 from __future__ import annotations
 

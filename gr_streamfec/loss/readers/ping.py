@@ -1,6 +1,9 @@
 """The output of `ping`: iputils (Linux) in any language, BSD (macOS) and BusyBox.
 
 Words are translated, so lines are known by their shape.
+
+Losses at the start show if the log has its first line, and those at the end if it has the summary. Late
+replies count as arrived, and errors and bad checksums as lost. Runs in one file are joined.
 """
 
 from __future__ import annotations

@@ -1,4 +1,4 @@
-"""Our own trace files. `docs/traces.md` has their format, and `loss/writer.py` writes them."""
+"""Our own trace files. `docs/formats.md` has their format, and `loss/writer.py` writes them."""
 
 from __future__ import annotations
 

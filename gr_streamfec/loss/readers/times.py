@@ -1,4 +1,8 @@
-"""The interval between packets, from the times that a file gives them."""
+"""The interval between packets, from the times that a file gives them.
+
+It is the mean, or the median of nine stretches if a pause distorts that. Numbers with no unit count as
+seconds only if packets are under 1 apart. If the order of day and month is in doubt, there is no interval.
+"""
 
 from __future__ import annotations
 

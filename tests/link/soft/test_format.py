@@ -1,4 +1,4 @@
-"""Soft frames are what docs/soft.md says, and what they always were."""
+"""Soft frames are what docs/formats.md says, and what they always were."""
 
 import hashlib
 import json

@@ -1,4 +1,4 @@
-"""A second timed receiver, which follows docs/timed-format.md and shares no code with the library.
+"""A second timed receiver, which follows docs/formats.md and shares no code with the library.
 
 It is for one run, has no clock, and never forgets.
 """

@@ -1,4 +1,4 @@
-"""The library against docs/timed-format.md, and against frames recorded when that was settled."""
+"""The library against docs/formats.md, and against frames recorded when that was settled."""
 
 import json
 import random

@@ -36,6 +36,9 @@ def command(
 
     A frame may be in hex, as arguments or in a file; - reads standard input. Four hex digits are the short
     name of a code, as a mismatch warning gives it.
+
+    Of a trace it prints the losses, the bursts, the interval, and the fade and scatter for a timed sender.
+    Of a capture it lists the 20 largest streams. It never prints a key's secret.
     """
     if dissector:
         click.echo(data_folder("wireshark") / "streamfec.lua")
