@@ -10,7 +10,10 @@ from pathlib import Path
 
 import click
 import pytest
+import yaml
+from click.testing import CliRunner
 
+from gr_streamfec import design
 from gr_streamfec.cli import main
 from gr_streamfec.codes import code, designer
 from gr_streamfec.link.soft import decoder
@@ -19,6 +22,8 @@ from gr_streamfec.loss import capacity
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", ROOT / "examples" / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGE_NAME = r"docs/[\w-]+\.md"
+QUICK = {"codes", "inspect", "keygen", "simulate", "verify"}  # they open no socket, and end within seconds
 
 
 def fences(page, language):
@@ -29,6 +34,13 @@ def commands(page):
     lines = "".join(fences(page, "sh")).replace("\\\n", " ").splitlines()
     found = [re.search(r"(?:^|/bin/)streamfec (.*)", line.strip()) for line in lines]
     return [shlex.split(re.sub(r" [&>|].*", "", each[1]), comments=True) for each in found if each]
+
+
+def anchors(page):
+    """As GitHub makes them from the headings."""
+    text = re.sub(r"^```.*?^```", "", page.read_text(), flags=re.MULTILINE | re.DOTALL)
+    headings = re.findall(r"^#+ (.*)", text, re.MULTILINE)
+    return {re.sub(r"[^\w -]", "", each.lower()).replace(" ", "-") for each in headings}
 
 
 def name(page):
@@ -43,20 +55,53 @@ def test_a_page_s_python_runs(page, tmp_path):
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if commands(page)], ids=name)
-def test_a_page_s_commands_have_the_options_that_it_gives_them(page):
+def test_a_page_s_commands_are_understood_and_the_quick_ones_run(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "link.txt").write_text("0000000110" * 100)
+    (tmp_path / "damage.txt").touch()
+    design(12, 5, 2).save("code.json")
     for command, *arguments in commands(page):
-        known = {
-            option
-            for each in main.get_command(click.Context(main), command).params
-            for option in each.opts + each.secondary_opts
-        }
-        assert {each for each in arguments if each.startswith("--")} <= known | {"--help"}, command
+        if command in QUICK:
+            result = CliRunner().invoke(main, [command, *arguments])
+            assert result.exit_code == 0, result.output
+        else:
+            main.get_command(click.Context(main), command).make_context(command, arguments)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=name)
+def test_the_flags_in_a_page_s_text_exist(page):
+    context = click.Context(main)
+    options = [
+        each for word in main.list_commands(context) for each in main.get_command(context, word).params
+    ]
+    known = {flag for each in options for flag in each.opts + each.secondary_opts}
+    examples = [yaml.safe_load(path.read_text()) for path in (ROOT / "examples").glob("*.grc")]
+    blocks = [block for example in examples for block in example["blocks"]]
+    known |= {"--" + each["name"].replace("_", "-") for each in blocks if each["id"] == "parameter"}
+    assert set(re.findall(r"`(--[a-z-]+)", page.read_text())) <= known | {"--help"}
 
 
 @pytest.mark.parametrize("page", PAGES, ids=name)
 def test_a_page_s_links_lead_somewhere(page):
-    for target in re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text()):
-        assert (page.parent / target).exists(), target
+    for file, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text()):
+        target = page.parent / file if file else page
+        assert target.exists(), file
+        assert not anchor or anchor in anchors(target), f"{file}#{anchor}"
+
+
+@pytest.mark.parametrize("page", PAGES, ids=name)
+def test_the_files_that_a_page_names_exist(page):
+    for path in re.findall(r"\b(?:benchmarks|examples|grc|scripts|tests)/[\w./-]*\w", page.read_text()):
+        assert (ROOT / path).exists(), path
+
+
+def test_the_readme_lists_every_page_and_the_source_names_no_other():
+    pages = {name(page) for page in PAGES if page.parent == ROOT / "docs"}
+    assert set(re.findall(PAGE_NAME, PAGES[0].read_text())) == pages
+    for folder in "benchmarks", "examples", "gr_streamfec", "grc", "python", "tests", "wireshark":
+        for path in (ROOT / folder).rglob("*"):
+            if path.suffix in {".c", ".grc", ".h", ".lua", ".py", ".yml"}:
+                assert set(re.findall(PAGE_NAME, path.read_text())) <= pages, path
 
 
 @pytest.mark.parametrize("module", [code, designer, encoder, decoder, capacity])

@@ -97,8 +97,10 @@ def test_a_mistake_names_the_file_and_the_key(text, message, tmp_path):
 
 
 def test_the_files_in_the_docs_are_taken(tmp_path):
-    for page, name in ("tunnel.md", "send"), ("two-way.md", "tunnel"):
-        text = re.search("```toml\n(.*?)```", (ROOT / "docs" / page).read_text(), re.DOTALL)[1]
+    texts = re.findall("```toml\n(.*?)```", (ROOT / "docs" / "commands.md").read_text(), re.DOTALL)
+    assert texts
+    for text in texts:
+        name = "tunnel" if "serve" in text else "send"
         (tmp_path / "link.toml").write_text(text)
         assert parameters(name, "--config", tmp_path / "link.toml")["to"]
 

@@ -13,7 +13,7 @@ from gr_streamfec import AdaptiveDecoder, AdaptiveEncoder, Code, Decoder, Encode
 from gr_streamfec.link.slots.ladder import ladder
 
 SAMPLES = Path(__file__).parents[1] / "samples"
-PAGE = (Path(__file__).parents[2] / "docs" / "format.md").read_text()
+PAGE = (Path(__file__).parents[2] / "docs" / "formats.md").read_text()
 PERIODIC = Code(
     [[[[0], [0]], [[0], [1]], [[0], [2]]], [[[0], [0]]] * 3, [[[0], [0]], [[3], [5]], [[4], [0]]]], 3
 )
