@@ -75,12 +75,12 @@ class SendingEnd:
             "reports": self._reports,
         }
 
-    def feed(self, packet: bytes, now: float) -> list[bytes]:
+    def feed(self, packet: bytes, now: float, stream: int = 0) -> list[bytes]:
         if self.closed:
             self._refused += 1
             return []
         try:
-            frames = self._encoder.encode(packet, now)
+            frames = self._encode(packet, now, stream) if stream else self._encoder.encode(packet, now)
         except ValueError as error:
             self._refused += 1
             self._log.warn(f"dropped a packet: {error}", now)
@@ -107,6 +107,10 @@ class SendingEnd:
 
     def resume(self, now: float) -> None:
         self.closed = False
+
+    def _encode(self, packet: bytes, now: float, stream: int) -> list[bytes]:
+        """For a stream other than 0."""
+        raise ValueError("only a timed link has streams")
 
     def _counted(self, frames: list[bytes]) -> list[bytes]:
         self._frames += len(frames)

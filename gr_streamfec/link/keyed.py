@@ -82,8 +82,8 @@ class KeyedSender:
     def stats(self) -> dict[str, Any]:
         return {**self._encoder.stats, **self._opener.stats}
 
-    def encode(self, payload: bytes, now: float) -> list[bytes]:
-        return self._sealed(self._encoder.encode(payload, now))
+    def encode(self, payload: bytes, now: float, *stream: int) -> list[bytes]:
+        return self._sealed(self._encoder.encode(payload, now, *stream))
 
     def tick(self, now: float) -> list[bytes]:
         return self._sealed(self._encoder.tick(now))

@@ -9,7 +9,7 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from gr_streamfec.link.either import EitherDecoder
 from gr_streamfec.link.ends import ReceivingEnd, SendingEnd
@@ -42,6 +42,14 @@ def load_key(source: KeySource, direction: str | None = None) -> Key | None:
     return replace(key, direction=direction) if key and direction else key
 
 
+class StreamSpec(NamedTuple):
+    """The arguments of `TimedEncoder.add_stream`."""
+
+    latency: float
+    overhead: Overhead = 0.5
+    priority: int = 0
+
+
 @dataclass(frozen=True)
 class TimedSpec:
     """The arguments of `TimedEncoder` and `TimedDecoder`, and a key. A wrong one raises here."""
@@ -59,6 +67,7 @@ class TimedSpec:
     ordered: bool = True
     playout: bool = False
     key: Key | None = None
+    streams: tuple[StreamSpec, ...] = ()  # those after stream 0
 
     def __post_init__(self) -> None:
         self.encoder(run=0)
@@ -100,6 +109,14 @@ class TimedSpec:
             wrapping=self._keying().overhead + 1,
         )
 
+    def changed(self, stream: int = 0, **changes: Any) -> TimedSpec:
+        """As after `TimedEncoder.configure`."""
+        if stream and "overhead" in changes:
+            streams = list(self.streams)
+            streams[stream - 1] = streams[stream - 1]._replace(overhead=changes.pop("overhead"))
+            changes["streams"] = tuple(streams)
+        return replace(self, **changes)
+
     def sending_end(self, run: int | None = None) -> TimedSendingEnd:
         return TimedSendingEnd(self, run)
 
@@ -112,7 +129,11 @@ class TimedSpec:
 
     def _encoder(self, **more: Any) -> TimedEncoder:
         settings = {name: value for name, value in vars(self).items() if name not in (*_DECODING, "key")}
-        return TimedEncoder(**settings | more)
+        streams = settings.pop("streams")
+        encoder = TimedEncoder(**settings | more)
+        for each in streams:
+            encoder.add_stream(*each)
+        return encoder
 
     def __str__(self) -> str:
         spending = "filling the link" if self.overhead == FILL else f"overhead {100 * self.overhead:g}%"
@@ -126,6 +147,7 @@ class TimedSpec:
             self.bit_rate and f"within {self.bit_rate:,.0f} bit/s",
             self.fade is not None and f"fade {1000 * self.fade:g} ms",
             self.scatter is not None and f"scatter {100 * self.scatter:g}%",
+            self.streams and f"{1 + len(self.streams)} streams",
             self.inner and f"inner code {self.inner}",
             self.playout and "playout",
             self.key,
@@ -136,12 +158,17 @@ class TimedSpec:
 class TimedSendingEnd(SendingEnd):
     def __init__(self, spec: TimedSpec, run: int | None) -> None:
         self.spec, self._timed = spec, spec.encoder(run)
-        super().__init__(spec._keying().sender(self._timed), TAIL)
+        self._keyed: Any = spec._keying().sender(self._timed)
+        super().__init__(self._keyed, TAIL)
 
-    def configure(self, now: float, **changes: Any) -> None:
+    def configure(self, now: float, stream: int = 0, **changes: Any) -> None:
         """Change some of the CHANGEABLE settings. A wrong value raises, and changes nothing."""
-        self._timed.configure(now, **changes)
-        self.spec = replace(self.spec, **changes)
+        self._timed.configure(now, stream=stream, **changes)
+        self.spec = self.spec.changed(stream, **changes)
+
+    def _encode(self, packet: bytes, now: float, stream: int) -> list[bytes]:
+        frames: list[bytes] = self._keyed.encode(packet, now, stream)
+        return frames
 
 
 @dataclass(frozen=True, kw_only=True)

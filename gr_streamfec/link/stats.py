@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Container, Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from typing import Any
 
@@ -62,6 +62,18 @@ class Counters:
         stats.update((f"corrupt_{reason}", self.faults[reason]) for reason in FAULTS)
         stats.update(max_delay=max(self.delays, default=0), delays=dict(sorted(self.delays.items())))
         return stats
+
+
+def total(each: Sequence[Stats], greatest: Container[str] = ()) -> Stats:
+    """The sums of numbers and of `delays`; or for some names, the `greatest`."""
+    stats = Stats()
+    for name, first in each[0].items():
+        values = [one[name] for one in each]
+        if isinstance(first, dict):
+            stats[name] = dict(sorted(sum(map(Counter, values), Counter[int]()).items()))
+        else:
+            stats[name] = max(values) if name in greatest else sum(values)
+    return stats
 
 
 def summary_note(stats: Mapping[str, Any]) -> list[str]:

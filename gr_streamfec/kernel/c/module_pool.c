@@ -14,7 +14,7 @@ static PyObject *pool_new(PyTypeObject *type, PyObject *args, PyObject *keywords
     if (!PyArg_ParseTuple(args, "iL", &run, &floor) || !require(run >= 0 && run < 4096 && floor >= 0 && floor < FAR))
         return NULL;
     PyObject *self = type->tp_alloc(type, 0);
-    if (self) *pool_of(self) = (Pool){.run = run, .floor = floor, .end = floor};
+    if (self) *pool_of(self) = (Pool){.run = run, .floor = floor, .end = floor, .limit = MAX_EQUATION_BYTES};
     return self;
 }
 
@@ -25,7 +25,7 @@ static void pool_dealloc(PyObject *self) {
 
 /* Its equations may be half made, so they are left behind, and it starts empty. */
 static PyObject *exhausted(Pool *p) {
-    *p = (Pool){.run = p->run, .floor = p->floor, .end = p->floor};
+    *p = (Pool){.run = p->run, .floor = p->floor, .end = p->floor, .limit = p->limit};
     return PyErr_NoMemory();
 }
 
@@ -73,6 +73,14 @@ FAST(py_trim) { /* floor */
     if (setjmp(pool_of(self)->algebra.out_of_memory)) return exhausted(pool_of(self));
     pool_trim(pool_of(self), floor);
     Py_RETURN_NONE;
+}
+
+FAST(py_share) { /* sharers */
+    Pool *p = pool_of(self);
+    int64_t sharers;
+    if (!integers(&sharers, 1, args, count, 1) || !require(sharers > 0)) return NULL;
+    p->limit = MAX_EQUATION_BYTES / (size_t)sharers;
+    return PyBool_FromLong(sharers == 1 || p->unknowns * p->widest <= p->limit);
 }
 
 FAST(py_take) { /* number */
@@ -169,7 +177,7 @@ static PyObject *pool_restore(PyObject *self, PyObject *state) {
 
 static PyMethodDef pool_methods[] = {
     METHOD("store", py_store), METHOD("absorb", py_absorb), METHOD("drop", py_drop),     METHOD("trim", py_trim),
-    METHOD("take", py_take),   METHOD("repair", py_repair),
+    METHOD("take", py_take),   METHOD("repair", py_repair), METHOD("share", py_share),
     {"__reduce__", pool_reduce, METH_NOARGS, NULL}, {"__setstate__", pool_restore, METH_O, NULL}, {0}};
 
 PyTypeObject PoolType = TYPE(Pool, .tp_new = pool_new, .tp_dealloc = pool_dealloc, .tp_methods = pool_methods);

@@ -5,7 +5,6 @@
 #include "wire.h"
 
 #define MAX_SYSTEM 256 /* unknowns */
-#define MAX_EQUATION_BYTES ((size_t)128 << 20)
 
 static inline uint8_t factor_of(int row, int index) { return gf_inverse[(128 | row) ^ index]; }
 
@@ -191,7 +190,7 @@ void pool_absorb(Pool *p, const uint8_t *body, size_t size, int items, int64_t s
     }
     if (!missing) return;
     size_t widest = p->unknowns && p->widest > width ? p->widest : width;
-    if (missing > 1 && (p->unknowns + missing) * widest > MAX_EQUATION_BYTES) return;
+    if (missing > 1 && (p->unknowns + missing) * widest > p->limit) return;
     p->widest = widest;
 
     Term terms[MAX_COVER];

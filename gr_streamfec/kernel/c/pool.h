@@ -8,6 +8,7 @@
 #define POOL_SPAN 32768
 #define MAX_COVER 127
 #define MAX_ITEM_BYTES 3
+#define MAX_EQUATION_BYTES ((size_t)128 << 20)
 
 typedef struct {
     Unknown unknown; /* first, so that the solver's pointer is the symbol's */
@@ -22,6 +23,7 @@ typedef struct {
     Symbol **ring;      /* a symbol's place is number & mask */
     int64_t mask;
     size_t unknowns, widest; /* the widest repair since there were no unknowns */
+    size_t limit;            /* on their product */
     int64_t *solved;
     size_t solved_count, solved_room;
 } Pool;

@@ -64,6 +64,7 @@ class Pool:
         self._blocks: dict[int, Bytes] = {}
         self._unknown: set[int] = set()  # that a repair has named
         self._widest = 0  # repair since there were no unknowns
+        self._limit = _MAX_EQUATION_BYTES
         self._equations: Equations[int] = Equations()
 
     def store(self, data: bytes, stamp: int, number: int, kind: int) -> list[int] | None:
@@ -86,7 +87,7 @@ class Pool:
             return None
         terms = {each: _factor(body[0], i) for i, each in enumerate(cover) if each not in self._blocks}
         widest = max(width, self._widest if self._unknown else 0)
-        if not terms or (len(terms) > 1 and (len(self._unknown) + len(terms)) * widest > _MAX_EQUATION_BYTES):
+        if not terms or (len(terms) > 1 and (len(self._unknown) + len(terms)) * widest > self._limit):
             return None
         self._widest = widest
         self.trim(max(terms) + 1 - POOL_SPAN)
@@ -113,6 +114,11 @@ class Pool:
         if floor > self._floor:
             self.drop(self._floor, floor)
             self._floor = floor
+
+    def share(self, sharers: int) -> bool:
+        """Divide the limit on equations among so many pools. False if this one is already past its part."""
+        self._limit = _MAX_EQUATION_BYTES // sharers
+        return sharers == 1 or len(self._unknown) * self._widest <= self._limit
 
     def repair(self, numbers: list[int], seq: int, row: int, room: int) -> bytes:
         """A section over those of the falling `numbers` that are held, for a frame with this `seq`.

@@ -45,6 +45,10 @@ def nearest(value: int, reference: int, cycle: int) -> int:
     return reference + (value - reference + cycle // 2) % cycle - cycle // 2
 
 
+def has_packet(frame: bytes) -> bool:
+    return frame[0] >> 3 & 7 < NO_PACKET
+
+
 def extension(type_: int, body: bytes) -> bytes:
     return b"\0" + varint(1 + len(body)) + bytes([type_]) + body
 

@@ -121,6 +121,7 @@ class Playout:
 
     def __init__(self, counters: Counters) -> None:
         self.due = math.inf
+        self.sharers = 1  # the streams among which the limit on what is held is divided
         self._counters = counters
         self._held: list[_Held] = []  # a heap
         self._weight = self._schedules = 0
@@ -139,7 +140,7 @@ class Playout:
         while self._held:
             held = self._held[0]
             self.due = held.schedule.due(held)
-            if now < self.due and self._weight <= _HELD_BYTES and not everything:
+            if now < self.due and self._weight * self.sharers <= _HELD_BYTES and not everything:
                 break
             heappop(self._held)
             self._weight -= len(held.packet.payload) + _PACKET_WEIGHT

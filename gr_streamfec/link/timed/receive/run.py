@@ -56,6 +56,7 @@ class Run:
         self.clock = PathClock(first.latency)
         self.reporter = Reporter(first.run, self.sequence, self.clock)
         self.due = math.inf
+        self.sharers = 1  # the streams among which the limits on what is held are divided
         self._run, self._counters, self._given_up = first.run, counters, given_up
         self._pool = kernel.Pool(first.run, floor)
         self._buffer = ReorderBuffer(ordered, earliest, self.clock, playout, self._is_fixed)
@@ -91,7 +92,7 @@ class Run:
         if ask:
             self.reporter.on_ask(ask, (number + (kind != NO_PACKET), ticks, kind == NO_PACKET), size, now)
         if now >= self._tidy_time or self._weight >= self._tidy_weight:
-            packets += self._tidy(now)
+            packets += self.tidy(now)
         return packets + self.release(now)
 
     def receive_next(self, frame: Frame, now: float) -> list[Packet] | None:
@@ -149,7 +150,7 @@ class Run:
         return self._close(self.sequence.end, now)
 
     def forget_symbols(self) -> None:
-        self._pool = kernel.Pool(self._run, max(0, self.sequence.end - _LOOK_BACK))
+        self._empty_pool(_LOOK_BACK)
         self._buffer.forget(self.sequence.end + 1)
 
     def rewind(self, number: int) -> None:
@@ -160,6 +161,10 @@ class Run:
         self._history.clear()
         self.forget_symbols()
         self.reporter = Reporter(self._run, self.sequence, self.clock)
+
+    def _empty_pool(self, back: int) -> None:
+        self._pool = kernel.Pool(self._run, max(0, self.sequence.end - back))
+        self._pool.share(self.sharers)
 
     def _open_gap(self, number: int, ticks: int, now: float) -> list[Packet]:
         sequence, packets = self.sequence, []
@@ -190,7 +195,7 @@ class Run:
                 found is None or len(found[1]) < STAMP_BYTES
             ):  # the pool holds what this repair was not made of
                 counters.inconsistent += 1
-                self._pool = kernel.Pool(self._run, max(0, self.sequence.end - POOL_SPAN // 2))
+                self._empty_pool(POOL_SPAN // 2)
                 return
             kind, data = found
             self._weight += len(data) + _SYMBOL_WEIGHT
@@ -215,18 +220,20 @@ class Run:
         self._counters.unrecovered += sum(map(len, losses))
         self._given_up += losses
 
-    def _tidy(self, now: float) -> list[Packet]:
+    def tidy(self, now: float) -> list[Packet]:
         """Let go of the symbols that no repair will name again, and of those beyond the limits."""
         history, latency, end = self._history, self.clock.latency, self.sequence.end
         self._tidy_time, self._tidy_weight = now + _TIDY_LATENCIES * latency, self._weight + _TIDY_WEIGHT
         history.append((now, end, self._weight))
         floor, reached = end - POOL_SPAN, self._reached(now)
-        while history[0][2] < self._weight - HELD_BYTES:
+        while history[0][2] < self._weight - HELD_BYTES // self.sharers:
             floor = max(floor, history.popleft()[1])
         while history[0][0] < now - _KEPT_LATENCIES * latency:
             floor = max(floor, min(reached, history.popleft()[1]))
         packets = self._close(floor, now)
         self._pool.trim(floor)
+        if not self._pool.share(self.sharers):
+            self._empty_pool(POOL_SPAN // 2)
         self._buffer.forget(self.sequence.closed)
         self.sequence.forget()
         return packets

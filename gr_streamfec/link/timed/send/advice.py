@@ -31,7 +31,7 @@ def bridges(lanes: list[Layers], terms: Terms, savings: float) -> float:
 
 def rate(wants: Wants, capacity: float, load: Load, frame_cost: int) -> int:
     """Bits a second of packets that would fit with their repair, in bytes a second of `capacity`."""
-    capacity = min(capacity, wants.bytes_a_second)
+    capacity = min(capacity, wants.bytes_a_second) - wants.share.taken
     if capacity == math.inf or not load.rate:
         return 0
     overhead = _USUAL_OVERHEAD if wants.overhead == FILL else wants.most_overhead

@@ -31,7 +31,7 @@ _TIGHT_SECONDS = 30  # for which a long queue or a proof is remembered
 
 
 class Frame(NamedTuple):
-    end: int
+    end: int  # with its stream's number in the top bits
     stamp: int
     left: float
     size: int  # bytes on the link
@@ -66,6 +66,10 @@ class Capacity:
         self._doubts: deque[float] = deque(maxlen=_DOUBTS)  # the rates that those frames showed
         self._queues: deque[float] = deque(maxlen=_DOUBTS)
         self._fallen, self._calm, self._patience = 0.0, 0.0, 1.0  # where the climb began, and round trips ago
+
+    def add_stream(self, latency: float) -> None:
+        """A queue is long by the measure of the shortest latency."""
+        self._latency = min(self._latency, latency)
 
     @property
     def is_tight(self) -> bool:

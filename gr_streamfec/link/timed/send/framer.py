@@ -28,10 +28,13 @@ class Framer:
         self.limit(max_frame)
 
     def limit(self, max_frame: int) -> None:
-        self.room = max_frame - FRAMING  # for a packet and sections
+        self.room = self.room_in(max_frame)  # for a packet and sections
         # A repair of a symbol must fit in a frame too, with some bytes to say what it covers.
-        cover_bytes = 16 if max_frame > 255 else 8
+        cover_bytes = 16 if self.room + FRAMING > 255 else 8
         self.longest_symbol = min(self.room - BLOCK_EXTRA - cover_bytes, MAX_PAYLOAD - STAMP_BYTES)
+
+    def room_in(self, frame: int) -> int:
+        return frame - FRAMING
 
     def stamp(self, now: float) -> int:
         if self.start is None:

@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import math
 from collections import deque
+from itertools import islice, takewhile
 from typing import Any, NamedTuple
 
+from gr_streamfec.link.pieces import LAST, MIDDLE
 from gr_streamfec.link.timed.wire import TICKS, guard
 
 _CATCH_UP = 0.001  # seconds of a late timer that are made up for, by frames that were waiting
@@ -25,9 +27,14 @@ class Part(NamedTuple):
     metadata: Any = None
 
 
+def _continues(part: Part) -> bool:
+    return part.kind in (MIDDLE, LAST)
+
+
 class Pacer:
     def __init__(self, latency: float) -> None:
         self.byte_time = 0.0  # seconds; 0 if the link has no known rate
+        self.pace = 0.0  # seconds for each byte of a waiting packet, with those of streams that go before it
         self.free = -math.inf  # when the link has carried all that was let out
         self.queue: deque[Part] = deque()
         self.shortest = math.inf  # bytes of a frame. A receiver takes its air time for the path's own delay
@@ -41,26 +48,26 @@ class Pacer:
     @property
     def backlog(self) -> float:
         """The seconds of air that the waiting packets need."""
-        return self._queued * self.byte_time
+        return self._queued * self.pace
 
     def wait(self, now: float) -> float:
         """Of a frame that was queued now."""
         return max(0.0, self.free - now) + self.backlog
 
-    def admit(self, costs: list[int], now: float) -> bool:
+    def admit(self, costs: list[int], now: float, always: bool = False) -> bool:
         """Whether a packet in frames of these costs would be in time. Its last frame's air time is the path's
         own delay, so a link that is too slow for the latency still carries what it can."""
-        ahead = (sum(costs) - costs[-1]) * self.byte_time
+        ahead = (sum(costs) - costs[-1]) * self.pace
         self._alone = min(self._alone, now + self.wait(now))  # costs are rounded up for packed frames
         self._peak *= math.exp((self._peak_time - now) / _PEAK_SECONDS)
         self._peak, self._peak_time = max(self._peak, self._alone - now + ahead), now
-        if self.wait(now) + ahead > self._hold:
+        if self.wait(now) + ahead > self._hold and not always:
             return False
         if not self.queue:
             self.free = max(self.free, now)
         if self._alone <= now:
             self.busy_since = now
-        self._alone = max(self._alone, now) + sum(costs) * self.byte_time
+        self._alone = max(self._alone, now) + sum(costs) * self.pace
         return True
 
     def add(self, part: Part) -> None:
@@ -71,6 +78,24 @@ class Pacer:
         self._queued -= self.queue[0].cost
         return self.queue.popleft()
 
+    def shed(self, start: float, frame: float) -> list[Part]:
+        """Take out the stalest packets, while they could not leave in time from `start`, or would keep the
+        newest from it. One that is begun is finished. `frame` is the cost of a packet's last fixed frame."""
+        queue, dropped = self.queue, list[Part]()
+        while queue:
+            first = queue[0]
+            parts = [first, *takewhile(_continues, islice(queue, 1, None))]
+            rest = max(0.0, sum([each.cost for each in parts]) - (frame or parts[-1].cost))
+            if _continues(first):
+                is_stale = start > first.time + 2 * self._latency
+            else:
+                newest = queue[-1].time - (self._queued - queue[-1].cost) * self.byte_time
+                is_stale = start > min(first.time - rest * self.pace, newest) + self._hold
+            if not is_stale:
+                break
+            dropped += [self.take() for _ in parts]
+        return dropped
+
     def replace_first(self, rest: Part) -> None:
         self._queued += rest.cost - self.queue[0].cost
         self.queue[0] = rest
@@ -78,6 +103,7 @@ class Pacer:
     def set_rate(self, byte_time: float, now: float) -> None:
         """What is on the air takes as long as it was going to, and what waits goes at the new rate."""
         self.byte_time, self.free = byte_time, max(self.free, now) if byte_time else now
+        self.pace = byte_time
         self._alone, self._peak = now + self.wait(now), 0.0
 
     def may_delay(self, air: float, most: float, now: float) -> bool:

@@ -16,6 +16,7 @@ _RUNS, _FEWEST_RUNS = 128, 8  # of lost symbols, from which fades and scatter ar
 _FIRST_LOGGED, _MOST_LOGGED = 512, 1 << 15  # frames: before any report; and in all
 _STRETCH = 4  # reports over which the capacity is measured, or a latency if that is longer
 _PATIENCE_SECONDS, _PATIENCE_LATENCIES = 3.0, 10  # with no answer for the longer, the back channel is gone
+_END_BITS = 48
 _BURSTY = 0.2  # by which a loss is likelier after a loss, on a link with fades
 
 
@@ -43,17 +44,22 @@ class Heard(NamedTuple):
 
 
 class Path:
+    """All streams tell it of their frames and reports. It learns of loss from one, the `lead`."""
+
     def __init__(self, latency: float) -> None:
+        self.lead = 0
+        self.is_crowded = False  # whether the streams together want more room
+        self.heard = -math.inf  # when a report last came
         self.capacity = Capacity(latency)
         self.listening = False  # whether reports come
         self.logging = True  # whether frames are to be told to `sent`: while they do, and at the start
         self._lost: set[int] = set()
-        self._latency, self._tick = latency, latency / TICKS
+        self._latency, self._ticks = latency, [latency / TICKS]  # the second has each stream's
         self._log: list[Frame] = []
         self._samples: deque[tuple[int, float]] = deque()  # places in the log, and what those frames waited
         self._shortest = math.inf  # round trip
         self._overtaking = 0.0
-        self._newest = (-1, -1)
+        self._newest = [(-1, -1)]  # each stream's report
         self._round_trip, self._spread = math.inf, 0.0
         self._loss, self._is_bursty = 0.0, False
         self._runs: deque[int] = deque(maxlen=_RUNS)
@@ -77,14 +83,26 @@ class Path:
             *learned,
         )
 
+    def add_stream(self, latency: float) -> int:
+        self.capacity.add_stream(latency)
+        self._ticks.append(latency / TICKS)
+        self._newest.append((-1, -1))
+        return len(self._ticks) - 1
+
+    def follow(self, stream: int) -> None:
+        """Make this stream the lead. Fades are counted in its symbols."""
+        if stream != self.lead:
+            self.lead, self._learned = stream, None
+            self._runs.clear()
+
     def wait(self, now: float) -> float:
         """In the path's queue, for a frame that is sent now."""
         return max(0.0, self.capacity.free - now)
 
-    def sent(self, end: int, stamp: int, size: int, air: float, now: float) -> None:
+    def sent(self, stream: int, end: int, stamp: int, size: int, air: float, now: float) -> None:
         self.capacity.sent(size, now)
         if self.logging:
-            self._log.append(Frame(end, stamp, now, size, air))
+            self._log.append(Frame(stream << _END_BITS | end, stamp, now, size, air))
             self.logging = self.listening or len(self._log) < _FIRST_LOGGED
         if len(self._log) > _MOST_LOGGED:
             del self._log[: _MOST_LOGGED // 2]
@@ -98,30 +116,27 @@ class Path:
             self.capacity.jitter = self.capacity.queue = 0.0
 
     def hear(
-        self, report: Report, end: int, stamp: int, stamp_time: float, is_short: bool, now: float
+        self, stream: int, report: Report, end: int, stamp: int, stamp_time: float, is_short: bool, now: float
     ) -> Heard | None:
         """`end` and `stamp` are the report's, unwrapped. None if it is no newer than the last."""
-        if (end, stamp) <= self._newest:
+        if (end, stamp) <= self._newest[stream]:
             return None
         wanted = [range(max(0, end - back - length), end - back) for back, length in reversed(report.wanted)]
-        if runs := [len(each) for each in wanted if each.start >= self._newest[0]]:
-            self._runs.extend(runs)
-            self._learned = None
+        if stream == self.lead:
+            self._learn(report, [len(each) for each in wanted if each.start >= self._newest[stream][0]])
         if not (self.listening or self.logging):
             self._log = []
-        self.logging = True
-        oldest = self._log[0].end - 1 if self._log else end
-        self._lost.update(n + 1 for each in wanted for n in range(max(oldest, each.start), each.stop))
-        self._newest, self._loss, self.listening = (end, stamp), report.loss, True
-        self._is_bursty = report.loss_after_loss > report.loss + _BURSTY
-        log, settled = self._log, stamp_time
-        at = bisect_left(log, (end, stamp))
-        if at == len(log) or log[at].end != end or (log[at].stamp != stamp and at and log[at - 1].end == end):
-            at -= 1
-        if at >= 0:
-            overtaking = max(0, log[at].stamp - stamp) * self._tick  # for which the receiver leaves time
-            settled, self._overtaking = log[at].left - overtaking, max(overtaking, 0.95 * self._overtaking)
-            self._measure(at, report.jitter, is_short, now)
+        self._newest[stream], self.heard, self.listening, self.logging = (end, stamp), now, True, True
+        log, settled, base, tick = self._log, stamp_time, stream << _END_BITS, self._ticks[stream]
+        own = log if len(self._ticks) == 1 else [each for each in log if each.end >> _END_BITS == stream]
+        oldest = own[0].end - base - 1 if own else end
+        for each in wanted:
+            self._lost.update(range(base + max(oldest, each.start) + 1, base + each.stop + 1))
+        if (at := _reported(own, base + end, stamp)) >= 0:
+            overtaking = max(0, own[at].stamp - stamp) * tick  # for which the receiver leaves time
+            settled, self._overtaking = own[at].left - overtaking, max(overtaking, 0.95 * self._overtaking)
+            bound = (report.jitter + 1) * tick if report.jitter < 255 else math.inf
+            self._measure(at if own is log else log.index(own[at]), bound, is_short or self.is_crowded, now)
         if self._round_trip == math.inf:
             self._round_trip, self._spread = now - settled, 0.0
         error = now - settled - self._round_trip  # as in TCP
@@ -131,13 +146,18 @@ class Path:
         )
         return Heard(end, settled, wanted)
 
-    def _measure(self, at: int, jitter: int, is_short: bool, now: float) -> None:
-        """The receiver's `jitter` bounds the queue on the way there, so no other delay is taken for one."""
+    def _learn(self, report: Report, runs: list[int]) -> None:
+        self._loss, self._is_bursty = report.loss, report.loss_after_loss > report.loss + _BURSTY
+        if runs:
+            self._runs.extend(runs)
+            self._learned = None
+
+    def _measure(self, at: int, bound: float, is_short: bool, now: float) -> None:
+        """The receiver's jitter is a `bound` on the queue on the way there. No other delay is one."""
         log, samples, capacity = self._log, self._samples, self.capacity
-        delay, bound = (
-            now - log[at].left - log[at].air,
-            (jitter + 1) * self._tick if jitter < 255 else math.inf,
-        )
+        if samples and at < samples[-1][0]:  # another stream has told of a later frame
+            return
+        delay = now - log[at].left - log[at].air
         self._shortest = min(delay, self._shortest + max(0.0, delay - bound - self._shortest) / 16)
         queue = min(delay - self._shortest, bound)
         if samples and at > samples[-1][0]:
@@ -157,5 +177,14 @@ class Path:
             samples.popleft()
         if first := samples[0][0]:
             del log[:first]
-            self._lost = {each for each in self._lost if each >= log[0].end}
-            self._samples = deque((place - first, waited) for place, waited in samples)
+            if self._lost:
+                self._lost &= {each.end for each in log}
+            self._samples = deque([(place - first, waited) for place, waited in samples])
+
+
+def _reported(frames: list[Frame], end: int, stamp: int) -> int:
+    """The place of the newest of a stream's frames that a report speaks of, or -1."""
+    at = bisect_left(frames, (end, stamp))
+    if at == len(frames) or frames[at].end != end:
+        return at - 1
+    return at - 1 if frames[at].stamp != stamp and at and frames[at - 1].end == end else at

@@ -13,6 +13,7 @@ from gr_streamfec.link.timed.send.policy.request import reach
 from gr_streamfec.link.timed.send.wants import FILL, Wants
 from gr_streamfec.link.timed.send.window import Load
 
+FILLING = 1 / 8  # of the latency, that a packet may wait for others to fill a fixed frame
 _HORIZON_SPANS, _HORIZON_SYMBOLS = 4, 64  # over the longer of which savings are spent, or a debt made up
 _MOST_BONUS = 0.5  # of the earnings, that savings may add
 _RESERVE = 2, 12  # spans of traffic that resending keeps in hand: for stray loss, and for a spell of fades
@@ -25,7 +26,7 @@ _EASE = 1.2  # by which resending may fall short once it has begun, so that it d
 _LONG_SILENCE = 5  # spans. In a fade so long, repeats are wasted
 _EARLY_CALL = 0.7, 0.9  # ages in spans: a fade that can be bridged may be over, and the last call is not near
 _NEGLIGIBLE = 1e-5  # loss
-_RIDER = 12  # frames' costs, in width. A wider repair would save less than 8% by riding with a packet
+RIDER = 12  # frames' costs, in width. A wider repair would save less than 8% by riding with a packet
 _RIDE_EARLY, _BATCH = 0.4, 1 / 64  # of the span, that a repair may leave early: to ride; to spare the timer
 
 
@@ -49,16 +50,18 @@ def review(
     interval, longest_interval = polls.intervals(means.earnings, terms, resending)
     asking = polls.cost / interval if path.round_trip < math.inf else 0.0
     wanted = _wanted(terms, means, asking, timely, resending) if leaves_loss or not resending else 0.0
-    funds, (fade, scatter) = max(0.0, min(wanted, means.spare)), _loss(wants, path, load.rate)
+    funds, (fade, scatter) = max(0.0, min(wanted, means.spare)), _loss(wants, path, load)
 
     # Riding saves a frame, but the repair is then lost with a packet. That tells if stray loss is all.
-    rider = min(_RIDER, 2 * load.cost / (funds or 1)) if fade == 0 and not resending else _RIDER
+    rider = min(RIDER, 2 * load.cost / (funds or 1)) if fade == 0 and not resending else RIDER
     short_of_air = means.spare < max(0.0, min(wanted, means.earnings)) and means.path_limits
     is_rich = savings > means.reserve
     can_spare = not resending or wants.overhead == FILL or (is_rich and path.loss > 0)
     return terms._replace(
         earnings=means.earnings,
+        wanted=max(0.0, wanted),
         funds=funds,
+        ample=means.reserve + terms.horizon * means.earnings,
         widest_rider=rider * last.frame,
         riding=min(terms.gap, _RIDE_EARLY * terms.span) if load.narrowest <= rider * last.frame else 0.0,
         batch=0.0 if wants.bit_rate else _BATCH * terms.span,
@@ -82,9 +85,12 @@ def _timing(last: Terms, wants: Wants, load: Load, path: Estimate) -> Terms:
         longest = load.widest + wire.REPAIR_HEAD + last.frame
         beyond = max(0.0, longest - min(last.shortest, load.shortest)) + last.header
     jitter = 0.0 if path.fade == 0 else path.jitter  # a sliding repair is of use even if it is late for some
-    span = wire.span(last.latency, jitter, beyond * wants.byte_time)
+    blocking = wants.share.blocking * wants.byte_time
+    span = wire.span(last.latency, jitter, beyond * wants.byte_time + blocking)
     return last._replace(
         span=span,
+        horizon=max(_HORIZON_SPANS * span, _HORIZON_SYMBOLS / load.rate),
+        hold=blocking + 2 * FILLING * last.latency * last.is_fixed,
         longest=longest,
         byte_time=wants.byte_time,
         gap=1 / load.rate,
@@ -94,24 +100,27 @@ def _timing(last: Terms, wants: Wants, load: Load, path: Estimate) -> Terms:
 
 
 def _means(terms: Terms, wants: Wants, load: Load, savings: float, silence: float) -> Means:
-    path, span = terms.path, terms.span
-    earnings = (1 + wants.most_overhead) * load.bare - load.cost
+    path, span, share = terms.path, terms.span, wants.share
+    earnings = (1 + wants.most_overhead) * load.bare - load.cost + share.gift
     is_blind = path.round_trip == math.inf or silence > path.slow_trip + span
     capacity = min(path.capacity, path.suspected) if is_blind else path.capacity
     # Uneven traffic builds a queue before it fills the path, so the usual queue takes from the capacity.
     usable = capacity * max(0.5, _LOAD - path.jitter / terms.latency / 2)
-    spare = _SPARE * (min(wants.bytes_a_second, usable) - load.cost)
+    spare = _SPARE * (min(wants.bytes_a_second, usable) - share.taken - load.cost)
+    spare = max(share.part * spare, spare - share.rivals)
     reserve = min(_RESERVE[path.fade != 0] * span * load.cost, earnings * max(_RESERVE_SECONDS, span))
     return Means(load.cost, earnings, spare, savings, max(1.0, reserve), usable < wants.bytes_a_second)
 
 
 def _wanted(terms: Terms, means: Means, asking: float, timely: bool, resending: bool) -> float:
     """The bytes a second for repair ahead of time, if the link has room. Polls take `asking`."""
-    path, horizon = terms.path, max(_HORIZON_SPANS * terms.span, _HORIZON_SYMBOLS * terms.gap)
+    path, horizon = terms.path, terms.horizon
     if resending:  # only a surplus
         wanted = min(means.earnings, (means.savings - means.reserve) / horizon)
     else:  # savings are kept if resends could use them
-        bonus = min(means.savings / horizon, 0.0 if timely else _MOST_BONUS * means.earnings)
+        bonus = min(
+            means.savings / horizon, 0.0 if timely or terms.is_fixed else _MOST_BONUS * means.earnings
+        )
         wanted = means.earnings - asking + bonus
     if path.round_trip < math.inf and path.is_tight:
         return min(wanted, _REPAIR_FOR_LOSS * path.loss * max(means.load, means.spare))
@@ -150,7 +159,7 @@ def _by_reports(
     return True, affordable and not (outdone or breaks_promise or is_silent), leaves_loss
 
 
-def _loss(wants: Wants, path: Estimate, rate: float) -> tuple[float | None, float]:
+def _loss(wants: Wants, path: Estimate, load: Load) -> tuple[float | None, float]:
     """The fade in seconds and the scatter: as told, or else as learned, or else as `protect` implies."""
     scatter = wants.scatter if wants.scatter is not None else path.scatter or 0.0
     if wants.fade is not None:
@@ -158,7 +167,7 @@ def _loss(wants: Wants, path: Estimate, rate: float) -> tuple[float | None, floa
     if wants.protect == "scattered":
         return 0.0, scatter
     if path.fade:
-        return path.fade / rate, scatter
+        return path.fade / (wants.share.lead_rate or load.rate), scatter
     if wants.protect != "auto" or (wants.scatter == 0 and path.fade is None):
         return math.inf, scatter
     return 0.0 if scatter or path.fade == 0 else None, scatter

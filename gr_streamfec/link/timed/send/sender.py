@@ -6,7 +6,7 @@ import math
 from typing import Any
 
 from gr_streamfec.link.packet import annotate
-from gr_streamfec.link.pieces import WHOLE, halves
+from gr_streamfec.link.pieces import LAST, WHOLE, halves
 from gr_streamfec.link.timed import wire
 from gr_streamfec.link.timed.reports import TOKEN_BYTES, Report
 from gr_streamfec.link.timed.send.advice import Warnings
@@ -23,13 +23,15 @@ from gr_streamfec.link.timed.send.policy.polls import Polls
 from gr_streamfec.link.timed.send.policy.request import Call, Resend
 from gr_streamfec.link.timed.send.review import review
 from gr_streamfec.link.timed.send.shedding import Shedding
-from gr_streamfec.link.timed.send.wants import Wants
+from gr_streamfec.link.timed.send.wants import Share, Wants
 from gr_streamfec.link.timed.send.window import Window
 from gr_streamfec.link.timed.wire import CYCLE, FRAMING, NO_PACKET, PAIR, POLL, REPAIR_HEAD, STAMPS
 
 _REPORT_WAIT = 1 / 32  # of the span, that a report of the other direction waits for a frame
 _CALM_SPANS = 8  # the most between reviews
 _REVIEW_SYMBOLS = 64  # the least between reviews, which would otherwise cost more than the packets
+_SILENT_GAPS = 8  # between packets, after which a stream needs no share of the link
+_CHANGE = 0.03  # in its share, as a part of its load, that calls for a review at once
 
 _INF, _ANY = math.inf, 1 << 30
 
@@ -37,16 +39,20 @@ _INF, _ANY = math.inf, 1 << 30
 class Sender:
     """`longest_direct` is the longest packet for `send_direct`: -1 while packets may have to wait."""
 
+    _FRAMER = Framer
+
     def __init__(
-        self, run: int, code: int, max_frame: int, wants: Wants, ledger: Ledger, framer: type[Framer] = Framer
+        self, run: int, code: int, max_frame: int, wants: Wants, ledger: Ledger, path: Path | None = None
     ) -> None:
+        """One that is given another's `path` is the next stream on it."""
         latency = wire.LATENCIES[code]
         span, frame = wire.span(latency), ledger.cost(FRAMING)
-        self.wants, self.ledger = wants, ledger
+        self.wants, self.ledger, self.max_frame = wants, ledger, max_frame
+        self.path, self._stream = path or Path(latency), path.add_stream(latency) if path else 0
         self.window = window = Window(run, span)
-        self.framer = framer(run, code, max_frame, window, ledger)
+        self.framer = self._FRAMER(run, code, max_frame, window, ledger)
         self.terms = terms = Terms(latency, span, frame, frame - ledger.frame_cost, self.framer.room)
-        self.pacer, self.path, self.polls = Pacer(latency), Path(latency), Polls(ledger.cost(TOKEN_BYTES))
+        self.pacer, self.polls = Pacer(latency), Polls(ledger.cost(TOKEN_BYTES))
         self.ahead, self.resend = Ahead(window, terms), Resend(window)
         self._calls = Call(window, terms, is_last=True), Call(window, terms, is_last=False)
         self._policies: tuple[Policy, ...] = self.resend, *self._calls, self.ahead  # the most urgent first
@@ -59,11 +65,18 @@ class Sender:
         self._last_packet = self._last_drop = -_INF
         self._finishing, self.started = False, True
         self._mtu, self._withheld = PathMtu(span), _INF  # since when a poll has waited for a short frame
+        self._share = wants.share  # as at the last review
         self.configure(wants, -_INF)
 
     @property
     def savings(self) -> float:
         return self.ledger.credit - self.ahead.promised
+
+    @property
+    def longest_ready(self) -> float:
+        """The bytes that its next frame needs, whether that holds a packet or a repair."""
+        queue, repair = self.pacer.queue, self.window.load.widest + 3 * REPAIR_HEAD
+        return FRAMING + max(len(queue[0].data) if queue else 0, repair)
 
     def mode(self, now: float) -> str:
         terms = self.terms
@@ -73,16 +86,32 @@ class Sender:
             return "yielding"
         return "resending" if terms.resending else self.ahead.lanes[0].layout.name if terms.funds else "bare"
 
+    def is_active(self, now: float) -> bool:
+        """Whether its packets seem to go on."""
+        return now < self._last_packet + 2 * self.terms.latency + _SILENT_GAPS * self.terms.gap
+
     def send(self, data: bytes, metadata: Any, now: float) -> list[bytes]:
+        self.queue(data, metadata, now, always=False)
+        return self.tick(now)
+
+    def queue(self, data: bytes, metadata: Any, now: float, always: bool = True) -> None:
+        """Unless it is taken `always`, for `shed` to judge, a packet that would be late is dropped."""
         parts = self.framer.parts(data)
         costs = [self.ledger.cost(FRAMING + len(part)) for part, _ in parts]
-        if not self._admit(costs, now):
-            return []
+        is_shed = not always and self._shedding.drops(self.pacer.wait(now), sum(costs), now)
+        if not self._admit(not is_shed and self.pacer.admit(costs, now, always), now):
+            return
         bare = (len(data) + self.ledger.frame_cost) / len(parts)
         for (part, kind), cost in zip(parts, costs, strict=True):
             self.seq += 1 + (kind == PAIR)
             self.pacer.add(Part(part, kind, now, bare, cost, metadata))
-        return self.tick(now)
+
+    def shed(self, start: float, now: float) -> None:
+        """Drop the packets that would be late if they left at `start`. Later ones take their numbers."""
+        for part in self.pacer.shed(start, 0):
+            self.seq -= 1 + (part.kind == PAIR)
+            if part.kind in (WHOLE, PAIR, LAST):
+                self._admit(False, now)
 
     def send_direct(self, data: bytes, now: float) -> list[bytes]:
         """As `send`, but quick, for a packet that goes whole and at once."""
@@ -95,20 +124,52 @@ class Sender:
         elif self.window.end - self._polled > 1 and self._reviewed < now and self.due < self._withheld:
             self.due = min(self.due, self.ahead.due)  # an older symbol has set all else that is due
         else:
-            self._plan(now)
+            self.plan(now)
         return frames + self.tick(now) if self.due <= now else frames
 
     def tick(self, now: float) -> list[bytes]:
-        self.window.expire(now - self._kept)
+        self.prepare(now)
         is_busy = self.path.listening or self.pacer.queue or self.framer.report or self._withheld < _INF
         if self.longest_direct >= 0 and not is_busy:
             frames = self._repair_frames(self.ahead.wishes(now, now + self.terms.batch, _ANY, _INF), now)
             self.due = self.ahead.due
             return frames
-        if now >= self._review_time and self.path.listening:
-            self._review(now)
         frames = self._due_frames(now)
         return frames + self._due_frames(now) if self.due <= now else frames  # those may bring on others
+
+    def prepare(self, now: float) -> None:
+        self.window.expire(now - self._kept)
+        if now >= self._review_time and self.path.listening:
+            self._review(now)
+
+    def frames_within(self, size: int, fills: bool, now: float) -> list[bytes] | None:
+        """As `_next_frames`, for a link that other streams share."""
+        room, self.framer.room = self.framer.room, min(self.framer.room, self.framer.room_in(size))
+        frames = self._next_frames(now, fills)
+        self.framer.room = room
+        if frames is not None:
+            self.plan(now)
+        return frames
+
+    def overdue_report(self, now: float) -> list[bytes]:
+        """That of the other direction, if no frame has taken it."""
+        if not self.framer.report or now < self._report_due:
+            return []
+        report, self.framer.report = self.framer.report, b""
+        return [report]
+
+    def limit(self, max_frame: int) -> None:
+        if self.framer.room_in(max_frame) != self.framer.room:
+            self.framer.limit(max_frame)
+            self.terms = self.terms._replace(room=self.framer.room)
+
+    def set_share(self, share: Share, now: float) -> None:
+        """A small change waits for the next review."""
+        self.wants, last = self.wants._replace(share=share), self._share
+        if abs(share.taken - last.taken) + abs(share.gift - last.gift) > _CHANGE * self.window.load.cost or (
+            share.blocking > (1 + _CHANGE) * last.blocking
+        ):
+            self._review(now)
 
     def hear(self, report: Report, size: int, now: float) -> bool:
         """False if the report is of no use."""
@@ -118,7 +179,8 @@ class Sender:
             return False
         stamp = (present := framer.stamp(now)) - (present - report.settled) % STAMPS
         stamp_time = framer.start + stamp * framer.tick
-        if not (heard := self.path.hear(report, end, stamp, stamp_time, self.terms.short_of_air, now)):
+        heard = self.path.hear(self._stream, report, end, stamp, stamp_time, self.terms.short_of_air, now)
+        if not heard:
             return False
         tokens = -(-size // TOKEN_BYTES) + polls.hear(report, size, heard, now)
         self.ledger.refund(tokens * polls.cost - self.ledger.cost(size))
@@ -126,15 +188,15 @@ class Sender:
         self._shedding.hear(now)
         window.vouch(end, heard.wanted)
         if not self.terms.is_fixed and (cut := self._mtu.hear(heard)):
-            framer.limit(self.ledger.room(cut))
-            self.terms = self.terms._replace(room=framer.room)
+            self.max_frame = self.ledger.room(cut)
+            self.limit(self.max_frame)
         self.resend.hear(heard, now)
         is_calm = self.terms.resending and self.path.capacity.rate == _INF and not heard.wanted
         if is_calm:  # the next review can wait, for as long as such reports come
             self._review_time = min(now + self.terms.span, self._reviewed + _CALM_SPANS * self.terms.span)
         elif now >= self._reviewed + self.terms.span / 4:
             self._review(now)
-        self._plan(now)
+        self.plan(now)
         return True
 
     def configure(self, wants: Wants, now: float) -> None:
@@ -143,7 +205,7 @@ class Sender:
         self.ledger.set_overhead(wants.most_overhead, self.ahead.promised)
         self.wants = wants
         self._review(now)
-        self._plan(now)
+        self.plan(now)
 
     def carry(self, report: bytes, now: float) -> bool:
         """Take a report of the other direction, if a frame is likely to leave soon."""
@@ -152,37 +214,34 @@ class Sender:
         if self.framer.report or min(self.due, expected) > soon:
             return False
         self.framer.report, self._report_due = report, soon
-        self._plan(now)
+        self.plan(now)
         return True
 
     def hurry(self, moment: float, now: float) -> None:
         self._finishing = True
         for policy in *self._calls, self.ahead:
             policy.hurry(moment, self.seq)
-        self._plan(now)
+        self.plan(now)
 
-    def _admit(self, costs: list[int], now: float) -> bool:
-        """Whether a packet in frames of these costs would be in time."""
-        if not self._shedding.drops(self.pacer.wait(now), sum(costs), now) and self.pacer.admit(costs, now):
+    def _admit(self, is_in_time: bool, now: float) -> bool:
+        if is_in_time:
             self._last_packet, self._finishing = now, False
-            return True
-        self.dropped, self._last_drop = self.dropped + 1, now
-        return False
+        else:
+            self.dropped, self._last_drop = self.dropped + 1, now
+        return is_in_time
 
     def _due_frames(self, now: float) -> list[bytes]:
         frames: list[bytes] = []
         while self.pacer.free <= now and (more := self._next_frames(now)) is not None:
             frames += more
-        if self.framer.report and now >= self._report_due:
-            frames.append(self.framer.report)
-            self.framer.report = b""
-        self._plan(now)
+        frames += self.overdue_report(now)
+        self.plan(now)
         return frames
 
-    def _next_frames(self, now: float) -> list[bytes] | None:
+    def _next_frames(self, now: float, fills: bool = True) -> list[bytes] | None:
         """The link is free: a repair that cannot wait a frame, or a packet, or what can be spared."""
         pacer, terms = self.pacer, self.terms
-        spare = not pacer.queue and self._has_spare(now)
+        spare = fills and not pacer.queue and self._has_spare(now)
         until = (
             now
             + terms.batch
@@ -212,7 +271,7 @@ class Sender:
 
     def _can_ride(self, size: int) -> bool:
         """Whether the next repair could go in the frame of a packet of this size."""
-        room = min(self.terms.widest_rider, self.terms.room - size - 2 * REPAIR_HEAD)
+        room = min(self.terms.widest_rider, self.framer.room - size - 2 * REPAIR_HEAD)
         return self.terms.riding > 0 and self.ahead.next_width <= room
 
     def _can_ask(self, besides: float = 0.0) -> bool:
@@ -241,11 +300,12 @@ class Sender:
     def _riders(self, size: int, now: float) -> list[bytes]:
         """The repairs for a frame that has `size` bytes so far."""
         self.window.expire(now - self._kept)
-        covers, terms, until = list[Cover](), self.terms, now + self.terms.riding
+        covers, terms = list[Cover](), self.terms
+        until, room = now + terms.riding, self.framer.room - size
         most = 1 if terms.byte_time else wire.MAX_SECTIONS // 2  # on the air, each makes its packet later
         for policy in self._policies:
             while policy.due <= until and is_clear(policy.need, self.path.capacity, self.pacer, terms, now):
-                widest = min(terms.widest_rider, (terms.room - size) / (len(covers) + 1) - 2 * REPAIR_HEAD)
+                widest = min(terms.widest_rider, room / (len(covers) + 1) - 2 * REPAIR_HEAD)
                 if len(covers) >= most or not (more := policy.wishes(now, until, 1, widest)):
                     break
                 covers += more
@@ -271,7 +331,7 @@ class Sender:
             self.pacer.sent(cost := ledger.cost(len(frame)), now)
             if kind != NO_PACKET:
                 self._mtu.sent(seq, self.window.end, cost - ledger.frame_cost, now)
-            self.path.sent(self.window.end, stamp, cost, cost * self.pacer.byte_time, now)
+            self.path.sent(self._stream, self.window.end, stamp, cost, cost * self.pacer.byte_time, now)
         return frame
 
     def _ask(self, size: int, kind: int, now: float) -> int:
@@ -290,7 +350,8 @@ class Sender:
         window, path, polls = self.window, self.path, self.polls
         if not window.traffic:
             return
-        path.wait_for_answer(polls.silence(now))
+        path.wait_for_answer(min(polls.silence(now), now - path.heard))
+        self._share = self.wants.share
         window.expire(now - self._kept, window.end - window.most)
         last, savings = self.terms._replace(shortest=self.pacer.shortest), self.savings - unshared
         self.terms = terms = review(last, self.wants, window.load, path.estimate, polls, savings, now)
@@ -302,7 +363,7 @@ class Sender:
         self._reviewed, self._review_time = now, now + terms.span * (1 if path.listening else _CALM_SPANS)
         self._warnings.check(self.wants, self.ledger, self.ahead.lanes[0], window.load, terms, window.end)
 
-    def _plan(self, now: float) -> None:
+    def plan(self, now: float) -> None:
         """Set `due`."""
         pacer, terms, capacity = self.pacer, self.terms, self.path.capacity
         is_direct = not (pacer.byte_time or pacer.queue or capacity.rate < _INF)

@@ -8,14 +8,26 @@ from typing import Literal, NamedTuple
 from gr_streamfec._checks import real
 
 MIN_LATENCY, MAX_LATENCY, MAX_OVERHEAD = 0.005, 60.0, 10.0
+MAX_PRIORITY = 1000
 FILL: Literal["fill"] = "fill"
 PROTECTIONS = ("auto", "bursts", "scattered", "video")
 
 Overhead = float | Literal["fill"]
 
 
+class Share(NamedTuple):
+    """What the link's other streams leave to one. Rates are in bytes a second."""
+
+    taken: float = 0.0  # by all that goes before its repair
+    rivals: float = 0.0  # that those want for repair with which it shares what is then spare
+    part: float = 1.0  # of the spare, that is its own whatever they want
+    gift: float = 0.0  # that others have earned and do not spend
+    blocking: float = 0.0  # bytes of theirs that a frame of its own may have to wait for
+    lead_rate: float = 0.0  # symbols a second of the stream from which the path's fades are learned
+
+
 class Wants(NamedTuple):
-    """As the arguments of `TimedEncoder`."""
+    """As the arguments of `TimedEncoder`, but for the last."""
 
     overhead: Overhead
     bit_rate: float | None
@@ -23,6 +35,7 @@ class Wants(NamedTuple):
     scatter: float | None
     protect: str
     is_fixed: bool = False  # whether there is a `frame_size`
+    share: Share = Share()
 
     @property
     def most_overhead(self) -> float:
@@ -37,7 +50,7 @@ class Wants(NamedTuple):
         return float(self.bit_rate) / 8 if self.bit_rate else math.inf
 
     def checked(self) -> Wants:
-        overhead, bit_rate, fade, scatter, protect, is_fixed = self
+        overhead, bit_rate, fade, scatter, protect, is_fixed, _ = self
         if is_fixed and bit_rate is None:
             raise ValueError("a frame_size needs a bit_rate, which sets the beat")
         if bit_rate is not None:

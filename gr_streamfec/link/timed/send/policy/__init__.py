@@ -21,14 +21,17 @@ class Terms(NamedTuple):
     header: int  # those of them that a bare packet would not have
     room: int  # bytes that it can carry
     is_fixed: bool = False  # whether every frame costs as much as a full one
-    hold: float = 0.0  # seconds by which packing may then put a symbol and its repair out of place
+    hold: float = 0.0  # seconds by which packing, or other streams, may put a frame out of place
     shortest: float = math.inf  # bytes on the link, of the shortest frame that was paced
     longest: float = 0.0  # and of the longest usual repair
     byte_time: float = 0.0  # seconds on the air, if frames are paced
     gap: float = 0.0  # seconds from one symbol to the next, on average
     in_bunches: bool = False
     earnings: float = 0.0  # bytes a second that the overhead leaves for repair and reports
-    funds: float = 0.0  # those for repair ahead of time
+    wanted: float = 0.0  # those that it would spend on repair ahead of time, if the link had room
+    funds: float = 0.0  # and those that it will
+    horizon: float = math.inf  # seconds over which savings are spent, or a debt made up
+    ample: float = math.inf  # bytes of savings, beyond which it has no use for them
     widest_rider: float = 0.0  # of a repair that had better go in a packet's frame
     riding: float = 0.0  # seconds by which it may leave early for that
     batch: float = 0.0  # and any other, to leave with one that is due
