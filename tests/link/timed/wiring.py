@@ -17,6 +17,11 @@ def bunched(seconds, count=8, size=1200):
     return [(n / 30 + 1e-4 * i, each) for n in range(int(seconds * 30)) for i, each in enumerate(sizes)]
 
 
+def merged(*traffics):
+    """Each on a stream of its own."""
+    return sorted((time, size, stream) for stream, each in enumerate(traffics) for time, size in each)
+
+
 def payload(number, size):
     return (number.to_bytes(4, "big") + random.Random(number).randbytes(size))[:size]
 
@@ -43,13 +48,14 @@ class Link:
         self.encoder, self.decoder = encoder, decoder or TimedDecoder()
         self.forward, self.back, self.drift = forward or outage(), back, drift
         self.sent, self.frames, self.reports, self.delivered = [], [], [], []
+        self.streams = []  # of the packets sent
         self.now, self._air, self._order = 0.0, [], itertools.count()
 
     def far(self):
         return 5000 + self.now * self.drift
 
     def play(self, traffic, until=math.inf):
-        """Send the packets, given as times and sizes, and go on until nothing is due."""
+        """Send the packets, given as times, sizes and perhaps streams, and go on until nothing is due."""
         waiting = [*traffic, (math.inf, 0)][::-1]
         for _ in range(10**6):
             arrival = self._air[0][0] if self._air else math.inf
@@ -64,8 +70,10 @@ class Link:
                 else:
                     self._deliver(self.decoder.decode(frame, self.far()))
             elif event == 1:
-                self.sent.append((self.now, payload(len(self.sent), waiting.pop()[1])))
-                self._send(self.encoder.encode(self.sent[-1][1], self.now))
+                _, size, *stream = waiting.pop()
+                self.sent.append((self.now, payload(len(self.sent), size)))
+                self.streams.append(sum(stream))
+                self._send(self.encoder.encode(self.sent[-1][1], self.now, *stream))
             elif event == 2:
                 self._send(self.encoder.tick(self.now))
             else:
@@ -94,11 +102,17 @@ class Link:
         for time, packet in self.delivered:
             number = int.from_bytes(packet.payload[:4], "big")
             assert packet.payload == self.sent[number][1] and number not in delays
+            assert getattr(packet, "stream", 0) == self.streams[number]
             delays[number] = time - self.sent[number][0]
         return delays
 
     def missed(self, within):
         return len(self.sent) - sum(delay <= within + 1e-9 for delay in self.delays.values())
+
+    def loss(self, stream, within):
+        """The share of its packets that were late or lost."""
+        delays, numbers = self.delays, [n for n, each in enumerate(self.streams) if each == stream]
+        return sum(delays.get(n, math.inf) > within + 1e-9 for n in numbers) / len(numbers)
 
     def overhead(self, since=0.0, until=math.inf, cost=28):
         def total(items):
