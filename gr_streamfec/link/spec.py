@@ -73,19 +73,32 @@ class TimedSpec:
         self.encoder(run=0)
 
     @property
+    def all_streams(self) -> tuple[StreamSpec, ...]:
+        return StreamSpec(self.latency, self.overhead), *self.streams
+
+    @property
+    def longest_latency(self) -> float:
+        return max(each.latency for each in self.all_streams)
+
+    @property
+    def highest_latency(self) -> float:
+        """That of the highest stream. No frame may wait longer in a queue that all streams share."""
+        return max((each.priority, each.latency) for each in self.all_streams)[1]
+
+    @property
     def header_bytes(self) -> int:
         """That a short packet's frame has beyond the packet."""
-        return Envelope(self.inner).size(FRAMING + self._keying().overhead)
+        return Envelope(self.inner).size(FRAMING + self.keying().overhead)
 
     @property
     def fixed_room(self) -> int:
         """The bytes of a fixed frame inside its key and its inner code; 0 if frames are not fixed."""
         size = self.frame_size
-        return Envelope(self.inner, size).room(size) - self._keying().overhead if size else 0
+        return Envelope(self.inner, size).room(size) - self.keying().overhead if size else 0
 
     def encoder(self, run: int | None = None) -> TimedEncoder:
         """With a key, it only pays for the key and the inner code, and its end applies them."""
-        return self._encoder(run=run, wrapping=self._keying().overhead)
+        return self._encoder(run=run, wrapping=self.keying().overhead)
 
     def decoder(self, unwrapped: bool = False) -> TimedDecoder:
         """`unwrapped` says that the inner code is undone before the decoder, as it always is with a key."""
@@ -106,7 +119,7 @@ class TimedSpec:
         return self._encoder(
             frame_cost=max(0, self.frame_cost - 1),
             max_frame=envelope.size(envelope.room(self.max_frame) + 1),
-            wrapping=self._keying().overhead + 1,
+            wrapping=self.keying().overhead + 1,
         )
 
     def changed(self, stream: int = 0, **changes: Any) -> TimedSpec:
@@ -122,9 +135,9 @@ class TimedSpec:
 
     def receiving_end(self) -> ReceivingEnd:
         decoder = self.decoder()
-        return ReceivingEnd(self._keying().receiver(decoder), decoder)
+        return ReceivingEnd(self.keying().receiver(decoder), decoder)
 
-    def _keying(self) -> Keying:
+    def keying(self) -> Keying:
         return Keying(self.key, self.frame_size, self.inner)
 
     def _encoder(self, **more: Any) -> TimedEncoder:
@@ -158,7 +171,7 @@ class TimedSpec:
 class TimedSendingEnd(SendingEnd):
     def __init__(self, spec: TimedSpec, run: int | None) -> None:
         self.spec, self._timed = spec, spec.encoder(run)
-        self._keyed: Any = spec._keying().sender(self._timed)
+        self._keyed: Any = spec.keying().sender(self._timed)
         super().__init__(self._keyed, TAIL)
 
     def configure(self, now: float, stream: int = 0, **changes: Any) -> None:

@@ -12,6 +12,9 @@ from loss import pcaps
 from gr_streamfec.analysis import Traffic, make_traffic, plan_timed, simulate_timed
 from gr_streamfec.analysis.timed import baselines
 from gr_streamfec.analysis.timed.planner import OVERHEADS, timed_case
+from gr_streamfec.analysis.timed.run import run_streams
+from gr_streamfec.link.keys import Key
+from gr_streamfec.link.spec import StreamSpec
 from gr_streamfec.loss import Link, parse_model
 
 NOISE = Link(loss=parse_model("independent:0.1"))
@@ -245,3 +248,15 @@ def test_too_much_traffic_is_refused_before_it_is_made():
     for name in "100x1000000", "video:900000M":
         with pytest.raises(ValueError, match="at most 4,000,000"):
             make_traffic(name)
+
+
+@pytest.mark.parametrize("more", [{}, {"key": Key.generate(), "inner": 4}])
+def test_each_stream_has_its_own_loss_and_delay(more):
+    """The link carries 0.8 of the traffic, and stream 1 goes first."""
+    bulk, commands = make_traffic("1000x100", 5), make_traffic("40x20", 5)
+    link = Link(loss=parse_model("independent:0.02"), bit_rate=640_000)
+    case = timed_case(link, bulk, 0.3, others=[commands], streams=(StreamSpec(0.1, 4, 1),), **more)
+    low, high = run_streams(case)
+    assert (low.packets, low.latency, high.packets, high.latency) == (500, 0.3, 100, 0.1)
+    assert 0.15 < low.loss < 0.6 and high.loss == 0
+    assert high.delay_median < 0.03 and high.delay_99 < 0.11 < low.delay_median <= low.delay_99 < 0.33

@@ -50,7 +50,12 @@ class TimedPlan:
 
 
 def timed_case(
-    link: Link, traffic: Traffic | str, latency: float, round_trip: float | None = None, **settings: Any
+    link: Link,
+    traffic: Traffic | str,
+    latency: float,
+    round_trip: float | None = None,
+    others: Sequence[Traffic] = (),
+    **settings: Any,
 ) -> Case:
     if not isinstance(link, Link):
         raise TypeError(f"link must be a gr_streamfec.loss.Link, not {link!r:.60}")
@@ -64,11 +69,12 @@ def timed_case(
     chosen = TimedSpec(latency, **known | settings)
     traffic = traffic if isinstance(traffic, Traffic) else make_traffic(traffic)
     if chosen.frame_size and chosen.bit_rate:
-        frames = traffic.seconds * chosen.bit_rate / 8 / (chosen.frame_size + chosen.frame_cost)
+        seconds = max(each.seconds for each in (traffic, *others))
+        frames = seconds * chosen.bit_rate / 8 / (chosen.frame_size + chosen.frame_cost)
         if frames > MAX_PACKETS:
             raise ValueError(f"that is {frames:,.0f} frames, and a simulation takes at most {MAX_PACKETS:,}")
         chosen = replace(chosen, overhead=FILL)
-    return Case(chosen, link, traffic, round_trip is not None)
+    return Case(chosen, link, traffic, round_trip is not None, tuple(others))
 
 
 def compare(

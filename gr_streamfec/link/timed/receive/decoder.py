@@ -85,6 +85,9 @@ class TimedDecoder:
         stats.update(frames=stats.frames - self._riders, reports=self._reports, **self._envelope.stats)
         return stats
 
+    def latency_of(self, stream: int) -> float | None:
+        return self._streams[stream].latency or None if stream in self._streams else None
+
     def decode(self, frame: Buffer, now: float) -> list[Packet]:
         """The packets that this frame makes ready. A bad frame is counted, and never raises."""
         self._now = now = (
