@@ -20,6 +20,11 @@ parameters:
     label: History
     dtype: int
     default: '1'
+-   id: stream
+    label: Stream
+    dtype: raw
+    default: None
+    hide: ${ 'part' if stream is None else 'none' }
 
 inputs:
 -   domain: message
@@ -39,11 +44,12 @@ asserts:
 - ${ len(quantity) > 0 }
 - ${ window > 0 }
 - ${ 1 <= history <= 65536 }
+- ${ stream is None or stream in range(16) }
 
 templates:
     imports: from gnuradio import streamfec
     make: |-
-        streamfec.meter(${quantity}, window=${window}, history=${history})
+        streamfec.meter(${quantity}, window=${window}, history=${history}, stream=${stream})
 
 documentation: >-
     Takes one number from a stats port, four times a second, for the QT GUI widgets.
@@ -53,6 +59,9 @@ documentation: >-
     from a timed one; they are taken over the last Window seconds. Those from Queue on come from a timed
     encoder, and Mode is a word, on the out port only. Or type the name of any counter. For each
     packet's delay, connect a decoder's out port in place of its stats; History then counts packets.
+
+
+    Stream: one stream of a timed encoder or decoder that has several, from 0. None is the whole link.
 
 
     The out port suits the gauges and the number control. For a loss or a rate, a Level Gauge needs a Scale

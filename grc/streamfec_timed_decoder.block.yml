@@ -10,6 +10,11 @@ parameters:
     default: 'True'
     options: ['True', 'False']
     option_labels: [In order, At once]
+-   id: streams
+    label: Streams
+    dtype: int
+    default: '1'
+    hide: ${ 'none' if streams > 1 else 'part' }
 -   id: inner
     label: Inner Code (bytes)
     dtype: int
@@ -68,6 +73,7 @@ inputs:
 outputs:
 -   domain: message
     id: out
+    multiplicity: ${ min(streams, 16) }
 -   domain: message
     id: feedback
     optional: true
@@ -84,6 +90,7 @@ asserts:
 - ${ 0 <= inner <= 128 }
 - ${ max_queue >= 0 }
 - ${ feeders >= 1 }
+- ${ 1 <= streams <= 16 }
 
 templates:
     imports: from gnuradio import streamfec
@@ -91,7 +98,7 @@ templates:
         streamfec.timed_decoder(
             ordered=${ordered}, inner=${inner}, key=${key}, direction=${direction},
             verbose=${verbose}, clock=${clock}, playout=${playout},
-            max_queue=${max_queue}, feeders=${feeders})
+            max_queue=${max_queue}, feeders=${feeders}, streams=${streams})
         streamfec.drain_on_stop(self, self.${id})
 
 documentation: >-
@@ -100,6 +107,10 @@ documentation: >-
 
 
     Delivery: in order, a packet waits behind a missing one, until its own latency is up.
+
+
+    Streams: one output for each of the encoder's. Each keeps its own order, and a packet's metadata has its
+    stream. Packets of a stream that has no output count as unrouted.
 
 
     Carry the PDUs of the feedback port back to the encoder if you can, over any link. Inner Code and Key

@@ -158,11 +158,11 @@ class ReceivingEnd:
         """Bytes for the back channel, if any are due."""
         return self._decoder.report(now)
 
-    def losses(self) -> list[range]:
-        """The numbers just given up on, with neighbours joined."""
-        joined: list[range] = []
-        for each in self._decoder.given_up:
+    def losses(self, given_up: list[range] | None = None) -> list[range]:
+        """The numbers just given up on, with neighbours joined. Those of stream 0, or from another's list."""
+        given_up, joined = self._decoder.given_up if given_up is None else given_up, list[range]()
+        for each in given_up:
             start = joined.pop().start if joined and joined[-1].stop == each.start else each.start
             joined.append(range(start, each.stop))
-        self._decoder.given_up.clear()
+        given_up.clear()
         return joined

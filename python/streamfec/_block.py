@@ -10,7 +10,8 @@ import sys
 import threading
 import time
 from collections import Counter, deque
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any
 
 import pmt
@@ -42,6 +43,11 @@ def _rounded(value: float) -> float:
     return round(value, 2) if abs(value) >= 1 or isinstance(value, int) else float(f"{value:.3g}")
 
 
+def ports(name: str, streams: int) -> list[Pmt]:
+    """One for each stream, named as Companion names them: `in`, or `in0`, `in1` and so on."""
+    return [pmt.intern(f"{name}{stream}" if streams > 1 else name) for stream in range(streams)]
+
+
 class Block(gr.basic_block):  # type: ignore[misc]
     """With stream ports, it has a `work` that makes as many items as it takes, or a `general_work`."""
 
@@ -61,6 +67,7 @@ class Block(gr.basic_block):  # type: ignore[misc]
         self._timer_due = math.inf
         self._timer_changed = threading.Event()
         self._side_ports: list[tuple[Pmt, Callable[[Pmt], None]]] = []
+        self._inputs, self._outputs = [IN], [OUT]
         self._feeders = self._feeders_left = 0
         self._max_queue = self._reserved = 0
         self.verbose = False
@@ -102,10 +109,15 @@ class Block(gr.basic_block):  # type: ignore[misc]
         return made
 
     def _summary(self) -> list[str]:
-        stats = {name: value for name, value in self.stats().items() if isinstance(value, int | float)}
+        stats = self.stats()
+        streams = [f"stream {at}: {self._in_words(each)}" for at, each in enumerate(stats.get("streams", []))]
+        return [self._in_words(stats), *streams]
+
+    def _in_words(self, counters: Mapping[str, Any]) -> str:
+        stats = {name: value for name, value in counters.items() if isinstance(value, int | float)}
         names = [name for name in self._headline if name in stats]
         names += [name for name, value in stats.items() if value and name not in (*names, *self._details)]
-        return [", ".join(f"{name} {_rounded(stats[name])}" for name in names)]
+        return ", ".join(f"{name} {_rounded(stats[name])}" for name in names)
 
     def _on_pdu(self, metadata: Pmt, data: bytes) -> None:
         """Take one PDU from the `in` port."""
@@ -116,7 +128,7 @@ class Block(gr.basic_block):  # type: ignore[misc]
 
     def _backlog(self) -> bool:
         """Whether input is waiting, so that the silence that a timer sees is not the link's."""
-        return not self.gateway.empty_p(IN)
+        return not all(map(self.gateway.empty_p, self._inputs))
 
     def _tick(self, now: float) -> float:
         """Do what is due at `now`, and return when the next call is due."""
@@ -143,53 +155,79 @@ class Block(gr.basic_block):  # type: ignore[misc]
             self._counts[counter] += count
             self._log.warn(f"{self._label}: {reason}")
 
-    def _listen(self, max_queue: int = MAX_QUEUE, feeders: int = 1) -> None:
-        """Add the `in` port."""
+    def _unrouted(self, stream: int) -> None:
+        """Count a packet of a stream that has no port."""
+        self._counts["unrouted"] += 1
+        if self._counts["unrouted"] == 1:
+            LimitedLog().warn(
+                f"{self._label}: dropping the packets of stream {stream}, and of any other that has no port "
+                "here. A Timed Decoder has a port for each of its Streams"
+            )
+
+    def _listen(self, max_queue: int = MAX_QUEUE, feeders: int = 1, streams: int = 1) -> None:
+        """Add the `in` port, or one for each stream. Each further one has a feeder of its own."""
         self._max_queue = whole("max_queue", max_queue, 0) or sys.maxsize
-        self._feeders = whole("feeders", feeders, 1)
+        self._feeders = whole("feeders", feeders, 1) + streams - 1
         self._counts.update(malformed=0, overflow=0)
-        self.gateway.message_port_register_in(IN)
-        self.set_msg_handler(IN, self._on_in)
+        self._inputs = ports("in", streams)
+        for stream, port in enumerate(self._inputs):
+            self._add_input(port, partial(self._on_in, stream=stream))
+
+    def _add_input(self, port: Pmt, handler: Callable[[Pmt], None]) -> None:
+        named: Any = partial(handler)
+        named.__name__ = f"_handler_of_{port}"
+        setattr(self, named.__name__, named)  # GNU Radio looks a handler up on the block, by its name
+        self.gateway.message_port_register_in(port)
+        self.set_msg_handler(port, named)
 
     def _reserve_output(self, items: int) -> None:
         """Have the first output's buffer hold at least this many items."""
         self._reserved = items
         self.gateway.set_min_output_buffer(0, items)
 
-    def _add_pdu_ports(self, max_queue: int = MAX_QUEUE, feeders: int = 1) -> None:
-        self._listen(max_queue, feeders)
-        self.gateway.message_port_register_out(OUT)
+    def _add_pdu_ports(
+        self, max_queue: int = MAX_QUEUE, feeders: int = 1, inputs: int = 1, outputs: int = 1
+    ) -> None:
+        self._listen(max_queue, feeders, inputs)
+        self._outputs = ports("out", outputs)
+        for port in self._outputs:
+            self.gateway.message_port_register_out(port)
 
     def add_side_port(self, name: str, handler: Callable[[Pmt], None]) -> None:
-        port = pmt.intern(name)
-        self.gateway.message_port_register_in(port)
-        setattr(self, handler.__name__, handler)  # GNU Radio looks a handler up on the block, by its name
-        self.set_msg_handler(port, handler)
+        self._add_input(port := pmt.intern(name), handler)
         self._side_ports.append((port, handler))
 
-    def _on_in(self, message: Pmt) -> None:
-        """Take a batch: one call from the scheduler into Python costs more than coding a packet does."""
-        waiting, take = self.gateway.nmsgs(IN), self.gateway.delete_head_nowait
+    def _on_in(self, message: Pmt, stream: int = 0) -> None:
+        """The scheduler looks at no other port until this one is empty, so they all get their turn here."""
+        for port, handler in self._side_ports:
+            self._drain(port, handler)
+        self._take_batch(message, stream)
+        for other, port in enumerate(self._inputs):
+            if other != stream and not self.gateway.empty_p(port):
+                self._take_batch(self.gateway.delete_head_nowait(port), other)
+
+    def _take_batch(self, message: Pmt, stream: int) -> None:
+        """One call from the scheduler into Python costs more than coding a packet does."""
+        port = self._inputs[stream]
+        waiting, take = self.gateway.nmsgs(port), self.gateway.delete_head_nowait
         excess = max(0, waiting + 1 - self._max_queue)
         if excess:
             for _ in range(excess):
-                message = take(IN)
+                message = take(port)
             self._overflow(excess)
-        for port, handler in self._side_ports:  # the scheduler looks at no other port until this one is empty
-            self._drain(port, handler)
-        self._take(message)
+        self._take(message, stream)
         for _ in range(min(waiting - excess, _BATCH)):
-            self._take(take(IN))
+            self._take(take(port), stream)
 
-    def _take(self, message: Pmt) -> None:
+    def _take(self, message: Pmt, stream: int = 0) -> None:
         parsed = _pdu.parse(message) or (_pdu.frame_in_symbol(message) if self._takes_frames else None)
         if parsed is None:
             self.refuse("malformed", f"ignored {_pdu.kind_of(message)} that is not a PDU of bytes")
             return
         with self._lock:
-            self._receive(*parsed)
+            self._receive(*parsed, stream)
 
-    def _receive(self, metadata: Pmt, data: bytes) -> None:
+    def _receive(self, metadata: Pmt, data: bytes, stream: int = 0) -> None:
         self._on_pdu(metadata, data)
 
     def _enqueue(self, queue: deque[Any], item: object) -> None:
@@ -220,7 +258,8 @@ class Block(gr.basic_block):  # type: ignore[misc]
         self.gateway.system_handler(message)
 
     def _drain_input(self) -> None:
-        self._drain(IN, self._on_in)
+        for stream, port in enumerate(self._inputs):
+            self._drain(port, partial(self._on_in, stream=stream))
 
     def _on_done(self) -> None:
         """The input has come to its end, rather than being stopped."""

@@ -25,10 +25,10 @@ from ._rx_time import RX_TIME, TIME, rx_time_of, seconds_of, stamp
 
 CLOCKS = ("computer", "samples")
 
-_SKEW = 1.0  # seconds. Time that goes back by less is waited for, since two receivers may differ by that
+SKEW = 1.0  # seconds. Time that goes back by less is waited for, since two receivers may differ by that
 _ROUNDING = 1e-6  # seconds; a float holds a date to a quarter of this
 _JUMP, _JUMP_STEPS, _KNOWN_STEPS = 1.0, 50, 8  # seconds, and longest steps, in a jump; steps seen before one
-_RESET = 3600.0  # seconds. A longer step is no wait, but a clock that was set
+RESET = 3600.0  # seconds. A longer step is no wait, but a clock that was set
 _LONGEST_WAIT = 120.0  # seconds of one step in which every tick runs: twice the longest latency
 _PATIENCE = 2.0  # seconds of the computer's, for the first time to come
 
@@ -132,8 +132,8 @@ class ClockedBlock(Block):
         else:
             self._marks.append(seconds)
 
-    def _on_in(self, message: Pmt) -> None:
-        super()._on_in(message)
+    def _on_in(self, message: Pmt, stream: int = 0) -> None:
+        super()._on_in(message, stream)
         if self._on_samples and self._marks:
             with self._lock:
                 self._follow_marks()
@@ -144,14 +144,18 @@ class ClockedBlock(Block):
             with self._lock:
                 self._follow_marks()
 
-    def _take(self, message: Pmt) -> None:
+    def _take(self, message: Pmt, stream: int = 0) -> None:
         if self._on_samples and not pmt.is_pair(message) and (seconds := seconds_of(message)) is not None:
             with self._lock:
-                self._move_to(seconds, is_mark=True)
+                self._on_mark(seconds)
         else:
-            super()._take(message)
+            super()._take(message, stream)
 
-    def _receive(self, metadata: Pmt, data: bytes) -> None:
+    def _on_mark(self, seconds: float) -> None:
+        """Take one that came among the PDUs."""
+        self._move_to(seconds, is_mark=True)
+
+    def _receive(self, metadata: Pmt, data: bytes, stream: int = 0) -> None:
         if self._on_samples:
             self._drain(TIME, self._queue_mark)
             if (seconds := rx_time_of(metadata)) is not None:
@@ -167,7 +171,7 @@ class ClockedBlock(Block):
         marks = self._marks
         while marks:
             given = -math.inf if self._given is None else self._given
-            if not (seconds < given - _SKEW or given - _SKEW <= marks[0] <= seconds):
+            if not (seconds < given - SKEW or given - SKEW <= marks[0] <= seconds):
                 return
             self._move_to(marks.popleft(), is_mark=True)
 
@@ -182,7 +186,7 @@ class ClockedBlock(Block):
         step, may_reset = seconds - self._given, is_mark or not self._marked
         self._marked |= is_mark
         self._check_step(step)
-        if step > _RESET or (step < -_SKEW and may_reset):
+        if step > RESET or (step < -SKEW and may_reset):
             self._shift = self._time - seconds
         elif step < 0:
             return
@@ -201,14 +205,14 @@ class ClockedBlock(Block):
             self._due = max(self._tick(self._time), self._time + _ROUNDING)
 
     def _check_step(self, step: float) -> None:
-        usual = _JUMP_STEPS * self._longest_step if self._steps >= _KNOWN_STEPS else _RESET
+        usual = _JUMP_STEPS * self._longest_step if self._steps >= _KNOWN_STEPS else RESET
         if step < -_ROUNDING:
             self._fault(
                 "back",
                 f"time went back by {-step:.6g} s, and the block's own time does not. A clock was set, or "
                 "a recording started again, or the time port takes a shorter way than the PDUs",
             )
-        elif step > min(max(_JUMP, usual), _RESET):
+        elif step > min(max(_JUMP, usual), RESET):
             self._fault(
                 "jump",
                 f"time jumped ahead by {step:.6g} s. Samples were lost, or a clock was set, or nothing on "

@@ -27,6 +27,7 @@ FilePath = str | os.PathLike[str]
 End = SendingEnd | ReceivingEnd
 
 _FEEDBACK = pmt.intern("feedback")
+OWNER = "metadata_stream"  # in a frame's metadata: the stream of the packet from which that came
 _LENGTH_KEY = "packet_len"  # stale once the length changes, and `pdu_to_tagged_stream` would make a tag of it
 _RETRY = 0.001  # seconds by which a tick is put off while input is waiting
 
@@ -131,7 +132,10 @@ class EndBlock(ClockedBlock):
         if isinstance(end, ReceivingEnd):
             self._publish_losses()
             for packet in output:
-                self._deliver(packet)
+                if packet.stream < len(self._outputs):
+                    self._deliver(packet)
+                else:
+                    self._unrouted(packet.stream)
             if self._reporting and (report := end.report(now)):
                 self._publish(_FEEDBACK, _pdu.build(self._stamped(NIL), report))
         else:
@@ -160,7 +164,12 @@ def _passed_on(metadata: Pmt) -> dict[str, Pmt]:
 
 def all_marks(packet: Packet) -> Pmt:
     marks, kept = _pdu.marks(packet.seq, packet.recovered, packet.delay), metadata_of(packet.payload)
-    return marks if kept is None or packet.recovered else _pdu.to_dict(_passed_on(kept) | _pdu.entries(marks))
+    if kept is None or packet.recovered:
+        return marks
+    own = _passed_on(kept)
+    if OWNER in own and _pdu.to_number(own.pop(OWNER)) != packet.stream:  # they shared a frame
+        return marks
+    return _pdu.to_dict(own | _pdu.entries(marks))
 
 
 def code_list(code: Codes) -> list[Code]:

@@ -10,6 +10,7 @@ import pmt
 from gnuradio import gr
 
 from gr_streamfec._checks import real, whole
+from gr_streamfec.link.timed.bundles import MAX_STREAMS
 
 from . import _pdu
 from ._block import OUT, Block, Buffers
@@ -35,14 +36,19 @@ class meter(Block):
     payload bytes over frame bytes. A counter that is a word, such as `mode`, goes to `out` only.
 
     Given PDUs, it takes the quantity from each one's metadata: `delay`, from a decoder's `out`.
+
+    On a timed link with several streams, `stream` picks one. None is the whole link.
     """
 
-    def __init__(self, quantity: str, *, window: float = 2.0, history: int = 1) -> None:
+    def __init__(
+        self, quantity: str, *, window: float = 2.0, history: int = 1, stream: int | None = None
+    ) -> None:
         if not isinstance(quantity, str) or not quantity:
             raise ValueError(
                 f"quantity must be {', '.join(_RATIOS)} or the name of a counter, not {quantity!r}"
             )
         history = whole("history", history, 1, 1 << 16)
+        self._stream = None if stream is None else whole("stream", stream, 0, MAX_STREAMS - 1)
         super().__init__("meter", None, gr.py_io_signature(0, 1, [(np.float32, (history,))]))
         self._add_pdu_ports()
         self._quantity = quantity
@@ -52,10 +58,18 @@ class meter(Block):
         self._fresh = False
         self.gateway.set_output_multiple(_COPIES)
 
-    def _take(self, message: Pmt) -> None:
+    def _take(self, message: Pmt, stream: int = 0) -> None:
         stats = _pdu.entries(pmt.car(message) if pmt.is_pdu(message) else message)
         if pmt.eq(stats.get("event", NIL), pmt.intern("unrecovered")):
             return
+        if self._stream is not None:
+            streams = stats.get("streams", NIL)
+            if pmt.is_vector(streams) and self._stream < pmt.length(streams):
+                stats = _pdu.entries(pmt.vector_ref(streams, self._stream))
+            elif self._stream != (_pdu.to_number(stats.get("stream", NIL)) or 0):
+                if not pmt.is_pdu(message):
+                    self.refuse("malformed", f"the block that it measures has no stream {self._stream}")
+                return
         if pmt.is_symbol(word := stats.get(self._quantity, NIL)):
             self._publish(OUT, pmt.cons(pmt.intern(self._quantity), word))
             return

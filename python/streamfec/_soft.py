@@ -86,7 +86,7 @@ class soft_decoder(ClockedBlock):
         self._last_time: float | None = None
         self._stamp: dict[str, Pmt] = {}
 
-    def _take(self, message: Pmt) -> None:
+    def _take(self, message: Pmt, stream: int = 0) -> None:
         if parsed := _pdu.parse_floats(message):
             with self._lock:
                 self._receive(parsed[0], parsed[1].tobytes())

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any
 
 import pmt
 
-from gr_streamfec.link.spec import CHANGEABLE, TimedSendingEnd, TimedSpec, load_key
+from gr_streamfec.link.spec import CHANGEABLE, StreamSpec, TimedSendingEnd, TimedSpec, load_key
 from gr_streamfec.link.timed.send.wants import Overhead
 
 from . import _pdu
@@ -14,6 +15,7 @@ from ._block import MAX_QUEUE
 from ._clocked import on_samples
 from ._ends import EndBlock, FilePath
 from ._pdu import Pmt
+from ._streams import StreamsIn, StreamsOut
 
 
 def timed_spec(*, key: FilePath, direction: str, bit_rate: float = 0, **settings: Any) -> TimedSpec:
@@ -31,14 +33,15 @@ class Controls:
         self._controlled, self._sending = block, end
         block.add_side_port("command", self._on_command)
 
-    def configure(self, **changes: Any) -> None:
-        """Change `overhead`, `bit_rate`, `fade` or `scatter`. A wrong value raises, and changes nothing."""
+    def configure(self, *, stream: int = 0, **changes: Any) -> None:
+        """Change `bit_rate`, `fade`, `scatter`, or the `overhead` of `stream`. A wrong value raises, and
+        changes nothing."""
         if not changes or changes.keys() - CHANGEABLE:
             raise ValueError(f"only {', '.join(CHANGEABLE)} can be changed, not {sorted(changes)!r:.80}")
         if changes.get("bit_rate") == 0:
             changes["bit_rate"] = None
         with self._controlled._lock:
-            self._sending.configure(self._controlled._now(), **changes)
+            self._sending.configure(self._controlled._now(), stream, **changes)
             self._controlled._tick_by(self._sending.due)
 
     def command(self, changes: dict[str, Any]) -> None:
@@ -60,12 +63,22 @@ def _value(value: Pmt) -> float | str | None:
     return _pdu.name(value)
 
 
-class timed_encoder(EndBlock, Controls):
+def _streams(given: Sequence[Sequence[Any]]) -> tuple[StreamSpec, ...]:
+    try:
+        return tuple(StreamSpec(*each) for each in given)
+    except TypeError:
+        raise TypeError(f"more_streams must list (latency, overhead, priority), not {given!r:.80}") from None
+
+
+class timed_encoder(StreamsIn, Controls):
     """PDUs on `in`, frames on `out`, for any traffic. A decoder's reports may come on `feedback`.
 
     The arguments are those of `gr_streamfec.TimedEncoder`: `latency` is in seconds, and an `overhead` of 0.5
     is 50%. A `bit_rate` of 0 is not known. `key` is the path of a key file. With a `frame_size` and a
     `bit_rate`, one frame of that length leaves on every beat.
+
+    `more_streams` lists the (latency, overhead, priority) of each stream after the first, whose priority
+    is 0. The inputs are then `in0`, `in1` and so on, and each further one adds one to `feeders`.
 
     `command` takes what `configure` does, as a dictionary or as a pair (name . value).
 
@@ -93,6 +106,7 @@ class timed_encoder(EndBlock, Controls):
         clock: str = "computer",
         repeatable: bool = True,
         frame_size: int = 0,
+        more_streams: Sequence[Sequence[Any]] = (),
     ) -> None:
         end = sending_end(
             latency=latency,
@@ -109,19 +123,22 @@ class timed_encoder(EndBlock, Controls):
             clock=clock,
             repeatable=repeatable,
             frame_size=frame_size or None,
+            streams=_streams(more_streams),
         )
-        super().__init__("timed_encoder", end)
+        super().__init__("timed_encoder", end, max_queue, feeders)
         self._add_controls(self, end)
-        self._add_pdu_ports(max_queue, feeders)
         self._set_clock(clock)
         self.add_feedback_port()
 
 
-class timed_decoder(EndBlock):
+class timed_decoder(StreamsOut):
     """A timed encoder's frames on `in`, packets on `out`, and reports for the encoder on `feedback`.
 
     A packet's metadata has `seq`, `recovered`, and `delay` in milliseconds. `inner` and `key` must be as at
     the encoder, and all else is in the frames. With `playout`, each packet comes out at its latency.
+
+    With several `streams`, the outputs are `out0`, `out1` and so on, and packets and messages of loss say
+    their `stream`. Packets of a stream that has no output count as `unrouted`.
 
     With `clock="samples"`, time is a frame's `rx_time`, or the seconds on `time`. Packets then have the
     `rx_time` at which they come out.
@@ -139,10 +156,10 @@ class timed_decoder(EndBlock):
         direction: str = "",
         clock: str = "computer",
         playout: bool = False,
+        streams: int = 1,
     ) -> None:
         spec = timed_spec(ordered=ordered, playout=playout, inner=inner, key=key, direction=direction)
-        super().__init__("timed_decoder", spec.receiving_end())
-        self._add_pdu_ports(max_queue, feeders)
+        super().__init__("timed_decoder", spec.receiving_end(), max_queue, feeders, streams)
         self._set_clock(clock)
         self.add_feedback_port()
         self.verbose, self.plays_out = verbose, playout

@@ -120,6 +120,9 @@ class timed_sync_decoder(Block):
         return len(inputs[0])
 
     def _place(self, packet: Packet) -> None:
+        if packet.stream:
+            self._unrouted(packet.stream)
+            return
         if len(packet.payload) != self._size:
             reason = f"ignored a packet of {len(packet.payload)} bytes; packet_size is {self._size}"
             self.refuse("malformed", reason)

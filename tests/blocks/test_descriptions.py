@@ -2,6 +2,7 @@
 
 import inspect
 import os
+import re
 import runpy
 
 import pmt
@@ -84,6 +85,8 @@ def test_a_block_with_its_defaults_has_the_ports_and_parameters_described(name, 
     graph = built(platform, tmp_path, **blocks)
     described, made = graph_of(platform, **blocks).get_block("block"), graph.block.to_basic_block()
     listed = {one["id"] for one in DESCRIPTIONS[name].get("parameters", [])}
+    if name == "timed_encoder":
+        listed = {re.sub(r"^streams$|^\w+\d$", "more_streams", each) for each in listed}
     assert listed == set(inspect.signature(getattr(streamfec, name)).parameters)
     for ports, signature in (
         (described.sinks, made.input_signature()),
@@ -164,6 +167,33 @@ def test_a_timed_encoder_follows_its_variables_and_outlives_a_wrong_value(name, 
     assert graph.block._sending.spec == TimedSpec(overhead=0.3, bit_rate=9600, scatter=0.02)
 
 
+@pytest.mark.parametrize("count", [2, 16])
+def test_each_stream_has_its_port_and_its_fields_and_follows_a_variable(count, platform, tmp_path):
+    more = [(n / 100, n / 4, -n) for n in range(1, count)]
+    fields = {
+        f"{name}{n}": f"{value} * scale" if name == "overhead" else value
+        for n, stream in enumerate(more, 1)
+        for name, value in zip(("latency", "overhead", "priority"), stream, strict=True)
+    }
+    blocks = {
+        "count": ("variable", {"value": count}),
+        "scale": ("variable", {"value": 1}),
+        "encoder": ("streamfec_timed_encoder", {"streams": "count", **fields}),
+        "decoder": ("streamfec_timed_decoder", {"streams": "count"}),
+    }
+    graph, described = built(platform, tmp_path, **blocks), graph_of(platform, **blocks)
+    assert graph.encoder.end.spec.streams == tuple(more)
+    graph.set_scale(2)
+    assert [each.overhead for each in graph.encoder.end.spec.streams] == [n / 2 for n in range(1, count)]
+    encoder, decoder = described.get_block("encoder"), described.get_block("decoder")
+    assert {
+        each.key for each in encoder.params.values() if each.category == "Streams" and each.hide == "none"
+    } == {*fields}
+    for made, ports, name in (graph.encoder, encoder.sinks, "in"), (graph.decoder, decoder.sources, "out"):
+        assert [port.key for port in ports[:count]] == [f"{name}{n}" for n in range(count)]
+        assert all(made.to_basic_block().has_msg_port(pmt.intern(port.key)) for port in ports)
+
+
 @pytest.mark.parametrize("name", ['it\'s a "b" \\ ${x} code', "'a' burst \"b\" loss", "two\nlines %> é"])
 def test_file_names_stay_text(name, platform, tmp_path):
     code, trace, record = (tmp_path / f"{name}.{kind}" for kind in ("json", "txt", "new"))
@@ -239,6 +269,8 @@ def test_the_link_block_takes_a_model_block_and_follows_its_variables(platform, 
         ("sync_encoder", {"packet_size": 0}, "packet_size"),
         ("adaptive_encoder", {"rate": 1.5}, "rate"),
         ("timed_encoder", {"overhead": '"fill"'}, "bit_rate"),
+        ("timed_encoder", {"streams": 3, "latency2": 100}, "latency2"),
+        ("timed_decoder", {"streams": 17}, "streams"),
         ("timed_tagged_encoder", {"scatter": 2}, "scatter"),
         ("link_source", {"size": 3}, "size"),
     ],

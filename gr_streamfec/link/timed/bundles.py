@@ -1,6 +1,6 @@
 """The bytes of a bundle: frames or reports of several streams, each with its stream's number.
 
-`docs/timed-format.md` gives the layout. A stream is a timed link of its own, so a part is an ordinary frame
+`docs/formats.md` gives the layout. A stream is a timed link of its own, so a part is an ordinary frame
 or report, less its CRC. One of stream 0 needs no bundle.
 """
 

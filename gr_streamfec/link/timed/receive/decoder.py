@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 
 _SUSPICIOUS = 16  # bad frames before any good one
 _LEVELS = ("max_delay", "queue_ms", "latency_ms")  # of several streams, these are the greatest
+_SILENT = Stream(0, True, False, len)
 
 _log = logging.getLogger("gr_streamfec")
 
@@ -79,8 +80,7 @@ class TimedDecoder:
         """Once a stream other than 0 has been heard, these are totals, and `streams` lists each one's own."""
         stats = self._first.stats
         if len(self._streams) > 1:
-            silent = Stream(0, True, False, self._carry)
-            streams = [self._streams.get(number, silent).stats for number in range(max(self._streams) + 1)]
+            streams = [self._stream(number).stats for number in range(max(self._streams) + 1)]
             stats = Stats(total(streams, _LEVELS), streams=streams)
         stats.update(frames=stats.frames - self._riders, reports=self._reports, **self._envelope.stats)
         return stats
@@ -132,6 +132,10 @@ class TimedDecoder:
 
     def resume(self, now: float) -> None:
         """Nor when it starts again."""
+
+    def _stream(self, number: int) -> Stream:
+        """To look at. One that has not been heard is empty."""
+        return self._streams.get(number, _SILENT)
 
     def _plan(self) -> None:
         self.due = min([each.due for each in self._streams.values()])
