@@ -22,10 +22,12 @@ from collections import deque
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
+from statistics import fmean
 
 import click
-from tables import table
+from tables import spread, table
 
+from gr_streamfec.cli.options.common import together
 from gr_streamfec.link.keys import Key
 from gr_streamfec.link.spec import TimedSpec
 from gr_streamfec.loss import Emulator, Link, parse_model
@@ -39,10 +41,13 @@ SERVER = STREAMFEC + " tunnel --serve udp://:{far} --to udp://:{sink} --json --s
 CLIENT = STREAMFEC + " tunnel --listen udp://:{source} --peer udp://:{near} --json --stats 0"
 RECEIVE = STREAMFEC + " receive --listen udp://:{far} --to udp://:{sink} --json --stats 0"
 SEND = STREAMFEC + " send --listen udp://:{source} --to udp://:{near} --json --stats 0 --latency-ms 120"
+SRT = "srt-live-transmit -loglevel:fatal -chunk:1456"
 KEY = Key.generate()
 NOISE = random.Random(0).randbytes(4096)
 REPLY = NOISE[:1000]
 WARM_UP = 2.0  # seconds of traffic before any is counted
+
+Entry = tuple[str, str, str]  # a tunnel's name, its server's command and its client's
 
 
 def bound() -> socket.socket:
@@ -74,6 +79,31 @@ def key_option() -> Iterator[str]:
     with tempfile.TemporaryDirectory() as folder:
         KEY.save(f"{folder}/key")
         yield f" --key {shlex.quote(folder)}/key"
+
+
+def srt(options: str) -> Entry:
+    listen = f"{SRT} 'srt://127.0.0.1:{{far}}?mode=listener&{options}' udp://127.0.0.1:{{sink}}"
+    return f"SRT, {options}", listen, f"{SRT} udp://127.0.0.1:{{source}} 'srt://127.0.0.1:{{near}}?{options}'"
+
+
+peer_options = together(
+    click.option(
+        "--srt",
+        "srt_options",
+        multiple=True,
+        metavar="OPTIONS",
+        help="Run srt-live-transmit, from Debian's srt-tools, with these in its address, as latency=100.",
+    ),
+    click.option(
+        "--beside",
+        type=(str, str, str),
+        multiple=True,
+        metavar="NAME SERVER CLIENT",
+        help="Another tunnel's commands. In them, {source} is the client's port and {near} where it sends; "
+        "{far} is the server's port and {sink} where it delivers.",
+    ),
+    click.option("--runs", type=click.IntRange(1), default=5, help="Each has a seed of its own."),
+)
 
 
 class Lane:
@@ -200,7 +230,12 @@ def noisy(delay: float) -> Link:
     return Link(loss=parse_model("independent:5%", 1), delay=delay)
 
 
-@click.group(help=__doc__)
+def fading(delay: float, seed: int) -> Link:
+    outages = parse_model("fades:30,80,1000", seed)
+    return Link(outages=outages, loss=parse_model("independent:1%", seed), delay=delay)
+
+
+@click.group(help=__doc__, context_settings={"show_default": True})
 def main() -> None:
     pass
 
@@ -238,34 +273,32 @@ def throughput(mbit: list[float], delay_ms: list[float], seconds: float) -> None
 
 
 @main.command()
-@click.option(
-    "--beside",
-    type=(str, str, str),
-    multiple=True,
-    metavar="NAME SERVER CLIENT",
-    help="Another tunnel's commands. In them, {source} is the client's port and {near} where it sends; "
-    "{far} is the server's port and {sink} where it delivers.",
-)
+@peer_options
 @click.option("--clean", is_flag=True, help="A link that loses nothing.")
 @click.option("--seconds", default=30.0)
-def cpu(beside: list[tuple[str, str, str]], clean: bool, seconds: float) -> None:
+def cpu(srt_options: list[str], beside: list[Entry], runs: int, clean: bool, seconds: float) -> None:
     """2 Mbit/s of video, 30 pictures a second, over 30 ms each way with fades and 1% loss besides."""
-    losses = {"loss": parse_model("independent:1%", 1), "outages": parse_model("fades:30,80,1000", 1)}
-    link = Link(delay=0.030) if clean else Link(delay=0.030, **losses)
     rng, bunches = random.Random(0), []
     for n in range(int(30 * (seconds + WARM_UP))):
         whole, rest = divmod(round(7350 * rng.uniform(0.8, 1.2)) * (1 if n % 30 else 5), 1200)
         bunches.append([1200] * whole + [max(rest, 16)])
     with key_option() as key:
-        ours = [("tunnel", SERVER, CLIENT), ("tunnel --key", SERVER + key, CLIENT + key)]
-        ours.append(("send and receive", RECEIVE, SEND))
-        lanes = [Lane(*each, link) for each in (*ours, *beside)]
-        results = play(lanes, bunches, 1 / 30)
+        entries = [("send and receive", RECEIVE, SEND), ("tunnel", SERVER, CLIENT)]
+        entries += [("tunnel --key", SERVER + key, CLIENT + key), *map(srt, srt_options), *beside]
+        links = [Link(delay=0.030) if clean else fading(0.030, seed) for seed in range(runs)]
+        results = [play([Lane(*each, link) for each in entries], bunches, 1 / 30) for link in links]
     rows = [
-        [lane.name, *(f"{us:.0f}" for us in (*x["us"], sum(x["us"]))), f"{x['overhead']:.0%}", x["lost"]]
-        for lane, x in zip(lanes, results, strict=True)
+        [
+            name,
+            *(f"{fmean(x['us'][end] for x in own):.0f}" for end in (0, 1)),
+            spread([sum(x["us"]) for x in own], ".0f"),
+            spread([sum(x["us"]) / sum(run[-1]["us"]) for x, run in zip(own, results, strict=True)], ".2f"),
+            f"{fmean(x['overhead'] for x in own):.0%}",
+        ]
+        for (name, _, _), own in zip(entries, zip(*results, strict=True), strict=True)
     ]
-    table("CPU microseconds for a packet", ["", "Sending", "Receiving", "Both", "Overhead", "Lost"], rows)
+    header = "", "Sending", "Receiving", "Both", "Against the last row", "Overhead"
+    table(f"CPU microseconds for a packet: the mean of {runs} runs, and their range", header, rows)
 
 
 def ask(address: tuple[str, int]) -> bool:
