@@ -188,6 +188,7 @@ def play(
 ) -> list[dict]:
     """Send each lane a bunch of packets in each period, in turn. The sizes are in `bunches`."""
     try:
+        time.sleep(2)  # until all have started: SRT adds any delay of its handshake to every packet
         give_up = time.monotonic() + 30
         while not all(lane.up for lane in lanes):
             if time.monotonic() > give_up:
