@@ -12,6 +12,7 @@ bottleneck  the kernel's tbf with 1 s of queue, and 2% loss; run it under `unsha
 from __future__ import annotations
 
 import errno
+import gc
 import itertools
 import os
 import socket
@@ -33,6 +34,7 @@ from gr_streamfec.analysis.timed.survey import survey
 from gr_streamfec.loss import Emulator, Link, Replay, parse_model, read_trace
 
 LATENCY = 0.120
+MOST_LAG, TRIES = 0.020, 3  # a run in which this process stalls for more seconds than that is made again
 PERIODS = {"voice": 1 / 50, "steady": 1 / 100, "video": 1 / 30}  # seconds from one bunch to the next
 _RELAY = STREAMFEC + " channel --stats 0 --listen udp://:{%s} --to udp://:{%s}"
 BARE = "bare UDP", _RELAY % ("far", "sink"), _RELAY % ("source", "near")
@@ -152,7 +154,7 @@ def run(entries: list[Entry], case: Case, period: float) -> list[Score]:
     for lane, result in zip(lanes, play(lanes, bunches, period), strict=True):
         delays = np.array([lane.delays.get(n, np.inf) for n in range(first, len(steps))]) - link.delay
         late, never = 100 * np.mean(delays > LATENCY), 100 * np.mean(np.isinf(delays))
-        median, lag = np.median(delays[np.isfinite(delays)]), np.ptp(lane.times - period * steps)
+        median, lag = np.median(delays[np.isfinite(delays)]), np.ptp((lane.times - period * steps)[first:])
         scores.append(Score(late, never, result["overhead"], median, lag))
     return scores
 
@@ -192,9 +194,14 @@ def main(
         told = dict(zip(("fade", "scatter"), survey(case_of(seed + runs)), strict=True))
     cases = [case_of(seed + number) for number in range(runs)]
     entries = [*ours(cases[0], told), *map(srt, srt_options), *beside, BARE]
-    results, loads = [], []
+    results, loads, made = [], [], 0
+    gc.disable()  # its pauses would be the link's
     for case in cases:
-        results.append(run(entries, case, PERIODS[kind]))
+        for _ in range(TRIES):
+            scores, made = run(entries, case, PERIODS[kind]), made + 1
+            if max(each.lag for each in scores) <= MOST_LAG:
+                break
+        results.append(scores)
         loads.append(os.getloadavg()[0])
     simulated = [[100 * run_timed(each).packet_loss for each in ours(case, told).values()] for case in cases]
     by_simulate = [f"{each:.2f}" for each in np.mean(simulated, axis=0)]
@@ -216,6 +223,7 @@ def main(
     table(title, header, rows)
     lag = max(each.lag for scores in results for each in scores)
     print(f"\nThe load was {spread(loads, '.1f')}. The source was at most {1000 * lag:.0f} ms late.")
+    print(f"{made - runs} runs were made again, since this process had stalled.")
 
 
 if __name__ == "__main__":
