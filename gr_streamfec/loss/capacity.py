@@ -8,7 +8,7 @@ from array import array
 from bisect import bisect_left, bisect_right
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from gr_streamfec._checks import real
 from gr_streamfec.loss import files
@@ -32,11 +32,17 @@ class Capacity:
         rates = np.asarray(bit_rates, np.float64)
         if rates.ndim != 1 or not (np.isfinite(rates) & (rates >= 0)).all() or not rates.any():
             raise ValueError("bit_rates must be a flat array of finite rates, from 0 up, and not all 0")
-        self._interval = real("interval", interval, positive=True)
-        self._period = self._interval * len(rates)
+        self.interval = real("interval", interval, positive=True)
+        self._period = self.interval * len(rates)
         # Of each interval that carries anything: its start, and the bits carried before it.
-        self._starts: array[float] = array("d", self._interval * np.flatnonzero(rates))
-        self._before: array[float] = array("d", np.append(0, np.cumsum(self._interval * rates[rates > 0])))
+        self._starts: array[float] = array("d", self.interval * np.flatnonzero(rates))
+        self._before: array[float] = array("d", np.append(0, np.cumsum(self.interval * rates[rates > 0])))
+
+    @property
+    def bit_rates(self) -> NDArray[np.float64]:
+        rates = np.zeros(round(self._period / self.interval))
+        rates[np.rint(np.divide(self._starts, self.interval)).astype(np.int64)] = np.diff(self._before)
+        return rates / self.interval
 
     @property
     def mean(self) -> float:
@@ -45,7 +51,7 @@ class Capacity:
 
     def sent_by(self, start: float, bits: float) -> float:
         """When so many bits have left, if the first may leave at `start`."""
-        starts, before, interval = self._starts, self._before, self._interval
+        starts, before, interval = self._starts, self._before, self.interval
         rounds, time = divmod(start, self._period)
         total = bits - _ROUNDING
         if (at := bisect_right(starts, time) - 1) >= 0:

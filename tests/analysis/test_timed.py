@@ -11,11 +11,13 @@ from loss import pcaps
 
 from gr_streamfec.analysis import Traffic, make_traffic, plan_timed, simulate_timed
 from gr_streamfec.analysis.timed import baselines
+from gr_streamfec.analysis.timed.holdout import two_takes
 from gr_streamfec.analysis.timed.planner import OVERHEADS, timed_case
 from gr_streamfec.analysis.timed.run import run_streams
 from gr_streamfec.link.keys import Key
 from gr_streamfec.link.spec import StreamSpec
-from gr_streamfec.loss import Link, parse_model
+from gr_streamfec.loss import Capacity, Link, Replay, parse_model
+from gr_streamfec.loss.damage_trace import DamageTrace
 
 NOISE = Link(loss=parse_model("independent:0.1"))
 TABLE = "time,size\n0.5,100\n0.52,1200\n0.521,7\n1.5,0\n"
@@ -60,10 +62,55 @@ def test_the_plan_is_the_least_overhead_that_meets_the_target():
     plan = plan_timed(NOISE, traffic, 0.12, 0.01)
     told = {"fade": plan.settings.fade, "scatter": plan.settings.scatter}
     less = OVERHEADS[OVERHEADS.index(plan.settings.overhead) - 1]
-    rows = simulate_timed(NOISE, traffic, 0.12, [less, plan.settings.overhead], **told)
-    assert plan.met and (plan.fade, plan.scatter) == (0, pytest.approx(0.1, rel=0.2))
-    assert rows[0].timed.loss > 0.01 >= rows[1].timed.loss == plan.outcomes.timed.loss
+    chosen_on, _ = two_takes(timed_case(NOISE, traffic, 0.12))
+    rows = simulate_timed(chosen_on, traffic, 0.12, [less, plan.settings.overhead], **told)
+    assert (plan.fade, plan.scatter) == (0, pytest.approx(0.1, rel=0.2))
+    assert rows[0].timed.loss > 0.008 >= rows[1].timed.loss == plan.chosen_loss
     assert plan.block_rs_overhead == pytest.approx(plan.settings.overhead, abs=0.11)
+
+
+def test_a_plan_reports_on_the_seed_that_it_was_given_and_chooses_on_another():
+    traffic = make_traffic("steady", 8)
+    plan = plan_timed(NOISE, traffic, 0.12, 0.03, scatter=0.1)
+    assert [plan.outcomes] == simulate_timed(NOISE, traffic, 0.12, plan.settings.overhead, scatter=0.1)
+    assert plan.chosen_loss != plan.outcomes.timed.loss
+
+
+def test_what_is_held_out_of_a_trace_changes_the_report_and_never_the_choice():
+    first = parse_model("periodic:2,50,25").sample(500)
+    calm, rough = (
+        plan_timed(
+            Link(outages=Replay(np.append(first, second), 0.01)), make_traffic("200x100", 5), 0.2, 0.01
+        )
+        for second in (np.zeros(500, bool), parse_model("periodic:15,50,25").sample(500))
+    )
+    assert calm.settings == rough.settings and calm.chosen_loss == rough.chosen_loss <= 0.01
+    assert calm.met and calm.outcomes.timed.loss == 0
+    assert not rough.met and rough.outcomes.timed.loss > 0.1
+
+
+def test_the_two_takes_share_out_each_recording_in_stretches():
+    """Every slot has its own rate, or its own wrong byte."""
+    slots = np.arange(2000)
+    ranges = np.column_stack([slots, slots, slots])
+    link = Link(loss=DamageTrace(2000, slots < 0, ranges), capacity=Capacity(slots, 0.01))
+    first, second = two_takes(timed_case(link, make_traffic("100x100", 20), 0.12))
+    for take, turn in (first, 0), (second, 1):
+        own = slots[slots // 500 % 2 == turn]
+        assert take.capacity.bit_rates == pytest.approx(own)
+        assert take.loss.ranges.tolist() == [[at, byte, byte] for at, byte in enumerate(own)]
+
+
+@pytest.mark.parametrize(
+    "link",
+    [
+        Link(capacity=Capacity([12e6], 0.001)),
+        Link(capacity=Capacity([12e6, 0] + [0] * 30, 0.1)),
+        Link(outages=Replay([0] * 9 + [1], 0.01)),
+    ],
+)
+def test_a_recording_that_has_no_two_halves_is_played_whole(link):
+    assert two_takes(timed_case(link, make_traffic("voice", 5), 0.12)) == (link, link)
 
 
 def test_a_plan_measures_fades_by_the_clock_and_scatter_by_the_frame_and_tells_the_sender():

@@ -69,6 +69,14 @@ def test_a_plan_gives_the_fade_and_the_scatter_of_a_trace_as_inspect_does(tmp_pa
     assert "--protect" not in text
 
 
+def test_a_plan_says_when_the_held_out_run_misses_the_target_or_there_is_none(tmp_path):
+    line = f"plan --latency-ms 100 --traffic voice --seconds 3 --interval-ms 10 --trace {tmp_path}/trace"
+    (tmp_path / "trace").write_text("0" * 400 + "1" * 50 + "0" * 150)
+    assert "The run that chose lost 0%. The held-out run misses the target" in said(line)
+    (tmp_path / "trace").write_text("0" * 99 + "1")
+    assert "Nothing was held out" in said(line)
+
+
 def test_the_sender_is_told_a_bit_rate_and_never_a_capacity():
     case = "simulate --latency-ms 200 --traffic steady --seconds 8 --loss independent:2%"
     assert "knows nothing of the capacity" in said(f"{case} --capacity 1M")

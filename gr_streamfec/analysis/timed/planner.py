@@ -11,6 +11,7 @@ from typing import Any, NamedTuple, TypeVar
 from gr_streamfec._checks import real
 from gr_streamfec.analysis.tasks import Progress, run_all, ticker
 from gr_streamfec.analysis.timed import baselines
+from gr_streamfec.analysis.timed.holdout import two_takes
 from gr_streamfec.analysis.timed.run import Case, TimedOutcome, run_timed
 from gr_streamfec.analysis.timed.survey import survey
 from gr_streamfec.analysis.timed.traffic import MAX_PACKETS, Traffic, make_traffic
@@ -23,6 +24,7 @@ OVERHEADS = tuple(
     for percent in (5, 10, 15, 20, 25, 30, 35, 40, 50, 60, 70, 85, 100, 120, 150, 200, 250, 300, 400)
 )
 _CLEARLY_BETTER = 0.9  # of the loss with the link's own fade and scatter, for others to be chosen
+_ROOM = 1.25  # of the target over the loss that is aimed at, since the next run may lose more than this one
 _LATENCY_STEP = 1.25
 
 Method = Callable[[Case], TimedOutcome]
@@ -38,15 +40,21 @@ class Comparison(NamedTuple):
 
 @dataclass(frozen=True)
 class TimedPlan:
-    """`settings` have the least overhead that meets the target; or if none does, the most that helps."""
+    """`settings` have the least overhead that meets the target; or if none does, the most that helps.
+
+    They are chosen on one take of the link. `outcomes` are of another, and all else is of the first.
+    """
 
     settings: TimedSpec
-    met: bool
+    met: bool  # on both takes
     outcomes: Comparison  # with those settings
     block_rs_overhead: float | None  # that block Reed-Solomon needs for the target, if any will do
     latency_needed: float | None  # for the floor to be half the target, if the floor is why it is not met
     fade: float  # and `scatter`, that the link showed
     scatter: float
+    chosen_loss: float  # on the take that chose
+    chosen_floor: float
+    held_out: Link | None  # the other take, unless the link has only one
 
 
 def timed_case(
@@ -115,19 +123,22 @@ def plan_timed(
     progress: Progress | None = None,
     **settings: Any,
 ) -> TimedPlan:
-    """The least of OVERHEADS with which at most `target_loss` is late or lost.
+    """The least of OVERHEADS with which at most `target_loss` is late or lost, with a fifth to spare.
 
+    The outcomes are of a run that the choice did not see: another seed of a model, or half of a recording.
     With no back channel, `fade` and `scatter` are chosen too, unless one of them or `protect` is given.
     With an `overhead` of "fill", only that is tried.
     """
     if real("target_loss", target_loss) >= 1:
         raise ValueError(f"target_loss must be below 1, where 0.01 is 1%, not {target_loss}")
     case = timed_case(link, traffic, latency, round_trip, **settings)
+    chosen_on, held_out = two_takes(case)
+    case = case._replace(link=chosen_on)
     ladder: Sequence[Overhead] = [FILL] if case.settings.overhead == FILL else OVERHEADS
     search = _Search(executor, progress)
     floor = baselines.floor(case).loss
     reachable = floor <= target_loss
-    goal = target_loss if reachable else 1.25 * floor
+    goal = max(target_loss / _ROOM, min(target_loss, _ROOM * floor)) if reachable else _ROOM * floor
     fade, scatter = survey(case)
     cases = [case]
     if not case.reports and not settings.keys() & {"protect", "fade", "scatter"}:
@@ -135,14 +146,13 @@ def plan_timed(
         cases = [
             *dict.fromkeys([case.but(fade=fade, scatter=scatter), case.but(fade=0.0, scatter=scatter), case])
         ]
-    overhead, best = search.least(run_timed, cases, ladder, goal)
+    overhead, best, loss = search.least(run_timed, cases, ladder, goal)
     case = best.but(overhead=overhead or ladder[-1])
-    (outcomes,) = compare([case], executor)
-    block_rs = search.least(baselines.block_rs, [case], OVERHEADS, target_loss)[0] if reachable else None
+    (outcomes,) = compare([case._replace(link=held_out)], executor)
+    block_rs = search.least(baselines.block_rs, [case], OVERHEADS, goal)[0] if reachable else None
     needed = None if reachable else _latency_for(case, target_loss / 2)
-    return TimedPlan(
-        case.settings, outcomes.timed.loss <= target_loss, outcomes, block_rs, needed, fade, scatter
-    )
+    met, other = max(loss, outcomes.timed.loss) <= target_loss, None if held_out == chosen_on else held_out
+    return TimedPlan(case.settings, met, outcomes, block_rs, needed, fade, scatter, loss, floor, other)
 
 
 class _Search:
@@ -151,12 +161,12 @@ class _Search:
 
     def least(
         self, method: Method, cases: Sequence[Case], ladder: Sequence[_Step], goal: float
-    ) -> tuple[_Step | None, Case]:
-        """By bisection, the first overhead of the ladder at which any case meets the goal, and that case.
+    ) -> tuple[_Step | None, Case, float]:
+        """By bisection, the ladder's first overhead at which a case meets the goal, that case and its loss.
 
         The first case is kept unless another is clearly better.
         """
-        low, high, chosen = 0, len(ladder), cases[0]
+        low, high, chosen = 0, len(ladder), (cases[0], 1.0)
         while low < high:
             middle = (low + high) // 2
             calls = [partial(method, case.but(overhead=ladder[middle])) for case in cases]
@@ -165,11 +175,11 @@ class _Search:
             if losses[best] >= _CLEARLY_BETTER * losses[0] and not losses[best] <= goal < losses[0]:
                 best = 0
             if losses[best] <= goal:
-                high, chosen = middle, cases[best]
+                high, chosen = middle, (cases[best], losses[best])
             else:
-                low, chosen = middle + 1, cases[best] if high == len(ladder) else chosen
+                low, chosen = middle + 1, (cases[best], losses[best]) if high == len(ladder) else chosen
             self._tick()
-        return ladder[high] if high < len(ladder) else None, chosen
+        return ladder[high] if high < len(ladder) else None, *chosen
 
 
 def _latency_for(case: Case, floor: float) -> float | None:

@@ -59,8 +59,10 @@ def run(
             plan = plan_timed(*asked, round_trip=round_trip, executor=pool, progress=report, **given)
         case = case._replace(settings=plan.settings)
         if as_json:
-            answers = {name: getattr(plan, name) for name in ("met", "block_rs_overhead", "latency_needed")}
+            names = "met", "block_rs_overhead", "latency_needed", "chosen_loss"
+            answers = {name: getattr(plan, name) for name in names}
             rest = {
+                "held_out": plan.held_out is not None,
                 "protect": plan.settings.protect,
                 "fade_ms": round(1000 * plan.fade, 6),
                 "scatter": plan.scatter,
@@ -71,7 +73,7 @@ def run(
             }
             print_json(comparisons.record(plan.outcomes) | answers | rest)
         else:
-            _show(plan, case, target)
+            _show(plan, case._replace(link=plan.held_out or case.link), target)
         if output:
             write_atomically(
                 output, (_CONFIG_HEAD + as_toml(as_options(plan.settings, send.command))).encode()
@@ -83,26 +85,27 @@ def run(
 
 
 def _show(plan: TimedPlan, case: Case, target: float) -> None:
-    settings, (ours, block_rs, no_fec, floor) = plan.settings, plan.outcomes
+    settings, (ours, block_rs, no_fec, _) = plan.settings, plan.outcomes
     unit, latency = "pictures" if case.traffic.pictures else "packets", duration(settings.latency)
     overhead = "fill" if settings.overhead == FILL else f"{settings.overhead:.0%}"
     loses = (
         f"{percent(ours.loss)} of {unit} are late or lost, against {percent(no_fec.loss)} with no FEC and "
         f"{percent(block_rs.loss)} with block Reed-Solomon"
     )
-    if plan.met:
+    if plan.chosen_loss <= target:
         other = f"over {OVERHEADS[-1]:.0%}" if not plan.block_rs_overhead else f"{plan.block_rs_overhead:.0%}"
         verdict = f"Use an overhead of {overhead} at {latency}: {loses}, which needs {other} "
         verdict += f"to stay within {percent(target)}."
-    elif floor.loss > target:
+    elif plan.chosen_floor > target:
         verdict = f"No overhead reaches {percent(target)} at {latency}: outages longer than that take "
-        verdict += f"{percent(floor.loss)} of {unit}. "
+        verdict += f"{percent(plan.chosen_floor)} of {unit}. "
         verdict += f"Try --latency-ms {1000 * plan.latency_needed:g}. " if plan.latency_needed else ""
         verdict += f"With an overhead of {overhead}, {loses}."
     else:
         verdict = f"No overhead up to {overhead} reaches {percent(target)} at {latency}. "
         verdict += f"With that much, {loses}. More latency would help."
     click.echo(wrapped(verdict))
+    click.echo(wrapped(_how_held_out(plan, target)))
     if target * ours.packets < _FEW_LOSSES:
         click.echo(f"{ours.packets:,} packets are few for so small a loss. Raise --seconds to be surer.")
     click.echo(f"\n  {_command(settings)}\n  streamfec receive --listen ADDRESS --to ADDRESS", nl=False)
@@ -117,6 +120,15 @@ def _show(plan: TimedPlan, case: Case, target: float) -> None:
     click.echo(f"\nThe link has {fade_and_scatter(1000 * plan.fade, 'ms', plan.scatter)}.{learned}")
     for remark in comparisons.remarks([case], [plan.outcomes]):
         click.echo(wrapped(remark))
+
+
+def _how_held_out(plan: TimedPlan, target: float) -> str:
+    if plan.held_out is None:
+        return "Nothing was held out: this link is the same every time, or its recording is too short."
+    note = f"These losses are of a held-out run. The run that chose lost {percent(plan.chosen_loss)}."
+    if plan.chosen_loss <= target and not plan.met:
+        note += " The held-out run misses the target, so allow more overhead or latency if you can."
+    return note
 
 
 def _as_field(value: float | str) -> str:
