@@ -43,6 +43,9 @@ class EitherDecoder:
             stats[name] = slots[name] + timed[name]
         return stats
 
+    def latency_of(self, stream: int) -> float | None:
+        return self._timed.latency_of(stream) if self._current is self._timed else None
+
     def decode(self, frame: bytes, now: float) -> list[Packet]:
         current, is_timed = self._current, bool(frame) and frame[0] >= wire.FIRST_BYTE
         if is_timed == (current is self._timed) or (is_timed and not is_intact(frame)):

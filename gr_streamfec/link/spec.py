@@ -6,6 +6,7 @@ field of `TimedSpec`, with the name that the encoder or the decoder has for it.
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
@@ -172,7 +173,17 @@ class TimedSendingEnd(SendingEnd):
     def __init__(self, spec: TimedSpec, run: int | None) -> None:
         self.spec, self._timed = spec, spec.encoder(run)
         self._keyed: Any = spec.keying().sender(self._timed)
+        self._fed = [Counter(packets=0, payload_bytes=0) for _ in spec.streams]
         super().__init__(self._keyed, TAIL)
+
+    @property
+    def stats(self) -> dict[str, Any]:
+        stats = super().stats
+        if self._fed:
+            first = {name: stats[name] - sum(each[name] for each in self._fed) for name in self._fed[0]}
+            pairs = zip((first, *self._fed), stats["streams"], strict=True)
+            stats["streams"] = [{**fed, **own} for fed, own in pairs]
+        return stats
 
     def configure(self, now: float, stream: int = 0, **changes: Any) -> None:
         """Change some of the CHANGEABLE settings. A wrong value raises, and changes nothing."""
@@ -181,6 +192,7 @@ class TimedSendingEnd(SendingEnd):
 
     def _encode(self, packet: bytes, now: float, stream: int) -> list[bytes]:
         frames: list[bytes] = self._keyed.encode(packet, now, stream)
+        self._fed[stream - 1].update(packets=1, payload_bytes=len(packet))
         return frames
 
 

@@ -76,6 +76,11 @@ def total(each: Sequence[Stats], greatest: Container[str] = ()) -> Stats:
     return stats
 
 
+def by_stream(stats: Mapping[str, Any]) -> Sequence[Mapping[str, Any]]:
+    """Each stream's own statistics. Those of a link that has only one are the link's."""
+    return stats.get("streams") or [stats]
+
+
 def summary_note(stats: Mapping[str, Any]) -> list[str]:
     """What to print under a decoder's totals, so that they are not misread."""
     if not stats.get("unrecovered") or stats.get("latency_ms"):

@@ -39,6 +39,7 @@ class Endpoint(abc.ABC):
 
 class Source(Endpoint):
     buffered = False  # its descriptor may change, and only says when to ask `pending`
+    holds_clock = True  # while it has a backlog, its loop's clock stays with its packets' times
     malformed = 0  # messages that held no packet
     overflow = 0  # packets that the system dropped because they were not read in time
     batch = 1  # the most packets that `receive` returns; fewer means that none is left

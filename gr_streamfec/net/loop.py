@@ -28,6 +28,7 @@ class Loop(abc.ABC):
 
     `clock` is the latest time that its ends have been given, and never goes back. While an input has a
     backlog the clock stays with the arrival times, so that no timer gives up on what is waiting to be read.
+    The input of one stream among several does not hold the clock, or its flood would make the others late.
     """
 
     patience = 0.1  # seconds of silence that a stop waits for, so that a tail on its way still gets through
@@ -157,7 +158,7 @@ class Loop(abc.ABC):
                 if len(arrivals) < source.batch:
                     break
                 if (left := left - source.batch) <= 0:
-                    backlog = True
+                    backlog = backlog or source.holds_clock
                     break
         if not backlog:
             self.clock = time.monotonic()

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import logging
 import math
 import time
-from collections import deque
+from collections import Counter, deque
 
 from gr_streamfec._log import LimitedLog
 from gr_streamfec.net.endpoint import Arrival, Sink
@@ -37,6 +38,18 @@ class Staleness:
         if count:
             self.dropped += count
             self._log.warn(f"{where}: dropping stale packets, which waited over {1000 * self.limit:.0f} ms")
+
+
+class Unrouted(Counter[int]):
+    """Counts each stream's packets that have nowhere to go, and warns once of each."""
+
+    def add(self, stream: int, count: int) -> None:
+        if stream not in self:
+            logging.getLogger("gr_streamfec").warning(
+                f"dropping the packets of stream {stream}, which has no output here. Give --config a file "
+                "with the other end's [[stream]] tables in the same order, each with its own address"
+            )
+        self[stream] += count
 
 
 class Outlet:

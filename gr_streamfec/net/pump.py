@@ -2,7 +2,7 @@
 
 Without a latency, the pump reads only while an output has taken all that was made for it. So a slow peer
 pushes back on the input: ZeroMQ's PUSH then waits, and UDP overflows, which is counted. With a latency it
-reads on, and drops what has waited for longer than that.
+reads on, and drops what has waited for longer than that. Of several streams, each goes by its own latency.
 """
 
 from __future__ import annotations
@@ -11,11 +11,14 @@ import abc
 import math
 import time
 from collections.abc import Sequence
-from typing import Any
+from functools import partial
+from itertools import chain, repeat
+from typing import Any, NamedTuple
 
+from gr_streamfec.link.packet import Packet
 from gr_streamfec.net.endpoint import Arrival, Sink, Source
 from gr_streamfec.net.loop import SLOW_PERIOD, Loop
-from gr_streamfec.net.outlet import Outlet, Staleness
+from gr_streamfec.net.outlet import Outlet, Staleness, Unrouted
 from gr_streamfec.net.udp import Udp
 
 
@@ -23,7 +26,8 @@ class Stage(abc.ABC):
     """What happens to packets on their way. It has no sockets and no clock: time is an argument.
 
     A stage with a `latency` is given the times at which packets arrived, and not those at which they were
-    read. After any call, the pump takes what is in `replies` and sends it back.
+    read. After any call, the pump takes what is in `replies` and sends it back. The packets that it returns
+    are of stream 0, and the pump takes those of other streams from `others`.
     """
 
     patience = Loop.patience
@@ -33,11 +37,15 @@ class Stage(abc.ABC):
 
     def __init__(self) -> None:
         self.replies: list[bytes] = []
+        self.others: list[Packet] = []
 
     @property
     def due(self) -> float:
         """When `tick` is next to be called."""
         return math.inf
+
+    def latency_of(self, stream: int) -> float | None:
+        return self.latency
 
     @abc.abstractmethod
     def feed(self, packet: bytes, now: float) -> list[bytes]:
@@ -63,23 +71,39 @@ class Stage(abc.ABC):
     def stats(self) -> dict[str, Any]: ...
 
 
+class _Output(NamedTuple):
+    staleness: Staleness
+    outlets: list[Outlet]
+
+
 class Pump(Loop):
-    """Every output gets every packet. `feedback` is an input for replies besides the outputs themselves."""
+    """Every output gets every packet of its stream. `sinks` are those of stream 0, and `more_sinks` those of
+    streams 1, 2 and so on. `feedback` is an input for replies besides the outputs themselves."""
 
     def __init__(
-        self, sources: Sequence[Source], stage: Stage, sinks: Sequence[Sink], feedback: Source | None = None
+        self,
+        sources: Sequence[Source],
+        stage: Stage,
+        sinks: Sequence[Sink],
+        feedback: Source | None = None,
+        more_sinks: Sequence[Sequence[Sink]] = (),
     ) -> None:
         super().__init__()
-        self.sources, self.stage, self.sinks = sources, stage, sinks
+        self.sources, self.stage, self.sinks = list[Source](), stage, [*sinks, *chain(*more_sinks)]
         self.patience = stage.patience
-        if all(isinstance(each, Udp) for each in (*sources, *sinks)):
-            self.period = SLOW_PERIOD
-        self._staleness = Staleness(stage.latency)
-        self._outlets = [Outlet(sink, self._staleness, bounded=len(sinks) > 1) for sink in sinks]
+        self.period = SLOW_PERIOD if all(isinstance(each, Udp) for each in self.sinks) else self.period
+        self._outputs = [
+            _Output(staleness, [Outlet(sink, staleness, bounded=len(self.sinks) > 1) for sink in own])
+            for own, staleness in zip(
+                (sinks, *more_sinks), map(Staleness, repeat(stage.latency)), strict=False
+            )
+        ]
+        self._staleness, self._outlets = self._outputs[0]
+        self._input_staleness: list[Staleness] = []  # of each stream, if they have inputs of their own
+        self._unrouted = Unrouted()
         self._asker: Source | None = None  # replies go out of this input,
         self._peer: Any = None  # to this address
-        for source in sources:
-            self.watch(source, self._take)
+        self._watch_inputs(sources, stage, self._staleness)
         if feedback is not None:
             self.watch(feedback, self._take_reply)
         # One receiver's reports say nothing of what another has, so a sender with several heeds none.
@@ -92,20 +116,32 @@ class Pump(Loop):
 
     @property
     def stats(self) -> dict[str, Any]:
-        stats = {
-            **self.stage.stats,
-            "forwarded": sum(outlet.forwarded for outlet in self._outlets),
-            "unsent": sum(outlet.unsent for outlet in self._outlets),
-            "malformed": sum(source.malformed for source in self.sources),
-            "overflow": sum(source.overflow for source in self.sources),
-        }
+        stats, outputs = dict(self.stage.stats), [_counts(each) for each in self._outputs]
+        stats |= {name: sum(each[name] for each in outputs) for name in ("forwarded", "unsent")}
+        stats["malformed"] = sum(source.malformed for source in self.sources)
+        stats["overflow"] = sum(source.overflow for source in self.sources)
+        inputs = [{"stale": each.dropped} for each in self._input_staleness]
         if (self.stage.latency or math.inf) < math.inf:
-            stats["stale"] = stats.get("stale", 0) + self._staleness.dropped
+            stats["stale"] = stats.get("stale", 0) + sum(each["stale"] for each in inputs + outputs)
+        if streams := stats.get("streams"):
+            if not inputs:
+                stats["unrouted"] = self._unrouted.total()
+                outputs += [{"unrouted": self._unrouted[each]} for each in range(len(outputs), len(streams))]
+            stats["streams"] = [
+                {**own, **more} for own, more in zip(streams, inputs or outputs, strict=False)
+            ]
         return stats
 
     @property
     def route(self) -> str:
         return " -> ".join(" and ".join(end.address for end in ends) for ends in (self.sources, self.sinks))
+
+    def add_stream(self, sources: Sequence[Source], stage: Stage) -> None:
+        """Inputs for the next stream, from 0. They feed a stage of their own, with the stream's latency."""
+        self._input_staleness.append(staleness := Staleness(stage.latency))
+        self._watch_inputs(sources, stage, staleness)
+        for source in sources:
+            source.holds_clock = False
 
     def close(self) -> None:
         for sink in self.sinks:
@@ -118,7 +154,7 @@ class Pump(Loop):
         self._send(self.stage.finish(now))
 
     def retry(self) -> None:
-        waiting = [not outlet.retry() for outlet in self._outlets]
+        waiting = [not outlet.retry() for each in self._outputs for outlet in each.outlets]
         self.backed_up = any(waiting)
         self.holding = all(waiting) and self._staleness.limit == math.inf
 
@@ -129,17 +165,27 @@ class Pump(Loop):
             for sink in self.sinks:
                 sink.keep_short()
 
-    def _take(self, arrivals: list[Arrival], source: Source) -> None:
-        stage, staleness, now = self.stage, self._staleness, time.monotonic()
+    def _watch_inputs(self, sources: Sequence[Source], stage: Stage, staleness: Staleness) -> None:
+        for source in sources:
+            self.sources.append(source)
+            self.watch(source, partial(self._take, stage, staleness))
+            if not isinstance(source, Udp):
+                self.period = Loop.period
+
+    def _take(self, stage: Stage, staleness: Staleness, arrivals: list[Arrival], source: Source) -> None:
+        now = time.monotonic()
         staleness.follow(stage.latency)
         stale, fresh = staleness.split(arrivals, now)
         for packet, arrived, _ in stale:
             staleness.drop(stage.feed_stale(packet, self.arrival(arrived)), source.address)
+            self._send_others(now - arrived)
         made: list[bytes] = []
         for packet, arrived, peer in fresh:
             made += stage.feed(packet, self.arrival(now if stage.latency is None else arrived))
             if stage.trusted:
                 self._asker, self._peer = source, peer
+            if stage.others:
+                self._send_others(now - arrived)
             if stage.replies:
                 self._send([])
         self._send(made)
@@ -149,7 +195,23 @@ class Pump(Loop):
             self.stage.feed_back(reply, self.arrival(arrived))
         self._send([])
 
+    def _send_others(self, waited: float = 0.0) -> None:
+        """They come of a frame that has `waited` so many seconds to be read."""
+        for packet in self.stage.others:
+            if packet.stream >= len(self._outputs):
+                self._unrouted.add(packet.stream, 1)
+                continue
+            staleness, outlets = self._outputs[packet.stream]
+            staleness.follow(self.stage.latency_of(packet.stream))
+            if waited > staleness.limit:
+                staleness.drop(1, f"stream {packet.stream}")
+            elif not all([outlet.send([packet.payload]) for outlet in outlets]):  # noqa: C419
+                self.backed_up = True
+        self.stage.others.clear()
+
     def _send(self, packets: list[bytes]) -> None:
+        if self.stage.others:
+            self._send_others()
         if packets:
             for outlet in self._outlets:
                 if not outlet.send(packets):
@@ -161,3 +223,8 @@ class Pump(Loop):
                 for reply in replies:
                     self._asker.reply(reply, self._peer)
             replies.clear()
+
+
+def _counts(output: _Output) -> dict[str, int]:
+    counts = {name: sum(getattr(each, name) for each in output.outlets) for name in ("forwarded", "unsent")}
+    return counts | {"stale": output.staleness.dropped}

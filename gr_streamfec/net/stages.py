@@ -30,8 +30,9 @@ class SendingStage(Stage):
 
     patience = 0.0
 
-    def __init__(self, end: SendingEnd, latency: float | None = None) -> None:
+    def __init__(self, end: SendingEnd, latency: float | None = None, stream: int = 0) -> None:
         super().__init__()
+        self._stream = stream
         self._end, self.latency, self.takes_replies = end, latency, latency is not None
         self._started = latency is None  # a first tick starts the beat of fixed frames
 
@@ -41,10 +42,10 @@ class SendingStage(Stage):
 
     @property
     def stats(self) -> dict[str, Any]:
-        return {_RENAMED.get(name, name): value for name, value in self._end.stats.items()}
+        return _renamed(self._end.stats)
 
     def feed(self, packet: bytes, now: float) -> list[bytes]:
-        return self._end.feed(packet, now)
+        return self._end.feed(packet, now, self._stream)
 
     def feed_back(self, reply: bytes, now: float) -> None:
         self._end.feedback(reply, now)
@@ -55,6 +56,11 @@ class SendingStage(Stage):
 
     def finish(self, now: float) -> list[bytes]:
         return self._end.finish(now)
+
+
+def _renamed(stats: dict[str, Any]) -> dict[str, Any]:
+    renamed = {_RENAMED.get(name, name): value for name, value in stats.items()}
+    return renamed | {"streams": [*map(_renamed, stats["streams"])]} if "streams" in stats else renamed
 
 
 class ReceivingStage(Stage):
@@ -80,12 +86,16 @@ class ReceivingStage(Stage):
     def stats(self) -> dict[str, Any]:
         return self._end.stats
 
+    def latency_of(self, stream: int) -> float | None:
+        return self._timed.latency_of(stream) if self._timed else None
+
     def feed(self, packet: bytes, now: float) -> list[bytes]:
         packets = self._end.feed(packet, now)
         self.trusted = bool(packets)
         if timed := self._timed:
             received, self._received = self._received, timed.received
-            self.latency, self.trusted = timed.latency, self.trusted or self._received != received
+            self.latency = timed.latency_of(0) or timed.latency
+            self.trusted = self.trusted or self._received != received
             if now >= self._next_look and self.latency:
                 self._look_at_queue(self.latency, now)
         if self.trusted:
@@ -121,4 +131,7 @@ class ReceivingStage(Stage):
             elif self._answer and len(report) <= self._credit:
                 self._credit -= len(report)
                 self.replies.append(report)
-        return [packet.payload for packet in packets]
+        payloads = [packet.payload for packet in packets if type(packet) is Packet]  # which is of stream 0
+        if len(payloads) < len(packets):
+            self.others += [packet for packet in packets if packet.stream]
+        return payloads

@@ -1,6 +1,7 @@
 """What a tunnel's client and server share: packets from flows go to a peer as frames, and back.
 
-A flow is one application's socket at the client, and has a socket of its own at the server.
+A flow is one application's socket at the client, and has a socket of its own at the server. Its packets and
+their replies go on one stream: that of the client's input which the application sends to.
 
 A flow is forgotten once it has been idle for `forget_after`, and its next packet reaches the service from a
 new port. At a limit, the flow that was used longest ago gives way: on a server, one of the client that has
@@ -16,23 +17,28 @@ import time
 from collections import Counter, OrderedDict
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from operator import itemgetter
 from typing import Any
 
 from gr_streamfec.link.packet import Packet
 from gr_streamfec.link.spec import TAIL, TimedSpec
-from gr_streamfec.link.tunnel.duplex import Duplex
+from gr_streamfec.link.tunnel.duplex import Counted, Duplex
 from gr_streamfec.link.tunnel.messages import SHORT_LABELS
 from gr_streamfec.net.endpoint import Arrival, Source
 from gr_streamfec.net.loop import Loop
-from gr_streamfec.net.outlet import Outlet, Staleness
+from gr_streamfec.net.outlet import Outlet, Staleness, Unrouted
 
 MAX_FLOWS = 8192  # of one client, by default
 SWEEP = 0.5  # seconds between looks for what is idle
 
+FlowKey = tuple[bytes, int]  # a label and a stream
+
+_ALWAYS = ("sent_packets", "delivered", "recovered", "unrecovered", "forwarded", "unsent", "stale")
+
 
 @dataclass(eq=False, slots=True)
 class Flow:
-    label: bytes
+    key: FlowKey
     outlet: Outlet
     used: float  # when a packet last passed, either way
     end: Any  # the application's address at the client, and the socket at the server
@@ -42,15 +48,18 @@ class Flow:
 class Peer:
     duplex: Duplex
     outlet: Outlet
-    flows: OrderedDict[bytes, Flow] = field(default_factory=OrderedDict)  # the least recently used first
+    flows: OrderedDict[FlowKey, Flow] = field(default_factory=OrderedDict)  # the least recently used first
 
 
 class Tunnel(Loop):
     def __init__(self, settings: TimedSpec, max_flows: int) -> None:
         super().__init__()
         self._max_flows, self._warned_of_flows = max_flows, False
-        self._staleness = Staleness(settings.latency)
-        self._counts: Counter[str] = Counter()  # with those of all that has been closed
+        self._staleness = [Staleness(each.latency) for each in settings.all_streams]
+        self._shortest = min(self._staleness, key=lambda each: each.limit)
+        self._link_staleness = Staleness(settings.highest_latency)
+        self._counts: Counter[Counted] = Counter()  # with those of all that has been closed
+        self._unrouted = Unrouted()
         self._dues: dict[Peer, float] = {}
         self._waiting: set[Outlet] = set()
 
@@ -58,7 +67,7 @@ class Tunnel(Loop):
     def _peers(self) -> Iterable[Peer]: ...
 
     @abc.abstractmethod
-    def _open_flow(self, peer: Peer, label: bytes) -> Flow | None:
+    def _open_flow(self, peer: Peer, key: FlowKey) -> Flow | None:
         """For a packet from the peer, whose label is not known."""
 
     @property
@@ -67,16 +76,26 @@ class Tunnel(Loop):
 
     @property
     def stats(self) -> dict[str, Any]:
-        counts = Counter(dict.fromkeys(("sent_packets", "delivered", "recovered", "unrecovered"), 0))
-        counts.update(forwarded=0, unsent=0, flows=0, no_flow=0, stale=self._staleness.dropped)
-        counts.update(self._counts)
+        counts = self._counts.copy()
+        counts.update(
+            {(None, "flows"): 0, (None, "no_flow"): 0, (None, "stale"): self._link_staleness.dropped}
+        )
+        for stream, staleness in enumerate(self._staleness):
+            _count(counts, stream, stale=staleness.dropped)
+        for stream, packets in self._unrouted.items():
+            _count(counts, stream, unrouted=packets)
         for peer in self._peers():
-            _add_peer(counts, peer)
-            counts["flows"] += len(peer.flows)
-            counts["forwarded"] += sum(flow.outlet.forwarded for flow in peer.flows.values())
-            counts["unsent"] += sum(flow.outlet.unsent for flow in peer.flows.values())
-        levels = (peer.duplex.levels for peer in self._peers())
-        return {**counts, **max(levels, key=lambda each: each["queue_ms"], default={})}
+            _count_peer(counts, peer)
+            for flow in peer.flows.values():
+                _count_flow(counts, flow, flows=1)
+        levels = max((peer.duplex.levels for peer in self._peers()), key=itemgetter("queue_ms"), default={})
+        whole, *streams = (
+            dict.fromkeys(_ALWAYS, 0) | {name: n for (whose, name), n in counts.items() if whose == stream}
+            for stream in (None, *range(1 + max(stream or 0 for stream, _ in counts)))
+        )
+        for own, more in zip(streams, levels.pop("streams", ()), strict=False):
+            own |= more
+        return {**whole, **levels, **({"streams": streams} if len(streams) > 1 else {})}
 
     def configure(self, now: float, **changes: Any) -> None:
         """As `TimedEncoder.configure`, for every peer."""
@@ -98,20 +117,27 @@ class Tunnel(Loop):
 
     def _take_packets(self, peer: Peer, flow: Flow, packets: list[Arrival], source: Source) -> None:
         flow.used = now = time.monotonic()
-        peer.flows.move_to_end(flow.label)
+        peer.flows.move_to_end(flow.key)
+        label, stream = flow.key
         self.arrival(packets[-1][1])
-        stale, packets = self._staleness.split(packets, now)
+        stale, packets = self._staleness[stream].split(packets, now)
         if stale:
-            self._staleness.drop(len(stale), source.address)
-        self._pass_on(peer, peer.duplex.send(flow.label, packets), [])
+            self._staleness[stream].drop(len(stale), source.address)
+        self._pass_on(peer, peer.duplex.send(label, packets, stream), [])
 
     def _take_frames(self, peer: Peer, frames: list[Arrival], source: Source) -> None:
         self.arrival(frames[-1][1])
-        stale, frames = self._staleness.split(frames, time.monotonic())
-        if stale:  # the decoder must still know that the link lost nothing
-            answers, packets = peer.duplex.receive(stale)
-            self._staleness.drop(len(packets), source.address)
-            self._pass_on(peer, answers, [])
+        old, frames = self._shortest.split(frames, now := time.monotonic())
+        for frame in old:  # the decoder must still know that the link lost nothing
+            answers, packets = peer.duplex.receive([frame])
+            kept = []
+            for packet in packets:
+                own = self._staleness[packet.stream] if packet.stream < len(self._staleness) else None
+                if own and now - frame[1] > own.limit:
+                    own.drop(1, source.address)
+                else:
+                    kept.append(packet)
+            self._pass_on(peer, answers, kept)
         self._pass_on(peer, *peer.duplex.receive(frames))
 
     def _greet(self, peer: Peer, greeting: bytes) -> None:
@@ -128,18 +154,21 @@ class Tunnel(Loop):
             del self._dues[peer]
 
     def _deliver(self, peer: Peer, packets: list[Packet]) -> None:
-        labelled: dict[bytes, list[bytes]] = {}
+        labelled: dict[FlowKey, list[bytes]] = {}
         for packet in packets:
             payload = packet[0]
             size = 3 if payload and payload[0] >= SHORT_LABELS else 1
-            labelled.setdefault(payload[:size], []).append(payload[size:])
-        for label, payloads in labelled.items():
-            flow = peer.flows.get(label) or self._open_flow(peer, label)
-            if flow is None:
-                self._counts["no_flow"] += len(payloads)
+            labelled.setdefault((payload[:size], packet.stream), []).append(payload[size:])
+        for key, payloads in labelled.items():
+            flow = peer.flows.get(key)
+            if flow is None and key[1] >= len(self._staleness):
+                self._unrouted.add(key[1], len(payloads))
+                continue
+            if flow is None and (flow := self._open_flow(peer, key)) is None:
+                _count(self._counts, key[1], no_flow=len(payloads))
                 continue
             flow.used = self.clock
-            peer.flows.move_to_end(label)
+            peer.flows.move_to_end(key)
             if not flow.outlet.send(payloads):
                 self._wait_for(flow.outlet)
 
@@ -150,7 +179,7 @@ class Tunnel(Loop):
     def _add_flow(self, peer: Peer, flow: Flow) -> Flow:
         if len(peer.flows) >= self._max_flows:
             self._make_way(peer, f"--max-flows is {self._max_flows:,}")
-        peer.flows[flow.label] = flow
+        peer.flows[flow.key] = flow
         return flow
 
     def _make_way(self, peer: Peer, why: str) -> None:
@@ -169,19 +198,28 @@ class Tunnel(Loop):
             self._close_flow(peer, flow)
 
     def _close_flow(self, peer: Peer, flow: Flow) -> None:
-        del peer.flows[flow.label]
+        del peer.flows[flow.key]
         self._waiting.discard(flow.outlet)
-        self._counts.update(forwarded=flow.outlet.forwarded, unsent=flow.outlet.unsent)
+        _count_flow(self._counts, flow)
 
     def _close_peer(self, peer: Peer) -> None:
         self._close_flows(peer, math.inf)
         self._dues.pop(peer, None)
         self._waiting.discard(peer.outlet)
-        _add_peer(self._counts, peer)
+        _count_peer(self._counts, peer)
 
 
-def _add_peer(counts: Counter[str], peer: Peer) -> None:
-    """Only counts can be added up, so delays are left out."""
-    stats = peer.duplex.stats
-    counts.update({name: n for name, n in stats.items() if type(n) is int and name != "max_delay"})
-    counts.update(unsent=peer.outlet.unsent)
+def _count(counts: Counter[Counted], stream: int, **more: int) -> None:
+    """For the stream, and for the whole link."""
+    for name, count in more.items():
+        counts[stream, name] += count
+        counts[None, name] += count
+
+
+def _count_flow(counts: Counter[Counted], flow: Flow, **more: int) -> None:
+    _count(counts, flow.key[1], forwarded=flow.outlet.forwarded, unsent=flow.outlet.unsent, **more)
+
+
+def _count_peer(counts: Counter[Counted], peer: Peer) -> None:
+    counts.update(peer.duplex.counts)
+    counts[None, "unsent"] += peer.outlet.unsent

@@ -5,7 +5,7 @@ from __future__ import annotations
 import errno
 import math
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 from typing import Any
 
@@ -15,7 +15,7 @@ from gr_streamfec.link.tunnel.greeter import FORGET_AFTER
 from gr_streamfec.link.tunnel.roster import Client, Roster
 from gr_streamfec.net.endpoint import Arrival, Source
 from gr_streamfec.net.outlet import Outlet
-from gr_streamfec.net.tunnel import MAX_FLOWS, SWEEP, Flow, Peer, Tunnel
+from gr_streamfec.net.tunnel import MAX_FLOWS, SWEEP, Flow, FlowKey, Peer, Tunnel
 from gr_streamfec.net.udp import Udp
 
 MAX_CLIENTS = 64
@@ -25,7 +25,10 @@ _SPARE_FILES = 16
 
 
 class TunnelServer(Tunnel):
-    """Clients send to `link`. `dial` opens a new socket towards the service, one for each of their flows."""
+    """Clients send to `link`. `dial` opens a new socket towards the service, one for each of their flows.
+
+    `more` do the same for the settings' further streams.
+    """
 
     def __init__(
         self,
@@ -35,15 +38,17 @@ class TunnelServer(Tunnel):
         max_clients: int = MAX_CLIENTS,
         forget_after: float = FORGET_AFTER,
         max_flows: int = MAX_FLOWS,
+        more: Sequence[Callable[[], Udp]] = (),
     ) -> None:
         super().__init__(settings, max_flows)
-        with dial() as trial:
-            self._to = trial.address
-        self._link, self._dial = link, dial
+        self._link, self._dials, self._to = link, [dial, *more], list[str]()
+        for each in self._dials:
+            with each() as trial:
+                self._to.append(trial.address)
         self._roster = Roster(self, settings, max_clients, forget_after)
         self._clients: dict[Client, Peer] = {}
         self._sockets, self._max_sockets = 0, max(MAX_SOCKETS, max_flows)
-        self._next_sweep = -math.inf
+        self._next_sweep, self._overflow = -math.inf, 0
         self._log = LimitedLog(interval=60)
         if not link.buffered:
             self.period = SWEEP
@@ -51,7 +56,7 @@ class TunnelServer(Tunnel):
 
     @property
     def route(self) -> str:
-        return f"{self._link.address} -> {self._to}"
+        return f"{self._link.address} -> {' and '.join(self._to)}"
 
     @property
     def stats(self) -> dict[str, Any]:
@@ -61,7 +66,7 @@ class TunnelServer(Tunnel):
             **super().stats,
             **self._roster.stats,
             "malformed": self._link.malformed,
-            "overflow": self._counts["overflow"] + sum(each.overflow for each in (self._link, *sockets)),
+            "overflow": self._overflow + sum(each.overflow for each in (self._link, *sockets)),
         }
 
     def configure(self, now: float, **changes: Any) -> None:
@@ -93,9 +98,9 @@ class TunnelServer(Tunnel):
         self._link.reply(wire, address)
 
     def connect(self, client: Client) -> None:
-        outlet = Outlet(self._link.towards(client.address), self._staleness)
+        outlet = Outlet(self._link.towards(client.address), self._link_staleness)
         if peer := self._clients.get(client):
-            self._counts.update(unsent=peer.outlet.unsent)
+            self._counts[None, "unsent"] += peer.outlet.unsent
             self._waiting.discard(peer.outlet)
             peer.outlet = outlet
         else:
@@ -118,34 +123,36 @@ class TunnelServer(Tunnel):
     def _peers(self) -> Iterable[Peer]:
         return self._clients.values()
 
-    def _open_flow(self, peer: Peer, label: bytes) -> Flow | None:
+    def _open_flow(self, peer: Peer, key: FlowKey) -> Flow | None:
+        stream = key[1]
         try:
-            udp = self._dial_with_room()
+            udp = self._dial_with_room(stream)
         except OSError as error:
-            self._log.warn(f"cannot open a socket towards {self._to}: {error.strerror}")
+            self._log.warn(f"cannot open a socket towards {self._to[stream]}: {error.strerror}")
             return None
-        flow = self._add_flow(peer, Flow(label, Outlet(udp, self._staleness), time.monotonic(), udp))
+        flow = self._add_flow(peer, Flow(key, Outlet(udp, self._staleness[stream]), time.monotonic(), udp))
+        udp.holds_clock = len(self._dials) == 1
         self._sockets += 1
         self.watch(udp, partial(self._take_packets, peer, flow))
         return flow
 
-    def _dial_with_room(self) -> Udp:
+    def _dial_with_room(self, stream: int) -> Udp:
         """If sockets are short, the client that has the most gives one up."""
         while self._sockets >= self._max_sockets:
             most = max(self._peers(), key=lambda peer: len(peer.flows))
             self._make_way(most, f"the server can have only {self._max_sockets:,} sockets open")
         try:
-            return self._dial()
+            return self._dials[stream]()
         except OSError as error:
             if error.errno != errno.EMFILE or not self._sockets:
                 raise
         # Some are left free, for such things as opening a log again.
         self._max_sockets = max(1, self._sockets - _SPARE_FILES)
-        return self._dial_with_room()
+        return self._dial_with_room(stream)
 
     def _close_flow(self, peer: Peer, flow: Flow) -> None:
         super()._close_flow(peer, flow)
         self.unwatch(flow.end)
         flow.end.close()
         self._sockets -= 1
-        self._counts["overflow"] += flow.end.overflow
+        self._overflow += flow.end.overflow

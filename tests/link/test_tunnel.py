@@ -126,5 +126,5 @@ def test_reports_ride_along_and_repair_both_directions_within_the_overhead(key):
                 if not (step > 1000 and step % 1000 < 40):
                     flight[step + 10, 1 - side] += frames
     assert delivered == [list(range(0, 5000, 2))] * 2
-    assert bare < sum(end.stats["reports"] for end in ends) / 4
+    assert bare < sum(end.counts[None, "reports"] for end in ends) / 4
     assert spent <= 1.5 * 5000 * (300 + 28)

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import math
+from collections import Counter
+from collections.abc import Mapping
 from itertools import repeat
 from typing import Any
 
@@ -10,11 +12,13 @@ from gr_streamfec.link.envelope import Envelope
 from gr_streamfec.link.packet import Packet
 from gr_streamfec.link.sealing import Sealer
 from gr_streamfec.link.spec import TimedSpec
+from gr_streamfec.link.stats import by_stream
 from gr_streamfec.link.timed import reports
 from gr_streamfec.link.tunnel import messages
 
 Timed = tuple[bytes, float, Any]  # a packet or frame, when it arrived, and anything of the driver's
 Output = tuple[list[bytes], list[Packet]]  # frames to send, and packets to deliver
+Counted = tuple[int | None, str]  # a stream, or None for the whole link, and a counter's name
 
 _LEVELS = ("mode", "queue_ms", "overhead", "round_trip_ms", "link_loss", "bridges_ms", "advised_rate")
 
@@ -29,30 +33,37 @@ class Duplex:
         self._decoder.looks_back = True  # a client that was forgotten may lose its first request
         self._sealer, self._envelope = sealer, Envelope(spec.inner, spec.frame_size) or None
         self._fixed_room = spec.fixed_room
-        self._packets = self._frames = self._frame_bytes = 0
+        self._packets: Counter[int] = Counter()  # by stream
+        self._frames = self._frame_bytes = 0
 
     @property
-    def stats(self) -> dict[str, Any]:
-        """The encoder's counters have `sent_` in front, since the decoder has some of the same names."""
-        sent = {name: value for name, value in self._encoder.stats.items() if name not in _LEVELS}
-        sent |= {"packets": self._packets, "frames": self._frames, "frame_bytes": self._frame_bytes}
-        return {**{f"sent_{name}": value for name, value in sent.items()}, **self._decoder.stats}
+    def counts(self) -> Counter[Counted]:
+        """The encoder's have `sent_` in front, since the decoder has some of the same names."""
+        sent, received = self._encoder.stats, self._decoder.stats
+        own = {"packets": self._packets.total(), "frames": self._frames, "frame_bytes": self._frame_bytes}
+        counts = _counts(None, sent | own, "sent_") | _counts(None, received)
+        for stream, each in enumerate(by_stream(sent)):
+            counts |= _counts(stream, {**each, "packets": self._packets[stream]}, "sent_")
+        for stream, each in enumerate(by_stream(received)):
+            counts |= _counts(stream, each)
+        return Counter(counts)
 
     @property
     def levels(self) -> dict[str, Any]:
         """What is so now, and cannot be added to another link's."""
-        sending = self._encoder.stats
-        return {name: sending[name] for name in _LEVELS} | {"received_queue_ms": self._decoder.stats.queue_ms}
+        sent = self._encoder.stats
+        first, *streams = ({name: each[name] for name in _LEVELS} for each in (sent, *by_stream(sent)))
+        return first | {"received_queue_ms": self._decoder.stats.queue_ms, "streams": streams}
 
     def configure(self, now: float, **changes: Any) -> None:
         self._encoder.configure(now, **changes)
         self.sealed([])
 
-    def send(self, label: bytes, packets: list[Timed]) -> list[bytes]:
+    def send(self, label: bytes, packets: list[Timed], stream: int = 0) -> list[bytes]:
         frames: list[bytes] = []
         for packet in packets:
-            frames += self._encoder.encode(label + packet[0], packet[1])
-        self._packets += len(packets)
+            frames += self._encoder.encode(label + packet[0], packet[1], stream)
+        self._packets[stream] += len(packets)
         return self.sealed(frames)
 
     def receive(self, frames: list[Timed]) -> Output:
@@ -107,3 +118,9 @@ class Duplex:
             self._frames += len(frames)
             self._frame_bytes += sum(map(len, frames))
         return frames
+
+
+def _counts(stream: int | None, stats: Mapping[str, Any], prefix: str = "") -> dict[Counted, int]:
+    """Only counts can be added up, so levels and delays are left out."""
+    names = [name for name, value in stats.items() if type(value) is int]
+    return {(stream, prefix + name): stats[name] for name in names if name not in (*_LEVELS, "max_delay")}

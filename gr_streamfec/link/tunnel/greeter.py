@@ -26,11 +26,12 @@ _LONGEST_STAY = 4  # of those silences, at one port
 class Greeter:
     """The driver sets `heard` to the time of each frame from the server, and calls `poll` now and then."""
 
-    def __init__(self, latency: float, sealer: Sealer | None) -> None:
+    def __init__(self, latency: float, sealer: Sealer | None, longest: float = 0.0) -> None:
+        """Of several streams, `latency` is the highest one's, and `longest` is the longest of all."""
         self.heard = -math.inf
         self.challenged = False  # until then, a frame can only be for an earlier client at this address
         self.connected = False
-        self._latency, self._sealer = latency, sealer
+        self._latency, self._longest, self._sealer = latency, max(latency, longest), sealer
         self._identity, self._cookie = os.urandom(messages.IDENTITY_BYTES), bytes(messages.COOKIE_BYTES)
         self._counters: deque[tuple[float, int]] = deque()  # the sealer's, with their times
         self._unanswered_since = math.inf
@@ -43,7 +44,7 @@ class Greeter:
 
     @property
     def forget_after(self) -> float:
-        return messages.at_least_in_flight(self._patience, self._latency)
+        return messages.at_least_in_flight(self._patience, self._longest)
 
     def hear(self, data: bytes, now: float) -> bytes | None:
         """Take a greeting from the server, and return the answer, if any."""
@@ -109,14 +110,14 @@ class Greeter:
         if self._sealer:
             counters = self._counters
             counters.append((now, self._sealer.counter))
-            while counters[0][0] < now - messages.fresh_for(self._latency):
+            while counters[0][0] < now - messages.fresh_for(self._longest):
                 counters.popleft()
 
     def _hello(self, now: float) -> bytes:
         self._greeted, self._unanswered_since = now, min(now, self._unanswered_since)
         fresh = 0
         if self._sealer:
-            since, latest = now - messages.fresh_for(self._latency), self._sealer.counter
+            since, latest = now - messages.fresh_for(self._longest), self._sealer.counter
             fresh = next((counter for time, counter in self._counters if time >= since), latest)
             fresh *= fresh <= latest  # or else the sealer has begun a new session
         return messages.greeting(Kind.HELLO, self._identity, self._cookie, fresh % (1 << 32))

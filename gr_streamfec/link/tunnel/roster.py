@@ -14,7 +14,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Hashable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, Protocol
 
 from gr_streamfec._log import LimitedLog
@@ -66,14 +66,14 @@ class Driver(Protocol):
 class Roster:
     def __init__(self, driver: Driver, settings: TimedSpec, max_clients: int, forget_after: float) -> None:
         key = settings.key
-        self.forget_after = messages.at_least_in_flight(forget_after, settings.latency)
+        self.forget_after = messages.at_least_in_flight(forget_after, settings.longest_latency)
         self._driver, self._settings, self._max_clients = driver, settings, max_clients
         self._envelope = Envelope(settings.inner, settings.frame_size)
         self._opener = Opener(key, Role.TO_SERVER) if key else None
         self._sealer = Sealer(key, Role.TO_CLIENT) if key else None  # for strangers
         self._clients: dict[bytes, Client] = {}  # by identity
         self._named: dict[Hashable, Client] = {}
-        self._cookies, self._lobby = Cookies(), Lobby(messages.fresh_for(settings.latency))
+        self._cookies, self._lobby = Cookies(), Lobby(messages.fresh_for(settings.longest_latency))
         self._counts = dict.fromkeys(("joined", "moved", "forgotten", "refused", "strangers"), 0)
         self._log = LimitedLog(interval=60)
 
@@ -107,7 +107,7 @@ class Roster:
 
     def configure(self, **changes: Any) -> None:
         """Change the settings of the clients to come. A wrong value raises."""
-        self._settings = replace(self._settings, **changes)
+        self._settings = self._settings.changed(**changes)
 
     def expire(self, now: float) -> None:
         self._lobby.expire(now)
@@ -154,7 +154,7 @@ class Roster:
         self._answer(name, address, messages.greeting(Kind.CHALLENGE, cookie), most)
 
     def _challenge_now_and_then(self, name: Hashable, address: Any, most: int, now: float) -> None:
-        spacing = messages.challenge_spacing(self._settings.latency)
+        spacing = messages.challenge_spacing(self._settings.highest_latency)
         if most >= messages.CHALLENGE_BYTES and self._lobby.may_challenge((name, address), now, spacing):
             self._challenge(name, address, most, now)
 
