@@ -15,11 +15,6 @@ parameters:
     dtype: raw
     default: '0.5'
     hide: ${ 'all' if frame_size else 'none' }
--   id: streams
-    label: Streams
-    dtype: int
-    default: '1'
-    hide: ${ 'none' if streams > 1 else 'part' }
 -   id: fade
     label: >-
         ${ 'Fade of %g ms, in s' % (1000 * fade)
@@ -96,6 +91,12 @@ parameters:
     options: ['True', 'False']
     option_labels: [Fixed, Random]
     hide: ${ 'part' if clock == 'samples' else 'all' }
+-   id: streams
+    label: Streams
+    dtype: int
+    default: '1'
+    hide: ${ 'none' if streams > 1 else 'part' }
+    category: Streams
 - {id: latency1, label: Latency 1 (s), dtype: real, default: '0.12', category: Streams, hide: "${ 'none' if streams > 1 else 'all' }"}
 - {id: overhead1, label: Overhead 1, dtype: raw, default: '0.5', category: Streams, hide: "${ 'none' if streams > 1 and not frame_size else 'all' }"}
 - {id: priority1, label: Priority 1, dtype: int, default: '0', category: Streams, hide: "${ 'none' if streams > 1 else 'all' }"}
@@ -250,9 +251,9 @@ documentation: >-
     stream says whose overhead it is.
 
 
-    Streams: each has an input, and its own Latency, Overhead and Priority on the Streams tab. Stream 0 has
-    those above, and priority 0. A higher stream goes first, and on a link that is too slow the lowest gives
-    way, so set the Link Bit Rate. Feeders counts one block for each further input by itself.
+    Streams: each has an input, and its own Latency, Overhead and Priority. Stream 0 has those of the General
+    tab, and priority 0. A higher stream goes first, and on a link that is too slow the lowest gives
+    way, so set the Link Bit Rate. Feeders is of in0, and each further input has one.
 
 
     If there is a way back, carry the Timed Decoder's feedback to the feedback port. The encoder then

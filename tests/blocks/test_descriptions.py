@@ -188,7 +188,7 @@ def test_each_stream_has_its_port_and_its_fields_and_follows_a_variable(count, p
     encoder, decoder = described.get_block("encoder"), described.get_block("decoder")
     assert {
         each.key for each in encoder.params.values() if each.category == "Streams" and each.hide == "none"
-    } == {*fields}
+    } == {"streams", *fields}
     for made, ports, name in (graph.encoder, encoder.sinks, "in"), (graph.decoder, decoder.sources, "out"):
         assert [port.key for port in ports[:count]] == [f"{name}{n}" for n in range(count)]
         assert all(made.to_basic_block().has_msg_port(pmt.intern(port.key)) for port in ports)

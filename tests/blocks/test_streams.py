@@ -1,11 +1,15 @@
 """The timed blocks with a port for each stream."""
 
 import random
+import shutil
+import subprocess
 
 import numpy as np
 import pmt
 import pytest
 from blocks.bench import JUNK, Bench, losing, payloads, pdu, through, until
+from blocks.programs import udp_socket
+from blocks.test_examples import drive
 from blocks.test_sample_time import DATE, at, times
 from gnuradio import blocks, streamfec
 
@@ -200,3 +204,28 @@ def test_a_flooded_input_loses_its_oldest_and_holds_up_no_other(flooded):
 def test_a_wrong_argument_is_named(make, said):
     with pytest.raises((TypeError, ValueError), match=said):
         make()
+
+
+@pytest.mark.skipif(not shutil.which("ffmpeg"), reason="needs ffmpeg")
+def test_the_example_carries_h264_beside_telemetry_and_commands(tmp_path):
+    making = "-f lavfi -i testsrc2=s=160x90:r=10 -t 2 -c:v libx264 -b:v 25k -f mpegts -pat_period 1 sent.ts"
+    subprocess.run(["ffmpeg", "-nostdin", "-v", "error", *making.split()], cwd=tmp_path, check=True)
+    steps = """
+        import socket
+        graph.set_snr(30)
+        video, port = open("sent.ts", "rb"), int(graph.video.address().rpartition(":")[2])
+        camera, sent = socket.socket(type=socket.SOCK_DGRAM), 0
+        while data := video.read(564):  # at 45 kbit/s of the samples' time, however slow the computer is
+            sent += 1
+            until(lambda: graph.clock.stats()["samples"] > sent * graph.samp_rate / 10)
+            camera.sendto(data, ("127.0.0.1", port))
+        until(lambda: graph.decoder.stats()["streams"][0]["delivered"] == sent)
+        graph.set_snr(9)
+        until(lambda: graph.command_sink.stats()["recovered"] and graph.telemetry_sink.stats()["recovered"])
+        assert graph.command_sink.stats()["max_wait"] <= 150 and not graph.encoder.stats()["time_faults"]
+    """
+    with udp_socket() as player:
+        stats = drive(tmp_path, "timed_streams", steps, listen_port=0, to_port=player.getsockname()[1])
+        sent = (tmp_path / "sent.ts").read_bytes()
+        assert b"".join(player.recv(2000) for _ in range(0, len(sent), 564)) == sent
+    assert stats["corrupt"] == 0
