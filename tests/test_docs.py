@@ -60,6 +60,8 @@ def test_a_page_s_commands_are_understood_and_the_quick_ones_run(page, tmp_path,
     (tmp_path / "link.txt").write_text("0000000110" * 100)
     (tmp_path / "damage.txt").touch()
     design(12, 5, 2).save("code.json")
+    files = fences(ROOT / "docs" / "commands.md", "toml")
+    (tmp_path / "sender.toml").write_text(next(each for each in files if "traffic" in each))
     for command, *arguments in commands(page):
         if command in QUICK:
             result = CliRunner().invoke(main, [command, *arguments])

@@ -20,7 +20,7 @@ from gr_streamfec.cli.render import outputs, statistics
 from gr_streamfec.link.stats import summary_note
 
 if TYPE_CHECKING:
-    from gr_streamfec.cli.reloading import Configure
+    from gr_streamfec.cli.reloading import Sender
     from gr_streamfec.net.loop import Loop
 
 Chore = Callable[[float], str | None]  # is told the time a few times a second, and may have a line to show
@@ -32,11 +32,13 @@ def serve(
     always: Sequence[str],
     reporting: Reporting,
     *chores: Chore,
-    configure: Configure | None = None,
+    sender: Sender | None = None,
+    streams: Sequence[str] = (),
 ) -> None:
     """Run until SIGINT or SIGTERM. Statistics show the counters named in `always`, and any other above 0.
 
-    With --config, SIGHUP reads the file again, and gives `configure` the settings that it can change.
+    With --config, SIGHUP reads the file again, and gives `sender` the settings that it can change.
+    `streams` has what to say of each stream at the start, if there are several.
     """
     step, started = reporting.interval or math.inf, time.monotonic()
     loop.period = min(loop.period, step)
@@ -66,7 +68,7 @@ def serve(
         if (config := config_of(ctx)) and hasattr(signal, "SIGHUP"):
             from gr_streamfec.cli.reloading import Reloader
 
-            reloader = Reloader(config, ctx.command, configure)
+            reloader = Reloader(config, ctx.command, sender)
             stack.callback(signal.signal, signal.SIGHUP, signal.signal(signal.SIGHUP, reloader.ask))
             chores += (reloader.news,)
         errors = stack.enter_context(contextlib.closing(outputs.to_stream(sys.stderr, "standard error")))
@@ -79,6 +81,8 @@ def serve(
         if reporting.json_lines and reporting.json_lines != "-":
             records = stack.enter_context(contextlib.closing(outputs.to_file(reporting.json_lines)))
         errors.add(f"{loop.route}, {about}. Ctrl-C stops.")
+        if len(streams) > 1:
+            errors.add("\n".join(statistics.of_streams(streams)))
         loop.run(between_packets)
         loop.close()  # it may wait for a peer, and a second signal must not cut that short
         if reporting.json_lines:

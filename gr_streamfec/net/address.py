@@ -91,6 +91,13 @@ class Address:
     def zeromq(self) -> bool:
         return self.scheme in ("tcp", "ipc")
 
+    def is_at(self, other: Address) -> bool:
+        """Whether the two are plainly the same port or path."""
+        hosts = {"127.0.0.1" if end.host == "localhost" else end.host for end in (self, other)}
+        same_host = len(hosts) == 1 or ("127.0.0.1" in hosts and hosts & {"*", "0.0.0.0"})
+        same_port = self.port == other.port and (self.port or self.scheme in ("ipc", "kiss+serial"))
+        return bool(self.scheme == other.scheme and same_host and same_port)
+
     def setting(self, name: str, default: str = "") -> str:
         return dict(self.settings).get(name, default)
 
@@ -120,9 +127,6 @@ def parse_ends(listen: Sequence[str], to: Sequence[str]) -> tuple[list[Address],
     sources = [Address.parse(each, incoming=True) for each in listen]
     sinks = [Address.parse(each, incoming=False) for each in to]
     for source, sink in itertools.product(sources, sinks):
-        hosts = {"127.0.0.1" if end.host == "localhost" else end.host for end in (source, sink)}
-        same_host = len(hosts) == 1 or ("127.0.0.1" in hosts and hosts & {"*", "0.0.0.0"})
-        same_port = source.port == sink.port and (source.port or source.scheme in ("ipc", "kiss+serial"))
-        if source.scheme == sink.scheme and same_host and same_port:
+        if source.is_at(sink):
             raise ValueError(f"the input and the output must differ, but both are {source}")
     return sources, list(dict.fromkeys(sinks))

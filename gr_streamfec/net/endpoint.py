@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import abc
 import time
+from collections.abc import Iterable
 from typing import Any, TypeVar
 
 from gr_streamfec._log import LimitedLog
@@ -35,6 +36,10 @@ class Endpoint(abc.ABC):
 
     def __exit__(self, *_: object) -> None:
         self.close()
+
+
+def listed(endpoints: Iterable[Endpoint]) -> str:
+    return " and ".join(each.address for each in endpoints)
 
 
 class Source(Endpoint):

@@ -41,9 +41,18 @@ def open_ends(
     opened: contextlib.ExitStack, inputs: Sequence[Address], outputs: Sequence[Address]
 ) -> tuple[list[Source], list[Sink]]:
     """A pump's endpoints, which close with `opened`."""
+    return open_sources(opened, inputs, outputs), open_sinks(opened, outputs)
+
+
+def open_sources(
+    opened: contextlib.ExitStack, inputs: Sequence[Address], outputs: Sequence[Address]
+) -> list[Source]:
     never_held_up = any(each.scheme == "udp" for each in outputs)
-    sources = [opened.enter_context(open_source(each, never_held_up)) for each in inputs]
-    return sources, [opened.enter_context(open_sink(each)) for each in outputs]
+    return [opened.enter_context(open_source(each, never_held_up)) for each in inputs]
+
+
+def open_sinks(opened: contextlib.ExitStack, outputs: Sequence[Address]) -> list[Sink]:
+    return [opened.enter_context(open_sink(each)) for each in outputs]
 
 
 def mark(endpoints: Sequence[Endpoint], dscp: int | None) -> None:

@@ -16,7 +16,7 @@ from itertools import chain, repeat
 from typing import Any, NamedTuple
 
 from gr_streamfec.link.packet import Packet
-from gr_streamfec.net.endpoint import Arrival, Sink, Source
+from gr_streamfec.net.endpoint import Arrival, Sink, Source, listed
 from gr_streamfec.net.loop import SLOW_PERIOD, Loop
 from gr_streamfec.net.outlet import Outlet, Staleness, Unrouted
 from gr_streamfec.net.udp import Udp
@@ -134,7 +134,7 @@ class Pump(Loop):
 
     @property
     def route(self) -> str:
-        return " -> ".join(" and ".join(end.address for end in ends) for ends in (self.sources, self.sinks))
+        return f"{listed(self.sources)} -> {listed(self.sinks)}"
 
     def add_stream(self, sources: Sequence[Source], stage: Stage) -> None:
         """Inputs for the next stream, from 0. They feed a stage of their own, with the stream's latency."""

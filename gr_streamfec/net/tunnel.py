@@ -54,6 +54,7 @@ class Peer:
 class Tunnel(Loop):
     def __init__(self, settings: TimedSpec, max_flows: int) -> None:
         super().__init__()
+        self.spec = settings
         self._max_flows, self._warned_of_flows = max_flows, False
         self._staleness = [Staleness(each.latency) for each in settings.all_streams]
         self._shortest = min(self._staleness, key=lambda each: each.limit)
@@ -97,10 +98,11 @@ class Tunnel(Loop):
             own |= more
         return {**whole, **levels, **({"streams": streams} if len(streams) > 1 else {})}
 
-    def configure(self, now: float, **changes: Any) -> None:
+    def configure(self, now: float, stream: int = 0, **changes: Any) -> None:
         """As `TimedEncoder.configure`, for every peer."""
+        self.spec = self.spec.changed(stream, **changes)
         for peer in self._peers():
-            peer.duplex.configure(now, **changes)
+            peer.duplex.configure(now, stream=stream, **changes)
             self._pass_on(peer, [], [])
 
     def tick(self, now: float) -> None:

@@ -16,7 +16,7 @@ from gr_streamfec.link.spec import TimedSpec
 from gr_streamfec.link.tunnel import messages
 from gr_streamfec.link.tunnel.duplex import Duplex
 from gr_streamfec.link.tunnel.greeter import Greeter
-from gr_streamfec.net.endpoint import Arrival, Sink, Source
+from gr_streamfec.net.endpoint import Arrival, Sink, Source, listed
 from gr_streamfec.net.loop import SLOW_PERIOD
 from gr_streamfec.net.outlet import Outlet
 from gr_streamfec.net.tunnel import MAX_FLOWS, SWEEP, Flow, FlowKey, Peer, Tunnel
@@ -61,7 +61,7 @@ class TunnelClient(Tunnel):
 
     @property
     def route(self) -> str:
-        return f"{' and '.join(each.address for each in self._listens)} -> {self._link.address}"
+        return f"{listed(self._listens)} -> {self._link.address}"
 
     @property
     def stats(self) -> dict[str, Any]:

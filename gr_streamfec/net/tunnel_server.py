@@ -69,9 +69,9 @@ class TunnelServer(Tunnel):
             "overflow": self._overflow + sum(each.overflow for each in (self._link, *sockets)),
         }
 
-    def configure(self, now: float, **changes: Any) -> None:
-        self._roster.configure(**changes)
-        super().configure(now, **changes)
+    def configure(self, now: float, stream: int = 0, **changes: Any) -> None:
+        super().configure(now, stream, **changes)
+        self._roster.settings = self.spec
 
     def upkeep(self, now: float) -> None:
         if self._link.buffered or now >= self._next_sweep:

@@ -100,9 +100,9 @@ def test_the_files_in_the_docs_are_taken(tmp_path):
     texts = re.findall("```toml\n(.*?)```", (ROOT / "docs" / "commands.md").read_text(), re.DOTALL)
     assert texts
     for text in texts:
-        name = "tunnel" if "serve" in text else "send"
+        name = "tunnel" if "serve" in text else "send" if "latency-ms" in text else "receive"
         (tmp_path / "link.toml").write_text(text)
-        assert parameters(name, "--config", tmp_path / "link.toml")["to"]
+        assert any(map(parameters(name, "--config", tmp_path / "link.toml").get, ("to", "listen")))
 
 
 def test_a_plan_writes_a_file_that_means_its_command(tmp_path):

@@ -29,6 +29,7 @@ from gr_streamfec.cli.options.serving import (
     ordered_option,
     report_options,
 )
+from gr_streamfec.cli.options.streams import chosen_streams, stream_ends
 from gr_streamfec.cli.options.timed import inner_option, is_timed, playout_option, timed_settings
 from gr_streamfec.cli.options.topics import Topics, heading
 from gr_streamfec.cli.serve import serve
@@ -37,11 +38,13 @@ from gr_streamfec.link.slots.timers import REORDER_WAIT
 from gr_streamfec.link.spec import SlotSpec, TimedSpec
 
 _NOT_RECORDED = "--record does not record timed frames. `streamfec probe` measures a link in time"
+_STREAMS = """For a sender with several streams, give each a [[stream]] table with its own `to` in the
+--config file, in the sender's order."""
 
 
-@click.command("receive", cls=Topics, epilog=ADDRESSES)
+@click.command("receive", cls=Topics, epilog=f"{ADDRESSES}\n\n{_STREAMS}")
 @heading("Addresses")
-@address_options("Where frames come from.", "Where packets go.")
+@address_options("Where frames come from.", "Where packets go.", tabled="--to")
 @click.option(
     "--feedback",
     metavar="ADDRESS",
@@ -113,26 +116,32 @@ def command(
     --deadline 12 --burst 5 --isolated 2.
     """
     from gr_streamfec.loss.recorder import Recorder
-    from gr_streamfec.net.address import Address, parse_ends
-    from gr_streamfec.net.opening import mark, open_ends, open_sink
+    from gr_streamfec.net.address import Address
+    from gr_streamfec.net.endpoint import listed
+    from gr_streamfec.net.opening import mark, open_sink, open_sinks, open_sources
     from gr_streamfec.net.pump import Pump
     from gr_streamfec.net.stages import ReceivingStage
 
     if not answer:
         refuse_given(["feedback"], "does not go with --no-reports")
-    ends = parse_ends(listen, to)
+    outputs, inputs = stream_ends(chosen_streams(), listen, incoming=False)
     back = None if feedback is None else Address.parse(feedback, incoming=False)
     timed, recorder = TimedSpec(**timed_settings(options)), Recorder()
     slot_options = {name: value for name, value in options.items() if not is_timed(name)}
-    if timed.inner:
+    if timed.inner or outputs[1:]:
         slot_only = {*slot_options, "record"} - {"check", "release", "reorder_wait"}
-        refuse_given(slot_only, "is for a slot link, whose inner code is in its code file and not in --inner")
-        end, about = timed.receiving_end(), f"timed, inner code {timed.inner}"
+        why = (
+            "whose inner code is in its code file and not in --inner"
+            if timed.inner
+            else "which has no streams"
+        )
+        refuse_given(slot_only, f"is for a slot link, {why}")
+        end, about = timed.receiving_end(), f"timed, inner code {timed.inner}" if timed.inner else "timed"
     else:
         slots = _slot_spec(timed, **slot_options)
         end = slots.receiving_end(slots.decoder(recorder.write if record else None), or_timed=timed)
-        if listed := "; ".join(f"deadline {code.deadline}, rate {code.rate}" for code in slots.codes):
-            about = f"for any timed sender, or a slot sender with {listed}"
+        if codes := "; ".join(f"deadline {code.deadline}, rate {code.rate}" for code in slots.codes):
+            about = f"for any timed sender, or a slot sender with {codes}"
         else:
             about = "adaptive" if back else "adaptive, with no --feedback for the sender"
     about += f", {timed.key}" if timed.key else ""
@@ -147,14 +156,22 @@ def command(
     with contextlib.ExitStack() as opened:
         reports = opened.enter_context(open_sink(back)) if back else None
         about += f", with reports to {reports.address}" if reports else ""
-        sources, sinks = open_ends(opened, *ends)
+        sources = open_sources(opened, inputs, outputs[0])
+        sinks = [open_sinks(opened, each) for each in outputs]
         mark([reports] if reports else sources, dscp)
         if record:  # last, so that a start that fails leaves an earlier recording as it was
             recorder.open(record)
             opened.callback(recorder.close)
         opened.callback(keep_recording)
-        pump = Pump(sources, ReceivingStage(end, reports, answer), sinks)
-        serve(pump, about, ("delivered", "recovered", "unrecovered"), reporting, keep_recording)
+        pump = Pump(sources, ReceivingStage(end, reports, answer), sinks[0], more_sinks=sinks[1:])
+        serve(
+            pump,
+            about,
+            ("delivered", "recovered", "unrecovered"),
+            reporting,
+            keep_recording,
+            streams=[*map(listed, sinks)],
+        )
 
 
 def _slot_spec(

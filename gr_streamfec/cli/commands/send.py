@@ -27,6 +27,7 @@ from gr_streamfec.cli.options.serving import (
     key_option,
     report_options,
 )
+from gr_streamfec.cli.options.streams import SENDING_HELP, chosen_streams, stream_ends, stream_settings
 from gr_streamfec.cli.options.timed import (
     frame_size_option,
     is_timed,
@@ -35,7 +36,7 @@ from gr_streamfec.cli.options.timed import (
     timed_settings,
 )
 from gr_streamfec.cli.options.topics import Topics, heading
-from gr_streamfec.cli.render.advice import Headers, Promise
+from gr_streamfec.cli.render.advice import Headers, Promises
 from gr_streamfec.cli.serve import Chore, serve
 from gr_streamfec.codes.promise import DEFAULT_CODE
 from gr_streamfec.link.slots import timers
@@ -44,9 +45,9 @@ from gr_streamfec.link.spec import TAIL, SlotSpec, TimedSpec, load_key
 _OF_BOTH_LINKS = ("max_frame", "frame_size", "key", "direction")
 
 
-@click.command("send", cls=Topics, epilog=ADDRESSES)
+@click.command("send", cls=Topics, epilog=f"{ADDRESSES}\n\n{SENDING_HELP.format('listen')}")
 @heading("Addresses")
-@address_options("Where packets come from.", "Where frames go.")
+@address_options("Where packets come from.", "Where frames go.", tabled="--listen")
 @click.option(
     "--feedback",
     metavar="ADDRESS",
@@ -104,32 +105,34 @@ def command(
     --latency-ms gives the timed link, for any traffic. Otherwise it is a slot link, and with no code named
     that is --deadline 12 --burst 5 --isolated 2.
     """
-    from gr_streamfec.net.address import Address, parse_ends
-    from gr_streamfec.net.opening import mark, open_ends, open_source
+    from gr_streamfec.net.address import Address
+    from gr_streamfec.net.endpoint import listed
+    from gr_streamfec.net.opening import mark, open_sinks, open_source, open_sources
     from gr_streamfec.net.pump import Pump
     from gr_streamfec.net.stages import SendingStage
     from gr_streamfec.net.udp import MAX_DATAGRAM
 
-    ends = parse_ends(listen, to)
+    streams = chosen_streams()
+    inputs, outputs = stream_ends(streams, to, incoming=True)
     back = None if feedback is None else Address.parse(feedback, incoming=True)
-    timed = bool(options["latency_ms"])
-    if any(end.scheme == "udp" for end in ends[1]):
+    timed = bool(streams[0].values["latency_ms"])
+    if any(end.scheme == "udp" for end in outputs):
         longest = options["max_frame"] or (TimedSpec.max_frame if timed else MAX_DATAGRAM)
         options["max_frame"] = min(longest, MAX_DATAGRAM)
     slot_options = {
         name: value for name, value in options.items() if name in _OF_BOTH_LINKS or not is_timed(name)
     }
     chores: list[Chore] = []
-    configure = None
+    end = None
     if timed:
         refuse_given(
             slot_options.keys() - _OF_BOTH_LINKS, "is for a slot link, and does not go with --latency-ms"
         )
-        end = TimedSpec(**timed_settings(options)).sending_end()
-        stage, about, repairs = SendingStage(end, end.spec.latency), str(end.spec), "repairs"
-        promise, headers, configure = Promise(), Headers(), end.configure
+        end = TimedSpec(**timed_settings(options) | stream_settings(streams)).sending_end()
+        stage, about, repairs = SendingStage(end, end.spec.highest_latency), str(end.spec), "repairs"
+        promises, headers = Promises(len(streams)), Headers()
         chores = [
-            lambda now: promise.news(end.stats, now),
+            lambda now: promises.news(end.stats, now),
             lambda now: headers.news(end.stats, end.spec, now),
         ]
     else:
@@ -140,10 +143,14 @@ def command(
     with contextlib.ExitStack() as opened:
         reports = opened.enter_context(open_source(back)) if back else None
         about += f", with reports from {reports.address}" if reports else ""
-        sources, sinks = open_ends(opened, *ends)
+        sources, sinks = [open_sources(opened, each, outputs) for each in inputs], open_sinks(opened, outputs)
         mark(sinks, dscp)
-        pump = Pump(sources, stage, sinks, reports)
-        serve(pump, about, ("packets", "frames", repairs), reporting, *chores, configure=configure)
+        pump, lines = Pump([] if sources[1:] else sources[0], stage, sinks, reports), []
+        if end and sources[1:]:
+            for number, each in enumerate(end.spec.all_streams):
+                pump.add_stream(sources[number], SendingStage(end, each.latency, number))
+                lines.append(f"{listed(sources[number])}, {streams[number]}")
+        serve(pump, about, ("packets", "frames", repairs), reporting, *chores, sender=end, streams=lines)
 
 
 def _slot_spec(

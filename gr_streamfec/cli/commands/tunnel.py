@@ -16,6 +16,7 @@ from gr_streamfec.cli.options.serving import (
     ordered_option,
     report_options,
 )
+from gr_streamfec.cli.options.streams import SENDING_HELP, chosen_streams, stream_ends, stream_settings
 from gr_streamfec.cli.options.timed import (
     frame_size_option,
     is_timed,
@@ -30,6 +31,9 @@ from gr_streamfec.link.spec import TimedSpec
 
 _ADDRESSES = """An ADDRESS is udp://HOST:PORT. For --serve and --peer it can also be a TNC or a serial radio:
 kiss+tcp://HOST:PORT or kiss+serial:///dev/ttyUSB0?baud=57600."""
+_STREAMS = (
+    SENDING_HELP.format("listen (for the client) or to (for the server)") + " Replies use the same stream."
+)
 _FORMS = "a server takes --serve and --to, and a client takes --listen and --peer"
 _COUNTERS = ("sent_packets", "delivered", "recovered", "unrecovered")
 _OPEN_TO_ALL = (
@@ -41,7 +45,7 @@ _OPEN_TO_ALL = (
 _address_option = partial(click.option, metavar="ADDRESS")
 
 
-@click.command("tunnel", cls=Topics, epilog=_ADDRESSES)
+@click.command("tunnel", cls=Topics, epilog=f"{_ADDRESSES}\n\n{_STREAMS}")
 @heading("Addresses")
 @_address_option("--serve", help="Be a server: where clients reach it. Say udp://0.0.0.0:PORT for anywhere.")
 @_address_option("--to", help="With --serve: the service that clients' packets go to.")
@@ -107,8 +111,7 @@ def command(
     What an application sends to a client's --listen comes out of the server towards --to, and replies go back
     to that application. Each end's options are for what it sends, so give both the same.
     """
-    from gr_streamfec.net.address import parse_ends
-    from gr_streamfec.net.opening import dialler, mark, open_sink, open_source
+    from gr_streamfec.net.opening import dialler, mark, open_sink, open_sources
     from gr_streamfec.net.tunnel import Tunnel
     from gr_streamfec.net.tunnel_client import TunnelClient
     from gr_streamfec.net.tunnel_server import TunnelServer
@@ -116,34 +119,41 @@ def command(
 
     served, max_flows = options.pop("serve"), options.pop("max_flows")
     limits = {name: value for name, value in options.items() if value and not is_timed(name)}
-    near, far, *others = (served, to, listen, peer) if served else (listen, peer, to, *limits)
-    if not (near and far) or any(others):
+    streams = chosen_streams() if served or peer else []
+    far, *others = (served, listen, peer) if served else (peer, to, *limits)
+    if not (far and streams[0].given) or any(others):
         raise click.UsageError(_FORMS + ". --max-clients and --forget-after are the server's" * bool(limits))
-    (source,), (sink,) = parse_ends([near], [far])
-    link, application = (source, sink) if served else (sink, source)
-    if application.scheme != "udp" or link.zeromq:
-        raise click.UsageError(f"a tunnel cannot use {link if link.zeromq else application}. {_ADDRESSES}")
+    ends, (link,) = stream_ends(streams, [far], incoming=not served)
+    applications = [each for (each,) in ends]
+    if link.zeromq:
+        raise click.UsageError(f"a tunnel cannot use {link}. {_ADDRESSES}")
+    for stream, address in zip(streams, applications, strict=True):
+        if address.scheme != "udp":
+            raise click.UsageError(f"{stream.where or 'a tunnel '}cannot use {address}. {_ADDRESSES}")
 
-    spec = TimedSpec(**timed_settings(options))
+    spec = TimedSpec(**timed_settings(options) | stream_settings(streams))
     tunnel: Tunnel
     with contextlib.ExitStack() as opened:
-        inlet = opened.enter_context(open_source(source))
+        inlet, *inlets = open_sources(opened, [link] if served else applications, ())
         if served:
             _allow_more_sockets()
             mark([inlet], dscp)
-            tunnel = TunnelServer(inlet, dialler(sink), spec, max_flows=max_flows, **limits)
+            dial, *dials = map(dialler, applications)
+            tunnel = TunnelServer(inlet, dial, spec, max_flows=max_flows, more=dials, **limits)
         else:
-            mark([outlet := opened.enter_context(open_sink(sink))], dscp)
-            tunnel = TunnelClient(inlet, outlet, spec, max_flows)
+            mark([outlet := opened.enter_context(open_sink(link))], dscp)
+            tunnel = TunnelClient(inlet, outlet, spec, max_flows, inlets)
+        addresses = [*map(str, applications)] if served else [each.address for each in (inlet, *inlets)]
         if served and not spec.key and isinstance(inlet, Udp) and not inlet.host.is_loopback:
-            logging.getLogger("gr_streamfec").warning(_OPEN_TO_ALL, inlet.address, sink)
+            logging.getLogger("gr_streamfec").warning(_OPEN_TO_ALL, inlet.address, " and ".join(addresses))
         about = f"{'server' if served else 'client'}, {spec}"
         serve(
             tunnel,
             about,
             ("clients" if served else "connected", *_COUNTERS),
             reporting,
-            configure=tunnel.configure,
+            sender=tunnel,
+            streams=[f"{address}, {stream}" for address, stream in zip(addresses, streams, strict=True)],
         )
 
 

@@ -92,7 +92,9 @@ _report_flags = together(
     ),
     json_option,
     heading("Configuration"),
-    config_option,
+    config_option(
+        "A TOML file whose keys are these long flags, as stats = 60. Flags win. SIGHUP reads it again."
+    ),
 )
 
 
@@ -113,12 +115,14 @@ def report_options(command: Command) -> Command:
     return _report_flags(with_reporting)
 
 
-def address_options(listen: str, to: str, defaults: tuple[str, str] | None = None) -> Decorator:
-    """--listen and --to, each of which may be repeated."""
+def address_options(
+    listen: str, to: str, defaults: tuple[str, str] | None = None, tabled: str = ""
+) -> Decorator:
+    """--listen and --to, each of which may be repeated. [[stream]] tables may give the `tabled` one."""
     helps = {"--listen": f"{listen} Repeat it to merge several.", "--to": f"{to} Repeat it to send to all."}
     settings: list[dict[str, Any]] = [{"default": [each]} for each in defaults or ()] or [
-        {"required": True}
-    ] * 2
+        {"required": flag != tabled} for flag in helps
+    ]
     return together(
         *(
             click.option(flag, multiple=True, metavar="ADDRESS", help=text, **setting)

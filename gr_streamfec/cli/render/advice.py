@@ -8,6 +8,7 @@ from typing import Any
 
 from gr_streamfec.cli.render.text import no_room_for_headers
 from gr_streamfec.link.spec import TimedSpec
+from gr_streamfec.link.stats import by_stream
 
 _STEADY = 0.1  # a promise that has changed by less than this part is the same one
 _SETTLING, _REPEAT = 1.0, 30.0  # seconds for which a promise must stand, and between two that are told
@@ -35,6 +36,19 @@ class Promise:
         if least:
             return f"Sure to bridge a fade of {math.floor(least)} ms."
         return "No fade is sure to be bridged with this traffic and these settings."
+
+
+class Promises:
+    """A `Promise` for each stream."""
+
+    def __init__(self, streams: int) -> None:
+        self._each = [Promise() for _ in range(streams)]
+
+    def news(self, stats: Mapping[str, Any], now: float) -> str | None:
+        news = [each.news(own, now) for each, own in zip(self._each, by_stream(stats), strict=True)]
+        if len(news) == 1:
+            return news[0]
+        return "\n".join(f"Stream {number}: {each}" for number, each in enumerate(news) if each)
 
 
 class Headers:

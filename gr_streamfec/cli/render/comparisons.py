@@ -7,34 +7,56 @@ import math
 from typing import Any
 
 from gr_streamfec.analysis.timed.planner import Comparison
-from gr_streamfec.analysis.timed.run import Case
+from gr_streamfec.analysis.timed.run import Case, TimedOutcome
 from gr_streamfec.cli.render.text import duration, no_room_for_headers, percent, print_table
+
+Swept = tuple[str, list[float]] | None  # a parameter and its values
 
 _HEADERS_MATTER = 2  # they are blamed if they take more than one part in so many of what a link has to spare
 
 
 def describe(case: Case) -> str:
-    link, traffic = case.link, case.traffic
+    link, traffics = case.link, (case.traffic, *case.others)
     back = f"A round trip of {duration(2 * link.delay)}" if case.reports else "No back channel"
-    sent = f"{len(traffic.times):,} packets of {traffic.name} in {traffic.seconds:,.0f} s"
-    return f"{sent}, over {dataclasses.replace(link, delay=0)}. {back}."
+    sent = " and ".join(f"{len(each.times):,} packets of {each.name}" for each in traffics)
+    seconds = max(each.seconds for each in traffics)
+    return f"{sent} in {seconds:,.0f} s, over {dataclasses.replace(link, delay=0)}. {back}."
 
 
-def print_comparisons(case: Case, rows: list[Comparison], swept: tuple[str, list[float]] | None) -> None:
+def print_comparisons(case: Case, rows: list[Comparison], swept: Swept) -> None:
     pictures = case.traffic.pictures
     header = ["method", "overhead", *["pictures spoiled"] * pictures, "packets late or lost"]
-    table: list[list[object]] = [
+    runs = [
         [
-            *([f"{swept[1][index]:g}"] if swept else []),
-            each.method,
-            f"{each.spent:.0%}",
-            *[percent(each.loss)] * pictures,
-            percent(each.packet_loss),
+            [each.method, f"{each.spent:.0%}", *[percent(each.loss)] * pictures, percent(each.packet_loss)]
+            for each in row
         ]
-        for index, row in enumerate(rows)
-        for each in row
+        for row in rows
     ]
-    print_table([swept[0], *header] if swept else header, table, f"{describe(case)}\n")
+    _print_runs(case, header, runs, swept)
+
+
+def print_streams(case: Case, runs: list[list[TimedOutcome]], swept: Swept) -> None:
+    traffics = case.traffic, *case.others
+    pictures = any(each.pictures for each in traffics)
+    header = ["stream", "traffic", "latency", "overhead", *["pictures spoiled"] * pictures]
+
+    def cells(number: int, outcome: TimedOutcome) -> list[str]:
+        spoiled = [percent(outcome.loss) if traffics[number].pictures else ""] * pictures
+        delays = [
+            "" if each is None else f"{1000 * each:,.0f} ms"
+            for each in (outcome.delay_median, outcome.delay_99)
+        ]
+        settings = [str(number), traffics[number].name, duration(outcome.latency), f"{outcome.spent:.0%}"]
+        return [*settings, *spoiled, percent(outcome.packet_loss), *delays]
+
+    table = [[cells(*each) for each in enumerate(run)] for run in runs]
+    _print_runs(case, [*header, "packets late or lost", "median delay", "99% within"], table, swept)
+
+
+def _print_runs(case: Case, header: list[str], runs: list[list[list[str]]], swept: Swept) -> None:
+    rows = [[f"{swept[1][index]:g}", *row] if swept else row for index, run in enumerate(runs) for row in run]
+    print_table([swept[0], *header] if swept else header, rows, f"{describe(case)}\n")
 
 
 def remarks(cases: list[Case], rows: list[Comparison]) -> list[str]:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 # What is so now, rather than a count. The first three are shown even if they are 0.
@@ -17,10 +17,23 @@ _LEVELS = {
     "advised_rate": "advised rate {} bit/s",
 }
 _ALWAYS = ("mode", "queue_ms", "overhead")
+_OF_THE_LINK = ("round_trip_ms", "link_loss")  # the same for every stream
 
 
 def line(stats: Mapping[str, Any], always: Sequence[str]) -> str:
-    """The counters named in `always`, any other above 0, and the levels."""
+    """The counters named in `always`, any other above 0, and the levels. Then a line for each stream."""
+    streams = [
+        {name: each[name] for name in each if name not in _OF_THE_LINK} for each in stats.get("streams", ())
+    ]
+    own = [_counters(each, [name for name in always if name in each]) for each in streams]
+    return "\n".join([_counters(stats, always), *of_streams(own)])
+
+
+def of_streams(texts: Iterable[str]) -> list[str]:
+    return [f"  stream {number}: {text}" for number, text in enumerate(texts)]
+
+
+def _counters(stats: Mapping[str, Any], always: Sequence[str]) -> str:
     names = [*always, *(name for name, value in stats.items() if isinstance(value, int) and value)]
     counts = [
         f"{name.replace('_', ' ')} {stats[name]}" for name in dict.fromkeys(names) if name not in _LEVELS

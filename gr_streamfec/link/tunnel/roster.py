@@ -67,7 +67,7 @@ class Roster:
     def __init__(self, driver: Driver, settings: TimedSpec, max_clients: int, forget_after: float) -> None:
         key = settings.key
         self.forget_after = messages.at_least_in_flight(forget_after, settings.longest_latency)
-        self._driver, self._settings, self._max_clients = driver, settings, max_clients
+        self._driver, self.settings, self._max_clients = driver, settings, max_clients
         self._envelope = Envelope(settings.inner, settings.frame_size)
         self._opener = Opener(key, Role.TO_SERVER) if key else None
         self._sealer = Sealer(key, Role.TO_CLIENT) if key else None  # for strangers
@@ -104,10 +104,6 @@ class Roster:
                 if address != client.address:
                     self._challenge_now_and_then(name, address, len(frame), arrived)
         self._on_frames(known)
-
-    def configure(self, **changes: Any) -> None:
-        """Change the settings of the clients to come. A wrong value raises."""
-        self._settings = self._settings.changed(**changes)
 
     def expire(self, now: float) -> None:
         self._lobby.expire(now)
@@ -154,12 +150,12 @@ class Roster:
         self._answer(name, address, messages.greeting(Kind.CHALLENGE, cookie), most)
 
     def _challenge_now_and_then(self, name: Hashable, address: Any, most: int, now: float) -> None:
-        spacing = messages.challenge_spacing(self._settings.highest_latency)
+        spacing = messages.challenge_spacing(self.settings.highest_latency)
         if most >= messages.CHALLENGE_BYTES and self._lobby.may_challenge((name, address), now, spacing):
             self._challenge(name, address, most, now)
 
     def _answer(self, name: Any, address: Any, greeting: bytes, most: float = math.inf) -> None:
-        if (room := self._settings.fixed_room) <= most:
+        if (room := self.settings.fixed_room) <= most:
             greeting = messages.padded(greeting, room)
         wire = self._sealer.seal(greeting, name) if self._sealer else greeting
         self._driver.answer(self._envelope.wrap(wire), address)
@@ -177,8 +173,8 @@ class Roster:
         if client is not None:
             self._counts["moved"] += address != client.address
         elif self._make_room(now):
-            key = self._settings.key
-            duplex = Duplex(self._settings, Sealer(key, Role.TO_CLIENT) if key else None)
+            key = self.settings.key
+            duplex = Duplex(self.settings, Sealer(key, Role.TO_CLIENT) if key else None)
             client = self._clients[identity] = Client(identity, duplex)
             self._counts["joined"] += 1
         else:

@@ -17,7 +17,9 @@ from gr_streamfec.cli.options.common import (
     json_option,
     refuse_overwriting,
 )
+from gr_streamfec.cli.options.config import config_option
 from gr_streamfec.cli.options.link import link_options
+from gr_streamfec.cli.options.streams import chosen_streams
 from gr_streamfec.cli.options.timed import overhead_option
 from gr_streamfec.cli.options.topics import Topics, heading
 from gr_streamfec.loss import Link
@@ -104,20 +106,24 @@ def _sweep(ctx: click.Context, param: click.Parameter, text: str | None) -> tupl
 @click.option("--csv", "csv_file", type=OUTPUT_FILE, help="Write the results as CSV.")
 @click.option("--plot", "plot_file", type=OUTPUT_FILE, help="Draw the results: .png, .svg or .pdf.")
 @json_option
+@config_option(
+    "The file of `send` or `tunnel`; its addresses are ignored. Give each [[stream]] table its traffic."
+)
 def command(link: Link, **options: Any) -> None:
     """Count the packets that codes, or the timed link, fail to deliver in time.
 
     \b
       streamfec simulate --latency-ms 120 --traffic voice --outages fades:30,80,1000
 
-    With --json, `results` lists every run, and the first is also at the top level.
+    With --json, `results` lists every run, and the first is also at the top level. With several streams,
+    each run has a list of `streams`, and a sweep of the overhead or the latency is of stream 0.
     """
     from gr_streamfec.analysis import plots
 
     refuse_overwriting(options["csv_file"], options["plot_file"])
     if options["plot_file"]:
         plots.check(options["plot_file"])
-    if options["latency_ms"]:
+    if chosen_streams()[0].values["latency_ms"]:
         from gr_streamfec.cli.commands.simulate import timed
 
         timed.run(link, **options)

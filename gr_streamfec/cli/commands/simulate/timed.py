@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import click
 
 from gr_streamfec.analysis import plots
+from gr_streamfec.analysis.tasks import run_all
 from gr_streamfec.analysis.timed import plots as timed_plots
 from gr_streamfec.analysis.timed.planner import compare
-from gr_streamfec.analysis.timed.run import Case
+from gr_streamfec.analysis.timed.run import Case, run_streams
 from gr_streamfec.cli.options.cases import chosen_case
 from gr_streamfec.cli.options.timed import timed_settings
 from gr_streamfec.cli.render import comparisons, outcomes
@@ -33,18 +35,33 @@ def run(
     **options: Any,
 ) -> None:
     case, given = chosen_case(link, options)
-    if plot_file and not sweep:
-        raise click.UsageError("with --latency-ms, --plot needs a --sweep, such as overhead=10%:100%:10")
+    if plot_file and (case.others or not sweep):
+        raise click.UsageError(
+            "with --latency-ms, --plot needs one stream and a --sweep, such as overhead=10%:100%:10"
+        )
     cases = [_varied(case, sweep[0], value) for value in sweep[1]] if sweep else [case]
-    with pool_of(jobs or cores()) as pool, progress("Simulating") as report:
-        rows = compare(cases, pool, report)
     labels = [{"parameter": sweep[0], "value": value} for value in sweep[1]] if sweep else [{}]
+    with pool_of(jobs or cores()) as pool, progress("Simulating") as report:
+        if case.others:
+            runs = run_all([partial(run_streams, each) for each in cases], pool, report)
+            records = [
+                [{"stream": number, **each.as_dict()} for number, each in enumerate(run)] for run in runs
+            ]
+            results: list[dict[str, Any]] = [{"streams": each} for each in records]
+        else:
+            rows = compare(cases, pool, report)
+            records = [[each.as_dict() for each in row] for row in rows]
+            results = [comparisons.record(row) for row in rows]
     if as_json:
-        listed = [comparisons.record(row) | label for row, label in zip(rows, labels, strict=True)]
+        listed = [result | label for result, label in zip(results, labels, strict=True)]
         print_json({**listed[0], "results": listed})
     else:
-        comparisons.print_comparisons(case, rows, sweep)
-        remarks = comparisons.remarks(cases, rows)
+        if case.others:
+            comparisons.print_streams(case, runs, sweep)
+            remarks = [f"Warning: {run[0].warning}" for run in runs if run[0].warning][:1]
+        else:
+            comparisons.print_comparisons(case, rows, sweep)
+            remarks = comparisons.remarks(cases, rows)
         if not given.keys() & {"protect", "fade", "scatter"} and not any(each.reports for each in cases):
             remarks.append(
                 "With no back channel, the sender cannot learn the link. "
@@ -53,8 +70,9 @@ def run(
         for remark in dict.fromkeys(remarks):
             click.echo(f"\n{wrapped(remark)}")
     if csv_file:
-        records = [each.as_dict() | label for row, label in zip(rows, labels, strict=True) for each in row]
-        outcomes.write_records(csv_file, records)
+        outcomes.write_records(
+            csv_file, [each | label for row, label in zip(records, labels, strict=True) for each in row]
+        )
     if plot_file and sweep:
         plots.save(timed_plots.sweep(rows, *sweep, case.traffic.pictures), plot_file)
 
