@@ -7,6 +7,7 @@ import pytest
 from link.timed.wiring import Link, bunched, lossy, steady
 
 from gr_streamfec import TimedDecoder, TimedEncoder
+from gr_streamfec.analysis import make_traffic
 
 LOAD = 100 * 1028  # bytes a second of `steady(_, 1000)`
 
@@ -60,6 +61,19 @@ def test_when_the_packets_alone_are_too_many_stale_ones_are_dropped_and_the_rest
     assert during.advised_rate == pytest.approx(0.7 * 800_000 / 1.5, rel=0.1)
     link.play(steady(5, 1000, start=8))
     assert lost_between(link, 4, 9) < 0.36 * 500 and lost_between(link, 9.5, 13) == 0
+
+
+@pytest.mark.parametrize("lost", [0, 8], ids=["first report comes", "first reports are lost"])
+def test_a_path_that_is_too_slow_from_the_start_hides_no_queue_for_long(lost):
+    queue = Queue(0.8, loss=0.05, load=30 * (10_000 + 9 * 28))
+    link = played(queue, bunched(20), lambda now, report: [(0.03, report)] * (now > lost / 30), latency=0.3)
+    assert lost_between(link, 5, 20, 0.34) < 0.36 * 15 * 270
+
+
+def test_a_shallow_queue_is_not_taken_for_a_narrow_path(caplog):
+    video = make_traffic("video", 40)
+    played(Queue(1.1, 0.05, load=256_000), list(zip(video.times.tolist(), video.sizes.tolist(), strict=True)))
+    assert "--mtu" not in caplog.text
 
 
 def test_repair_comes_back_soon_after_a_dip():

@@ -22,8 +22,8 @@ TABLE = [
     ("telemetry", 60, FADES, None, {"fade": 0.08}, 4.46),
     ("video", 20, FADES, None, {"protect": "video"}, 3.00),
     ("video", 20, FADES, 0.06, {}, 0.33),
-    ("video", 20, NOISE, 0.06, {}, 2.50),
-    ("video", 20, {"capacity": 2.3e6}, 0.06, {}, 12.33),
+    ("video", 20, NOISE, 0.06, {}, 1.67),
+    ("video", 20, {"capacity": 2.3e6}, 0.06, {}, 9.67),
 ]
 
 

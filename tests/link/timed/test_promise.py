@@ -126,7 +126,8 @@ def test_each_setting_can_change_with_nothing_lost():
     for step, change in enumerate([{}, *changes, {"bit_rate": None, "overhead": 0.5}]):
         link.encoder.configure(3.0 * step, **change)
         modes.append(link.play(steady(3, 1000, start=3 * step), until=3 * step + 3).encoder.stats.mode)
-    assert link.play([]).missed(0.22) <= 1 and modes == ["sliding"] * 3 + ["layers"] + ["sliding"] * 2
+    assert link.play([]).missed(0.22) <= 3 and modes == ["sliding"] * 3 + ["layers"] + ["sliding"] * 2
+    assert all(900 <= n < 1200 for n in set(range(1800)) - set(link.delays))  # two layers bear stray loss ill
     spent = [link.overhead(3 * step + 1, 3 * step + 2.999) for step in range(6)]
     assert spent == pytest.approx([0.8, 0.3, 0.82, 0.82, 0.82, 0.5], abs=0.04)
 

@@ -119,10 +119,11 @@ def test_repair_on_a_slow_radio_leaves_early_enough_to_arrive():
     assert link.missed(2 + 100 / 600) <= 6 < link.decoder.stats["recovered"] / 4
 
 
-def test_a_queue_at_the_sender_is_not_taken_for_the_path_s_delay():
-    encoder = TimedEncoder(0.5, 0.2, bit_rate=100_000)
-    link = Link(encoder, forward=lossy(0.05)).play(steady(20, 200, 60))
-    assert encoder.stats["dropped"] > 100 and max(link.delays.values()) <= 0.52
+@pytest.mark.parametrize(("latency", "bit_rate", "size"), [(0.5, 100_000, 200), (0.3, 400_000, 1000)])
+def test_a_queue_at_the_sender_is_not_taken_for_the_path_s_delay(latency, bit_rate, size):
+    encoder = TimedEncoder(latency, 0.2, bit_rate=bit_rate)
+    link = Link(encoder, forward=lossy(0.1)).play(steady(40, size, 60))
+    assert encoder.stats["dropped"] > 100 and max(link.delays.values()) <= latency + 0.02
 
 
 def test_finishing_sends_what_is_owed_early():

@@ -15,6 +15,7 @@ from gr_streamfec.link.timed.wire import BLOCK_EXTRA, CYCLE, NO_PACKET, Frame, n
 _LOSSES, _TIMES = 32, 4  # symbols given up, and on how many occasions: before a look, and again during it
 _MOST_FRAMES = 2048  # that one look may take
 _WIDER = 1.25  # than the longest symbol that has come: what a repair may be by chance
+_QUEUE = 0.02  # seconds. A full queue drops the end of a bunch, and then its repairs too
 _FEW = 1 / 2  # frames with a packet, for each symbol that is lost
 
 _log = logging.getLogger("gr_streamfec")
@@ -32,7 +33,8 @@ class MtuWatch:
         self._times = self._frames = self._packets = self._repairs = 0
         self._longest_frame = self._longest_symbol = 0
 
-    def look(self, frame: Frame, size: int, sequence: Sequence, lost: int) -> None:
+    def look(self, frame: Frame, size: int, sequence: Sequence, lost: int, delay: float) -> None:
+        """`delay` is how much slower than the fastest the frames now are."""
         if not self._frames:
             self._first = self._last = lost
         self._times, self._last = self._times + (lost > self._last), lost
@@ -40,7 +42,8 @@ class MtuWatch:
         self._packets += frame.kind != NO_PACKET
         self._longest_frame = max(self._longest_frame, size)
         self._longest_symbol = max(self._longest_symbol, len(frame.payload))
-        if self._repairs_a_usual_loss(frame, sequence) or self._frames > _MOST_FRAMES:
+        is_queued = delay > _QUEUE and self._packets > lost - self._first
+        if is_queued or self._repairs_a_usual_loss(frame, sequence) or self._frames > _MOST_FRAMES:
             self._rest(lost)
         elif lost - self._first >= _LOSSES and self._times >= _TIMES:
             if self._repairs >= _TIMES or self._packets <= _FEW * (lost - self._first):

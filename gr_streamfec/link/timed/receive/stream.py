@@ -56,7 +56,7 @@ class Stream:
         run = self._runs.current
         if run and run.sender == frame.sender:
             if self.counters.unrecovered >= self._mtu.next and not isinstance(frame, FixedFrame):
-                self._mtu.look(frame, size, run.sequence, self.counters.unrecovered)
+                self._mtu.look(frame, size, run.sequence, self.counters.unrecovered, run.clock.jitter)
             due, is_usual = run.due, not (self._late_streak or self._runs.stragglers)
             if is_usual and (packets := run.receive_next(frame, now)) is not None:
                 self.received += 1

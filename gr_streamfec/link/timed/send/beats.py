@@ -20,7 +20,7 @@ from gr_streamfec.link.timed.send import layout
 from gr_streamfec.link.timed.send.clearance import is_clear
 from gr_streamfec.link.timed.send.framer import MIN_FRAME, Framer
 from gr_streamfec.link.timed.send.ledger import Ledger
-from gr_streamfec.link.timed.send.pacer import Part
+from gr_streamfec.link.timed.send.pacer import NOTICE, Part
 from gr_streamfec.link.timed.send.path import Path
 from gr_streamfec.link.timed.send.review import FILLING
 from gr_streamfec.link.timed.send.sender import Sender
@@ -91,9 +91,8 @@ class BeatSender(Sender):
             self.pacer.add(Part(data, WHOLE, now, len(data) + self.ledger.frame_cost, cost, metadata))
             self.seq += 1
 
-    def shed(self, start: float, now: float) -> None:
-        for _ in self.pacer.shed(start, self._own_cost(self.framer.room) / 2):
-            self._admit(False, now)
+    def shed(self, start: float, now: float, frame: float = 0.0) -> bool:
+        return super().shed(start, now, self._own_cost(self.framer.room) / 2)
 
     def tick(self, now: float) -> list[bytes]:
         self.prepare(now)
@@ -175,7 +174,7 @@ class BeatSender(Sender):
             call.update()
         room = framer.room - self._report_bytes
         if self.pacer.queue and room > MIN_FRAME / 2 and not self._repair_goes_first(room, now):
-            part = self._packed(min(framer.longest_symbol, room))
+            part = self._packed(min(framer.longest_symbol, room - NOTICE * (now >= self.pacer.next_notice)))
             return annotate(self._packet_frame(*part[:5], now), part.metadata)
         sections = self._riders(0, now)
         if not (sections or self._report_bytes or framer.size):

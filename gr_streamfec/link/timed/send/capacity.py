@@ -6,6 +6,9 @@ estimate rises to each proof, and falls when frames waited longer than it explai
 queue, so it takes a long one to set it, or to take it below what was lately proved. With no queue there may
 be more room, so it also climbs: slowly at first and then faster, as CUBIC's window does.
 
+A queue that never empties hides the path's own delay from both ends. So a sender that keeps one up, by having
+too many packets, now and then *rests* until it has drained, as BBR does.
+
 Loss alone never lowers it. A full queue shows as delay too, and other loss is in the air.
 """
 
@@ -27,6 +30,11 @@ _MEMORY = 16  # samples, of which means are taken
 _SURPRISES = 3  # mean falls in delay, that make up the whole range of an even jitter
 _FULL_LOSS = 0.02, 0.1  # the least loss of a full queue that is level, and of one that is not
 _FULL_SAMPLES = 24  # in a row, that show it
+_REST = 1 / 16  # of the latency, for which a rest leaves the path idle
+_BUSY_SECONDS, _BUSY_LATENCIES = (
+    5.0,
+    4,
+)  # of drops with no idle moment, that call for one; if no queue is feared
 _TIGHT_SECONDS = 30  # for which a long queue or a proof is remembered
 
 
@@ -55,9 +63,13 @@ class Capacity:
         self.rate = math.inf  # bytes a second
         self.suspected = math.inf  # as short queues alone suggest; to go by if reports stop
         self.queue = 0.0  # seconds that the newest reported frame waited
+        self.hidden = 0.0  # seconds more that it may have, if no reported frame has yet met an empty queue
         self.jitter = 0.0  # seconds that few frames wait longer than
         self.free = -math.inf  # when all that was sent should have left the queue
         self.stepped = -math.inf  # when a report last showed much more delay at once than our frames explain
+        self.resting = -math.inf  # until when
+        self._next_rest = math.inf
+        self._feared = latency / 2  # seconds of hidden queue, for which the next rest allows
         self._latency, self._resolution = latency, TIMER + 2 * latency / TICKS
         self._left, self._found = 0.0, -math.inf  # when that frame left; and the last that met a long queue
         self._mean = self._surprise = 0.0  # seconds: of the queue, and of its unexplained falls
@@ -83,6 +95,13 @@ class Capacity:
         noise = self._noise(stretch, turn)
         is_full = self._is_full(stretch)
         self._queues.append(queue)
+        if (
+            self._feared
+            and self.rate == math.inf
+            and len(self._queues) == _DOUBTS
+            and max(self._queues) <= noise
+        ):
+            self._feared = 0.0
         if queue <= noise and not is_full and self.rate == self.suspected == math.inf:
             self._doubts.clear()
             return
@@ -115,7 +134,26 @@ class Capacity:
         for frame in since:
             self.sent(frame.size, frame.left)
 
+    def reveal(self, fall: float) -> None:
+        """The shortest delay has fallen. If a rest did that, more of the queue may be hidden."""
+        if self._resolution < fall < math.inf and self._left < self.resting + self._latency:
+            self._next_rest, self._feared = -math.inf, min(2 * fall, self._latency)
+
+    def overflow(self, latency: float, now: float) -> None:
+        """A packet with this latency is dropped, for want of room in the path."""
+        queue = max(0.0, self.free - now) + self.hidden
+        busy = max(_BUSY_LATENCIES * latency, 0.0 if self._feared else _BUSY_SECONDS)
+        self._next_rest = min(self._next_rest, now + busy)
+        if now > self._next_rest and queue < latency:
+            self.resting = now + queue + max(_REST * latency, self._feared)
+            self._next_rest, self._feared = math.inf, 0.0
+
     def sent(self, size: int, now: float) -> None:
+        if (
+            self._next_rest < math.inf
+            and now > max(self.resting, self.free + self.hidden) + _REST * self._latency
+        ):
+            self._next_rest, self._feared = math.inf, 0.0
         self.free = (self.free if self.free > now else now) + size / self.rate
 
     def _noise(self, stretch: Stretch, turn: float) -> float:

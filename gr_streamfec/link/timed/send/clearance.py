@@ -15,7 +15,8 @@ _BUSY_SHARE = 1 / 6  # of a long bunch's time, for repair: its packets would be 
 
 def opens(need: Need, capacity: Capacity, terms: Terms) -> float:
     """When the path's queue will be short enough."""
-    return capacity.free - (LONG_QUEUE if need == "certain" else SHORT_QUEUE) * terms.latency
+    own = (LONG_QUEUE if need == "certain" else SHORT_QUEUE) * terms.latency
+    return capacity.free - terms.others_queue - own
 
 
 def is_clear(need: Need, capacity: Capacity, pacer: Pacer, terms: Terms, now: float) -> bool:
@@ -30,7 +31,7 @@ def is_clear(need: Need, capacity: Capacity, pacer: Pacer, terms: Terms, now: fl
     elif need == "likely" or (terms.fade == 0 and not (terms.resending or terms.is_fixed)):
         most = max(air, SHORT_QUEUE * terms.span)  # against stray loss, a bunch needs its repair as it goes
     elif need == "planned":
-        most = BEHIND * air
+        most = BEHIND * air + terms.hold / 2
     else:
         most = air + (0.0 if terms.resending else _BUSY_SHARE * (now - pacer.busy_since))
     return pacer.may_delay(air, most, now)

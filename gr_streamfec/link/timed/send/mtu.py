@@ -14,9 +14,9 @@ from gr_streamfec.link.timed.send.path import Heard
 # Bytes on the wire. Each of the first is what a usual path leaves for UDP, and each has a score of its own,
 # since frames just below it may pass. Frames are cut to the second: what IPv6, and then IPv4, must carry.
 _LENGTHS, _CUTS = (1464, 1452, 1432, 1412, 1392, 1372, 1352, 1332, 1272, 1232, 972, 548), (1232, 548)
-# A lost frame scores 1, and one that arrived takes some away. With half of all frames lost at random, a score
-# gets from 0 to the end once in millions of tries. No report adds more than a quarter of the way.
-_ARRIVED, _SURE, _MOST_AT_ONCE = 4, 24, 6
+# A lost frame scores 1, and one that arrived takes some away. No report adds more than a quarter of the way,
+# nor as much as one arrival takes: a short report joins its ranges, and so wants frames that did arrive.
+_ARRIVED, _SURE, _MOST_AT_ONCE = 8, 24, 6
 _KEPT = 512  # long frames that no report has reached
 
 SHORT = _LENGTHS[-1]  # bytes; no path is taken to drop such a frame

@@ -10,8 +10,11 @@ from typing import Any, NamedTuple
 from gr_streamfec.link.pieces import LAST, MIDDLE
 from gr_streamfec.link.timed.wire import TICKS, guard
 
+NOTICE = 4  # bytes that say how long a frame has waited
 _CATCH_UP = 0.001  # seconds of a late timer that are made up for, by frames that were waiting
-_NOTICE_SECONDS = 0.4  # a receiver hears within this of a frame that did not wait, or of how long one did
+# A receiver hears of a frame that did not wait, or of how long one did, within the longer of these. That is
+# more than once in each of its baseline's blocks.
+_NOTICE_SECONDS, _NOTICE_FRAMES = 0.08, 4
 _PEAK_SECONDS = 30.0  # in which the longest wait is forgotten by 1/e
 _PEAK_MARGIN = 1.5  # by which the next bunch may be larger than any lately
 
@@ -43,7 +46,7 @@ class Pacer:
         self._alone = -math.inf  # when the link would be free, had it been given only the packets
         self.busy_since = -math.inf  # from when they would have kept it busy
         self._peak, self._peak_time = 0.0, -math.inf  # the longest wait that packets alone have had
-        self._next_notice = -math.inf
+        self.next_notice = -math.inf
 
     @property
     def backlog(self) -> float:
@@ -61,7 +64,8 @@ class Pacer:
         self._alone = min(self._alone, now + self.wait(now))  # costs are rounded up for packed frames
         self._peak *= math.exp((self._peak_time - now) / _PEAK_SECONDS)
         self._peak, self._peak_time = max(self._peak, self._alone - now + ahead), now
-        if self.wait(now) + ahead > self._hold and not always:
+        notices = NOTICE * math.ceil(len(self.queue) / _NOTICE_FRAMES) * self.byte_time
+        if self.wait(now) + ahead + notices > self._hold and not always:
             return False
         if not self.queue:
             self.free = max(self.free, now)
@@ -82,18 +86,19 @@ class Pacer:
         """Take out the stalest packets, while they could not leave in time from `start`, or would keep the
         newest from it. One that is begun is finished. `frame` is the cost of a packet's last fixed frame."""
         queue, dropped = self.queue, list[Part]()
+        begun = [self.take() for _ in list(takewhile(_continues, queue))]
+        if begun and start > begun[0].time + 2 * self._latency:
+            begun, dropped = [], begun
+        start += sum([each.cost for each in begun]) * self.pace
         while queue:
-            first = queue[0]
-            parts = [first, *takewhile(_continues, islice(queue, 1, None))]
+            parts = [queue[0], *takewhile(_continues, islice(queue, 1, None))]
             rest = max(0.0, sum([each.cost for each in parts]) - (frame or parts[-1].cost))
-            if _continues(first):
-                is_stale = start > first.time + 2 * self._latency
-            else:
-                newest = queue[-1].time - (self._queued - queue[-1].cost) * self.byte_time
-                is_stale = start > min(first.time - rest * self.pace, newest) + self._hold
-            if not is_stale:
+            newest = queue[-1].time - (self._queued - queue[-1].cost) * self.byte_time
+            if start <= min(parts[0].time - rest * self.pace, newest) + self._hold:
                 break
             dropped += [self.take() for _ in parts]
+        queue.extendleft(reversed(begun))
+        self._queued += sum([each.cost for each in begun])
         return dropped
 
     def replace_first(self, rest: Part) -> None:
@@ -116,7 +121,7 @@ class Pacer:
         longest = max(behind + _PEAK_MARGIN * self._peak, now - first.time + first.cost * self.byte_time)
         return behind < most and longest + air < self._hold
 
-    def notice(self, waited: float, header: int, now: float) -> int:
+    def notice(self, waited: float, header: int, cost: int, now: float) -> int:
         """The ticks that a frame has waited, if it should say so. A receiver that heard only frames that
         waited would take the queue for the path's own delay. So it would the air time of our own `header`,
         which on a very slow link is more than its margin."""
@@ -124,9 +129,9 @@ class Pacer:
         if header_time > self._latency - self._hold:
             waited += header_time + self._latency / TICKS
         ticks = int(waited * TICKS / self._latency)
-        if ticks > 1 and now < self._next_notice:
+        if ticks > 1 and now < self.next_notice:
             return 0
-        self._next_notice = now + max(_NOTICE_SECONDS, 2 * self._latency)
+        self.next_notice = now + max(_NOTICE_SECONDS, _NOTICE_FRAMES * cost * self.byte_time)
         return min(ticks, 255) if ticks > 1 else 0
 
     def sent(self, cost: int, now: float) -> None:

@@ -113,7 +113,7 @@ class Path:
         if silence > self._round_trip + max(_PATIENCE_SECONDS, _PATIENCE_LATENCIES * self._latency):
             self._round_trip, self.listening, self.logging = math.inf, False, False
             self._samples.clear()
-            self.capacity.jitter = self.capacity.queue = 0.0
+            self.capacity.jitter = self.capacity.queue = self.capacity.hidden = 0.0
 
     def hear(
         self, stream: int, report: Report, end: int, stamp: int, stamp_time: float, is_short: bool, now: float
@@ -137,6 +137,9 @@ class Path:
             settled, self._overtaking = own[at].left - overtaking, max(overtaking, 0.95 * self._overtaking)
             bound = (report.jitter + 1) * tick if report.jitter < 255 else math.inf
             self._measure(at if own is log else log.index(own[at]), bound, is_short or self.is_crowded, now)
+            hidden, more = self.capacity.hidden, max(0.0, report.jitter * tick - self.capacity.queue)
+            if more > hidden or bound < math.inf:
+                self.capacity.hidden = min(more, hidden + (more - hidden) / 16)
         if self._round_trip == math.inf:
             self._round_trip, self._spread = now - settled, 0.0
         error = now - settled - self._round_trip  # as in TCP
@@ -158,6 +161,7 @@ class Path:
         if samples and at < samples[-1][0]:  # another stream has told of a later frame
             return
         delay = now - log[at].left - log[at].air
+        capacity.reveal(self._shortest - delay)
         self._shortest = min(delay, self._shortest + max(0.0, delay - bound - self._shortest) / 16)
         queue = min(delay - self._shortest, bound)
         if samples and at > samples[-1][0]:

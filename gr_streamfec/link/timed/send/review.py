@@ -91,6 +91,7 @@ def _timing(last: Terms, wants: Wants, load: Load, path: Estimate) -> Terms:
         span=span,
         horizon=max(_HORIZON_SPANS * span, _HORIZON_SYMBOLS / load.rate),
         hold=blocking + 2 * FILLING * last.latency * last.is_fixed,
+        others_queue=wants.share.queue,
         longest=longest,
         byte_time=wants.byte_time,
         gap=1 / load.rate,

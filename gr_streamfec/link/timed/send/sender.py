@@ -106,12 +106,13 @@ class Sender:
             self.seq += 1 + (kind == PAIR)
             self.pacer.add(Part(part, kind, now, bare, cost, metadata))
 
-    def shed(self, start: float, now: float) -> None:
-        """Drop the packets that would be late if they left at `start`. Later ones take their numbers."""
-        for part in self.pacer.shed(start, 0):
+    def shed(self, start: float, now: float, frame: float = 0.0) -> bool:
+        """Drop any packets that would be late if they left at `start`. Later ones take their numbers."""
+        for part in (parts := self.pacer.shed(start, frame)):
             self.seq -= 1 + (part.kind == PAIR)
             if part.kind in (WHOLE, PAIR, LAST):
                 self._admit(False, now)
+        return bool(parts)
 
     def send_direct(self, data: bytes, now: float) -> list[bytes]:
         """As `send`, but quick, for a packet that goes whole and at once."""
@@ -282,7 +283,7 @@ class Sender:
         window, ahead, terms = self.window, self.ahead, self.terms
         self.ledger.earn(bare, cost, now)
         seq, stamp, sections = window.end, self.framer.stamp(time), []
-        if self.pacer.byte_time and (ticks := self.pacer.notice(now - time, terms.header, now)):
+        if self.longest_direct < 0 and (ticks := self.pacer.notice(now - time, terms.header, cost, now)):
             sections = self.framer.notice(ticks, len(data))
         if terms.is_fixed or (terms.riding and min(ahead.due, self.due) <= now + terms.riding):
             sections += self._riders(len(data) + sum(map(len, sections)), now)

@@ -22,7 +22,7 @@ class Shedding:
         self._owed = 0.0  # parts of a drop
 
     def hear(self, now: float) -> None:
-        queue = self._capacity.queue / self._latency
+        queue = (self._capacity.queue + self._capacity.hidden) / self._latency
         self._heard, self._standing = now, min(self._standing, now) if queue > 1 / 2 else math.inf
         if queue > 2 / 3:
             self._nearly_late = now
@@ -30,13 +30,17 @@ class Shedding:
     def drops(self, waits: float, size: int, now: float) -> bool:
         """For a packet of this size on the link, that first `waits` so long at the sender."""
         capacity, latency = self._capacity, self._latency
+        if now < capacity.resting:
+            return True
         if now > self._nearly_late + max(_EVIDENCE_SECONDS, 4 * latency) or now > self._heard + 4 * latency:
             return False
         waits += max(0.0, capacity.free - now)
         if not (capacity.is_tight and waits) or now < capacity.stepped + _SETTLING:
             return False
-        used = (waits + size / capacity.rate) / latency
+        used = (waits + capacity.hidden + size / capacity.rate) / latency
         # Under a standing queue the share rises with it, as in RED, so that senders on one link drop alike.
         share = 2 * used - 1 if now > self._standing + 2 * latency else float(used > 1)
         dropped, self._owed = divmod(self._owed + min(max(0.0, share), _MOST_DROPPED), 1.0)
+        if dropped:
+            capacity.overflow(latency, now)
         return bool(dropped)

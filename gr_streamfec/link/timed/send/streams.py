@@ -19,7 +19,7 @@ from gr_streamfec.link.timed.send.pacer import Pacer
 from gr_streamfec.link.timed.send.review import RIDER
 from gr_streamfec.link.timed.send.sender import Sender
 from gr_streamfec.link.timed.send.wants import FILL, MAX_OVERHEAD
-from gr_streamfec.link.timed.wire import FRAMING, has_packet
+from gr_streamfec.link.timed.wire import FRAMING, has_packet, span
 
 _RIDE = 1 / 16  # of its latency, by which a frame may take longer for sharing a bundle
 _BLOCK, _LEAST_CUT = 1 / 3, 128  # of a higher stream's latency, that a frame may take; but so many bytes
@@ -96,7 +96,7 @@ class Streams:
             sender = stream.sender
             sender.pacer.free = self._air.free
             sender.plan(now)
-            self.due = min(self.due, max(sender.due, self._path.capacity.free - stream.patience))
+            self.due = min(self.due, max(sender.due, self._opens(stream)))
 
     def _prepare(self, now: float) -> None:
         if now >= self._share_time:
@@ -107,15 +107,28 @@ class Streams:
 
     def _shed(self, stream: Stream, start: float, now: float) -> None:
         if stream.sender.pacer.queue:
-            is_held = stream.patience < math.inf
-            stream.sender.shed(max(start, self._path.capacity.free) if is_held else start, now)
+            sender, capacity, is_held = stream.sender, self._path.capacity, stream.patience < math.inf
+            if is_held:  # the path's queue is only estimated, so a packet keeps the margin that a repair does
+                margin = sender.terms.latency - span(sender.terms.latency)
+                start = max(start, capacity.free, capacity.resting) + capacity.hidden + margin
+            if sender.shed(start, now) and is_held:
+                capacity.overflow(sender.terms.latency, now)
+
+    def _opens(self, stream: Stream) -> float:
+        """When the path will take its next frame."""
+        capacity = self._path.capacity
+        return (
+            max(capacity.free - stream.patience, capacity.resting)
+            if stream.patience < math.inf
+            else -math.inf
+        )
 
     def _in_order(self) -> list[Stream]:
         return sorted(self._streams, key=lambda each: (-each.priority, each.served))
 
     def _next_frames(self, now: float) -> list[bytes] | None:
         """The link is free: the first stream that has something to send, or else what one can spare."""
-        order = [each for each in self._in_order() if self._path.wait(now) <= each.patience + 1e-9]
+        order = [each for each in self._in_order() if self._opens(each) <= now]
         for fills in False, True:
             for at, stream in enumerate(order):
                 if (frames := self._ask(stream, self._size, fills, 0.0, now)) is not None:
@@ -190,10 +203,12 @@ class Streams:
             stream.patience = self._patience(stream, demands, capacity) if holds else math.inf
             whole = link if holds else self._first.wants.bytes_a_second
             sender.pacer.pace = 1 / max(shares.rate(own, others, whole), _RIDE * whole)
-            share = shares.share(own, others)
-            sender.set_share(
-                share._replace(gift=gifts[stream.number], lead_rate=demands[path.lead].symbols), now
+            share = shares.share(own, others)._replace(
+                gift=gifts[stream.number],
+                lead_rate=demands[path.lead].symbols,
+                queue=LONG_QUEUE * sender.terms.latency * (holds and stream.patience == math.inf),
             )
+            sender.set_share(share, now)
         self._shared, self._share_time = now, now + min([each.sender.terms.span for each in streams])
 
     def _limit(self, demands: list[shares.Demand]) -> list[shares.Demand]:

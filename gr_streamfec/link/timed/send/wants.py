@@ -23,6 +23,7 @@ class Share(NamedTuple):
     part: float = 1.0  # of the spare, that is its own whatever they want
     gift: float = 0.0  # that others have earned and do not spend
     blocking: float = 0.0  # bytes of theirs that a frame of its own may have to wait for
+    queue: float = 0.0  # seconds of it that they may keep up in the path
     lead_rate: float = 0.0  # symbols a second of the stream from which the path's fades are learned
 
 

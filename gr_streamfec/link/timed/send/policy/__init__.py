@@ -22,6 +22,7 @@ class Terms(NamedTuple):
     room: int  # bytes that it can carry
     is_fixed: bool = False  # whether every frame costs as much as a full one
     hold: float = 0.0  # seconds by which packing, or other streams, may put a frame out of place
+    others_queue: float = 0.0  # seconds of the path's queue, for which its repair need not wait
     shortest: float = math.inf  # bytes on the link, of the shortest frame that was paced
     longest: float = 0.0  # and of the longest usual repair
     byte_time: float = 0.0  # seconds on the air, if frames are paced
