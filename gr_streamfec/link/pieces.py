@@ -72,8 +72,8 @@ class Joiner:
 
     def forget(self, before: int) -> None:
         """Drop what only a piece numbered below `before` could extend."""
-        if before != self._forgotten:
-            self._forgotten = before
+        last, self._forgotten = self._forgotten, before
+        if self._by_end and before != last:
             self._by_end = {end: each for end, each in self._by_end.items() if end >= before}
             self._by_start = {each.packet.seq: each for each in self._by_end.values()}
 

@@ -15,7 +15,7 @@ from gr_streamfec.net.pump import Stage
 
 _RENAMED = {"payload_bytes": "bytes", "refused": "oversize"}  # the command's own names for counters
 _MAX_CREDIT = 1 << 16  # bytes
-_LOOK = 0.25  # seconds between looks at the queue
+_LOOK = 0.5  # seconds between looks at the queue
 # A queue stands if it is above this part of the latency for so many latencies, and at least so many seconds.
 # A sender that hears reports drains one sooner.
 _LONG_QUEUE, _STANDING_LATENCIES, _STANDING_SECONDS = 0.5, 4, 2.0

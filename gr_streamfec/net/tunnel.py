@@ -158,9 +158,9 @@ class Tunnel(Loop):
     def _deliver(self, peer: Peer, packets: list[Packet]) -> None:
         labelled: dict[FlowKey, list[bytes]] = {}
         for packet in packets:
-            payload = packet[0]
+            payload, stream = packet[0], 0 if type(packet) is Packet else packet.stream
             size = 3 if payload and payload[0] >= SHORT_LABELS else 1
-            labelled.setdefault((payload[:size], packet.stream), []).append(payload[size:])
+            labelled.setdefault((payload[:size], stream), []).append(payload[size:])
         for key, payloads in labelled.items():
             flow = peer.flows.get(key)
             if flow is None and key[1] >= len(self._staleness):

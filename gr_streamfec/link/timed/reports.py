@@ -38,7 +38,10 @@ class Report(NamedTuple):
 def pack(report: Report, room: int) -> bytes:
     """If the ranges do not fit in `room` bytes, the oldest are joined, with all that lies between them."""
     run, end, settled, tokens, jitter, loss, again, wanted = report
-    label, shares = run << SEQ_BITS | end & SEQ_MASK, (round(255 * math.sqrt(each)) for each in (loss, again))
+    label, shares = (
+        run << SEQ_BITS | end & SEQ_MASK,
+        (round(255 * math.sqrt(loss)), round(255 * math.sqrt(again))),
+    )
     body, reached = _HEAD.pack(FIRST_BYTE, label, settled % STAMPS, tokens, min(jitter, 255), *shares), 0
     for i, (back, length) in enumerate(wanted):
         item = varint(back - reached) + varint(length)

@@ -73,6 +73,8 @@ class TimedDecoder:
     @property
     def received(self) -> int:
         """The frames so far that were good and of use."""
+        if len(self._streams) == 1:
+            return self._first.received
         return sum([each.received for each in self._streams.values()])
 
     @property
@@ -117,10 +119,14 @@ class TimedDecoder:
         if now < self._first.report_due and len(self._streams) == 1:
             return None
         self._now = now = moment(now, self._now)
-        parts = [(number, report) for number, each in self._streams.items() if (report := each.report(now))]
-        self._plan()
-        self._reports += bool(parts)
-        return self._envelope.wrap(bundles.pack(parts)) if parts else None
+        if len(self._streams) == 1:
+            report, self.due = self._first.report(now), self._first.due
+        else:
+            parts = [(number, own) for number, each in self._streams.items() if (own := each.report(now))]
+            report = bundles.pack(parts) if parts else None
+            self._plan()
+        self._reports += bool(report)
+        return self._envelope.wrap(report) if report and self._wrapped else report
 
     def flush(self) -> list[Packet]:
         """Give up on what is missing, and return all that was held. The stream can go on afterwards."""

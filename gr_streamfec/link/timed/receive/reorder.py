@@ -31,14 +31,14 @@ class ReorderBuffer:
         self._note(number, ticks)
         heappush(self.held, (number, ticks, kind, data, recovered))
 
-    def pass_on(self, number: int, ticks: int, data: bytes, now: float) -> Packet | None:
-        """The newest symbol, a whole packet, at once. None if it has to be held."""
+    def pass_on(self, number: int, ticks: int, data: bytes, now: float) -> list[Packet]:
+        """The newest symbol, a whole packet, at once, unless it has to be held."""
         self._note(number, ticks)
         if not self._is_plain or (self._ordered and number != self.next):
             heappush(self.held, (number, ticks, WHOLE, data, False))
-            return None
+            return []
         self.next = number + 1
-        return _new(Packet, (data, number, False, self._clock.delay(ticks, now)))
+        return [_new(Packet, (data, number, False, self._clock.delay(ticks, now)))]
 
     def release(self, closed: int, now: float) -> list[Packet]:
         """The packets that nothing holds back, now that no number below `closed` is waited for."""

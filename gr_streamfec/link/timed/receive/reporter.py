@@ -46,10 +46,12 @@ class Reporter:
         if not self._tokens or not (polled or wanted):
             return None
         settled, jitter = clock.settled(now), max(0, round(clock.jitter / clock.tick))
-        report = Report(self._run, sequence.end, settled, 0, jitter, *sequence.loss_statistics(), wanted)
+        loss, again = sequence.loss_statistics()
+        report = Report(self._run, sequence.end, settled, self._tokens - 1, jitter, loss, again, wanted)
         room = min(self._tokens * TOKEN_BYTES, self._longest_frame, MAX_REPORT)
-        self._tokens -= -(-len(pack(report, room)) // TOKEN_BYTES) if wanted else 1
+        data = pack(report, room)
+        self._tokens -= -(-len(data) // TOKEN_BYTES)
         self._last_report = now
         if wanted and sequence.gaps[-1].ticks > settled:
             self.on_gap(now)
-        return pack(report._replace(tokens=self._tokens), room)
+        return data if self._tokens == report.tokens else pack(report._replace(tokens=self._tokens), room)

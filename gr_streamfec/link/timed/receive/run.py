@@ -95,33 +95,38 @@ class Run:
             packets += self.tidy(now)
         return packets + self.release(now)
 
-    def receive_next(self, frame: Frame, now: float) -> list[Packet] | None:
+    def receive_next(self, frame: Frame, size: int, now: float) -> list[Packet] | None:
         """As `receive`, but quick, for the usual frames: the next whole packet, or repairs that follow it.
 
-        None if it is not one of those, or if anything else is due.
+        None if it is not one of those, or if a wait has ended.
         """
         _, seq, stamp, kind, ask, payload, sections, digest = frame
         sequence = self.sequence
         number = sequence.end
-        if seq != number & SEQ_MASK or ask or now >= self._tidy_time or now >= self.due or self.clock.early:
+        if seq != number & SEQ_MASK or now >= self.due or self.clock.early:
             return None
-        if kind == NO_PACKET and len(sections) == 1 and sections[0][0]:
+        if kind == NO_PACKET and len(sections) == 1 and sections[0][0] and not ask and now < self._tidy_time:
             self.clock.sample(stamp, 0, now, bool(sequence.gaps))
             if sequence.gaps and (solved := self._pool.absorb(sections[0][1], sections[0][0], number)):
                 self._recover(solved, now)
                 return self.release(now)
             return []
-        if kind or sections or self._weight >= self._tidy_weight or not sequence.append(mark_of(digest)):
+        if kind or sections or not sequence.append(mark_of(digest)):
             return None
         ticks = self.clock.sample(stamp, 0, now, bool(sequence.gaps))
-        if self.clock.is_late(ticks, now):
+        if self.clock.baseline.standing and self.clock.is_late(ticks, now):
             self._counters.queued += 1
         self._weight += len(payload) + _SYMBOL_WEIGHT
         self._pool.store(payload, stamp, number, kind)
-        if packet := self._buffer.pass_on(number, ticks, payload, now):
-            self._counters.delivered += 1
-            return [packet]
-        return self.release(now) if len(self._buffer.held) == 1 else []
+        packets = self._buffer.pass_on(number, ticks, payload, now)
+        self._counters.delivered += len(packets)
+        if ask:
+            self.reporter.on_ask(ask, (number + 1, ticks, False), size, now)
+        if now >= self._tidy_time or self._weight >= self._tidy_weight:
+            packets += self.tidy(now)
+        elif packets or len(self._buffer.held) > 1:
+            return packets
+        return packets + self.release(now)
 
     def release(self, now: float) -> list[Packet]:
         """Give up what is past waiting for, hand over what nothing holds back, and set `due`."""
@@ -225,12 +230,12 @@ class Run:
         history, latency, end = self._history, self.clock.latency, self.sequence.end
         self._tidy_time, self._tidy_weight = now + _TIDY_LATENCIES * latency, self._weight + _TIDY_WEIGHT
         history.append((now, end, self._weight))
-        floor, reached = end - POOL_SPAN, self._reached(now)
+        floor, reached = end - POOL_SPAN, self._reached(now) if self.sequence.gaps else end
         while history[0][2] < self._weight - HELD_BYTES // self.sharers:
             floor = max(floor, history.popleft()[1])
         while history[0][0] < now - _KEPT_LATENCIES * latency:
             floor = max(floor, min(reached, history.popleft()[1]))
-        packets = self._close(floor, now)
+        packets = self._close(floor, now) if floor > self.sequence.closed else []
         self._pool.trim(floor)
         if not self._pool.share(self.sharers):
             self._empty_pool(POOL_SPAN // 2)

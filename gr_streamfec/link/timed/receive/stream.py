@@ -58,10 +58,10 @@ class Stream:
             if self.counters.unrecovered >= self._mtu.next and not isinstance(frame, FixedFrame):
                 self._mtu.look(frame, size, run.sequence, self.counters.unrecovered, run.clock.jitter)
             due, is_usual = run.due, not (self._late_streak or self._runs.stragglers)
-            if is_usual and (packets := run.receive_next(frame, now)) is not None:
+            if is_usual and (packets := run.receive_next(frame, size, now)) is not None:
                 self.received += 1
                 self.counters.received += frame.kind != NO_PACKET
-                is_same = self._is_plain and run.due == due and now < self.due
+                is_same = self._is_plain and run.due == due and now < self.due and not frame.ask
                 return packets if is_same else self._hand_over(packets, now)
         return self._hand_over(self._place(frame, size, now), now)
 
