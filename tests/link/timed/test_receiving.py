@@ -7,6 +7,7 @@ import pytest
 from link.timed.wiring import Link, bunched, frames_of, lossy, outage, payload, steady
 
 from gr_streamfec import TimedDecoder, TimedEncoder, kernel
+from gr_streamfec.link.timed import reports, wire
 
 
 @pytest.mark.parametrize("ordered", [True, False])
@@ -123,3 +124,11 @@ def test_what_is_held_is_let_go_by_the_timer_or_by_a_flush():
         assert 7.9 < decoder.due < 8.02 and decoder.tick(7.5) == []
         assert [packet.seq for packet in release(decoder)] == [2]
         assert (decoder.due, decoder.stats["unrecovered"]) == (math.inf, 1)
+
+
+def test_a_first_frame_that_waited_long_behind_lost_ones_is_reported_on():
+    waited, decoder = wire.extension(wire.WAITED, bytes([200])), TimedDecoder()
+    decoder.decode(
+        kernel.pack_timed(b"paced", [waited], wire.latency_code(0.12) << 12, 2, 0, 0, wire.POLL), 5
+    )
+    assert reports.parse(decoder.report(5)).wanted == [(1, 2)]

@@ -78,7 +78,7 @@ class PathClock:
         `overtook` says that frames which left before it may still be on their way.
         """
         if now >= self._period_end:
-            self._next_period(stamp, now)
+            self._next_period(stamp + waited, now)
         tick = self.tick
         expected = int((now - self.offset) / tick)
         ticks = expected + (stamp - expected + _HALF) % STAMPS - _HALF
