@@ -145,7 +145,8 @@ static PyObject *pool_reduce(PyObject *self, PyObject *unused) {
     }
     for (int64_t number = p->floor; number < p->end; number++)
         if (pool_find(p, number)) save_equation(&equations, &pool_find(p, number)->unknown);
-    return Py_BuildValue("O(iL)(nNN)", Py_TYPE(self), (int)p->run, (long long)p->floor, (Py_ssize_t)p->widest, symbols, equations);
+    return Py_BuildValue("O(iL)(nnNN)", Py_TYPE(self), (int)p->run, (long long)p->floor, (Py_ssize_t)p->widest,
+                         (Py_ssize_t)p->limit, symbols, equations);
 }
 
 static Unknown *find_unknown(void *context, int place, int unused) {
@@ -167,11 +168,12 @@ static int restore_symbol(Pool *p, PyObject *saved) {
 static PyObject *pool_restore(PyObject *self, PyObject *state) {
     Pool *p = pool_of(self);
     PyObject *symbols, *equations;
-    Py_ssize_t widest;
-    if (!PyArg_Parse(state, "(nO!O!)", &widest, &PyList_Type, &symbols, &PyList_Type, &equations)) return NULL;
+    Py_ssize_t widest, limit;
+    if (!PyArg_Parse(state, "(nnO!O!)", &widest, &limit, &PyList_Type, &symbols, &PyList_Type, &equations)) return NULL;
     for (Py_ssize_t i = 0; i < PyList_GET_SIZE(symbols); i++)
         if (!restore_symbol(p, PyList_GET_ITEM(symbols, i))) return NULL;
     p->widest = widest;
+    p->limit = limit;
     return restore_equations(&p->algebra, equations, find_unknown) ? Py_NewRef(Py_None) : NULL;
 }
 

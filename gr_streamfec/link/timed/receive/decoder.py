@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import logging
 import math
-from collections import deque
+from collections import Counter, deque
 from functools import partial
 from typing import TYPE_CHECKING
 
 from gr_streamfec._checks import as_bytes, moment
 from gr_streamfec.link.envelope import Envelope
 from gr_streamfec.link.packet import Annotated, Packet, annotate, metadata_of
-from gr_streamfec.link.stats import Stats, total
+from gr_streamfec.link.stats import FAULTS, Stats, total
 from gr_streamfec.link.timed import bundles, fixed, reports, wire
 from gr_streamfec.link.timed.receive.stream import UNREAD, Stream
 
@@ -35,7 +35,7 @@ class TimedDecoder:
 
     With `playout`, every packet waits until its latency is up, so that the source's spacing is kept.
 
-    One that starts in mid-stream delivers nothing from before the first frame that it hears.
+    One that starts in mid-stream delivers nothing from before the first frame that it hears, of any stream.
 
     A packet's `delay` is in milliseconds, beyond the path's shortest delay. Each `stream` has its own `seq`.
     """
@@ -52,16 +52,18 @@ class TimedDecoder:
         self.given_up = self._first.given_up  # stream 0's numbers lost lately, for a receiving end to take
         self._now = -math.inf
         self._reports = self._riders = 0  # the second counts parts, less the bundles that they came in
+        self._faults: Counter[str] = Counter()  # these are of no stream
+        self._unsent: list[bundles.Part] = []  # reports
+        self._longest = 0  # bundle so far. The back channel is taken to carry no more
 
     @property
     def looks_back(self) -> bool:
         """Set it to have the packets from before its first frame too."""
-        return self._first.looks_back
+        return self._first.since == -math.inf
 
     @looks_back.setter
     def looks_back(self, value: bool) -> None:
-        for stream in self._streams.values():
-            stream.looks_back = value
+        self._first.since = -math.inf if value else math.inf
 
     @property
     def latency(self) -> float | None:
@@ -84,7 +86,10 @@ class TimedDecoder:
         if len(self._streams) > 1:
             streams = [self._stream(number).stats for number in range(max(self._streams) + 1)]
             stats = Stats(total(streams, _LEVELS), streams=streams)
-        stats.update(frames=stats.frames - self._riders, reports=self._reports, **self._envelope.stats)
+        corrupt = self._faults.total()
+        stats.update({f"corrupt_{reason}": self._faults[reason] for reason in FAULTS}, corrupt=corrupt)
+        stats.update(frames=stats.frames + corrupt - self._riders, reports=self._reports)
+        stats.update(self._envelope.stats)
         return stats
 
     def latency_of(self, stream: int) -> float | None:
@@ -100,7 +105,7 @@ class TimedDecoder:
             data = self._envelope.unwrap(data)
         parsed = wire.parse(data)
         if isinstance(parsed, str) or type(data) is Annotated or len(self._streams) > 1:
-            packets = self._take_bundle(data, now) if bundles.is_bundle(data) else self._take(0, data, now)
+            packets = self._take_any(data, now)
             self._plan()
         else:
             packets = self._first.receive(parsed, len(data), now)
@@ -122,9 +127,7 @@ class TimedDecoder:
         if len(self._streams) == 1:
             report, self.due = self._first.report(now), self._first.due
         else:
-            parts = [(number, own) for number, each in self._streams.items() if (own := each.report(now))]
-            report = bundles.pack(parts) if parts else None
-            self._plan()
+            report = self._bundled_reports(now)
         self._reports += bool(report)
         return self._envelope.wrap(report) if report and self._wrapped else report
 
@@ -146,37 +149,50 @@ class TimedDecoder:
     def _plan(self) -> None:
         self.due = min([each.due for each in self._streams.values()])
 
-    def _take_bundle(self, data: bytes, now: float) -> list[Packet]:
-        parts = bundles.parse(data)
-        if isinstance(parts, str):
-            return self._reject(parts)
-        if parts and all(part[0] == reports.FIRST_BYTE for _, part in parts):
+    def _bundled_reports(self, now: float) -> bytes | None:
+        unsent, parts = self._unsent, list[bundles.Part]()
+        if not unsent:
+            unsent += [(at, report) for at, each in self._streams.items() if (report := each.report(now))]
+        while unsent and (not parts or len(unsent[0][1]) <= bundles.room(parts, self._longest)):
+            parts.append(unsent.pop(0))
+        self._plan()
+        self.due = now if unsent else self.due
+        return bundles.pack(parts) if parts else None
+
+    def _take_any(self, data: bytes, now: float) -> list[Packet]:
+        parts = [(0, data)]
+        if bundles.is_bundle(data):
+            if isinstance(parsed := bundles.parse(data), str):
+                return self._reject(parsed)
+            parts = [(number, annotate(part, metadata_of(data))) for number, part in parsed]
+            self._longest = max(self._longest, len(data))
+        if parts and all(reports.parse(part) for _, part in parts):
             return self._carry(bytes(data))
         self._riders += len(parts) - 1
-        metadata = metadata_of(data)
-        return [each for number, part in parts for each in self._take(number, annotate(part, metadata), now)]
+        return [packet for number, part in parts for packet in self._take(number, part, now)]
 
     def _take(self, number: int, data: bytes, now: float) -> list[Packet]:
         parsed = fixed.parse(data) if fixed.is_fixed(data) else wire.parse(data)
         if isinstance(parsed, str):
-            return self._carry(bytes(data)) if number == 0 and reports.parse(data) else self._reject(parsed)
+            return self._reject(parsed)
         if type(data) is Annotated:
             parsed = parsed._replace(payload=annotate(parsed.payload, data.metadata))
         packets = [] if number in self._streams else self._open(number, now)
-        return packets + self._streams[number].receive(parsed, len(data), now)
+        stream = self._streams[number]
+        if not stream.received:
+            stream.since = min([each.since for each in self._streams.values()])
+        return packets + stream.receive(parsed, len(data), now)
 
     def _open(self, number: int, now: float) -> list[Packet]:
         """The streams share the limits on what is held, so the others may have to let some go."""
         self._streams[number] = stream = Stream(number, self._ordered, self._playout, self._carry)
-        stream.looks_back = self.looks_back
         if any(each.received for each in self._streams.values()):
             stream.speed.next = math.inf  # one stream shows that for all
         return [packet for each in self._streams.values() for packet in each.share(len(self._streams), now)]
 
     def _reject(self, fault: str) -> list[Packet]:
-        faults = self._first.counters.faults
-        faults[fault] += 1
-        if faults.total() == _SUSPICIOUS and not self.received:
+        self._faults[fault] += 1
+        if self._faults.total() == _SUSPICIOUS and not self.received:
             _log.warning(
                 "%d frames have come, and none is a good timed frame. Either the link damages them all, or "
                 "the sender is not a timed one, or the two ends differ in their inner code or their key.",

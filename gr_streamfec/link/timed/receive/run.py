@@ -228,7 +228,8 @@ class Run:
     def tidy(self, now: float) -> list[Packet]:
         """Let go of the symbols that no repair will name again, and of those beyond the limits."""
         history, latency, end = self._history, self.clock.latency, self.sequence.end
-        self._tidy_time, self._tidy_weight = now + _TIDY_LATENCIES * latency, self._weight + _TIDY_WEIGHT
+        self._tidy_time = now + _TIDY_LATENCIES * latency
+        self._tidy_weight = self._weight + _TIDY_WEIGHT // self.sharers
         history.append((now, end, self._weight))
         floor, reached = end - POOL_SPAN, self._reached(now) if self.sequence.gaps else end
         while history[0][2] < self._weight - HELD_BYTES // self.sharers:

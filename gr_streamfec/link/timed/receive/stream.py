@@ -25,8 +25,8 @@ class Stream:
     def __init__(self, number: int, ordered: bool, playout: bool, carry: Callable[[bytes], object]) -> None:
         self.due = self.report_due = math.inf
         self.given_up: list[range] = []
-        self.looks_back = False
         self.received = 0  # frames that were good and of use
+        self.since = math.inf  # when the link was first heard. No earlier decoder has had what came later
         self.counters, self.speed = TimedCounters(), SpeedCheck()
         self._number, self._ordered, self._carry = number, ordered, carry
         self._runs: Runs[Run, tuple[Frame, int]] = Runs(self.counters)
@@ -122,7 +122,7 @@ class Stream:
         if run:
             number = run.sequence.locate(frame.seq, mark, run.clock.is_silent(self._turned_away, now))
         if run is None or number is None:
-            looks_back = self.looks_back or runs.current is not None
+            looks_back = self.since < now - frame.latency or runs.current is not None
             run = Run(frame, self._ordered, counters, self.given_up, self._playout, looks_back)
             number, packets = frame.seq, self._follow(run, now)
         elif number < run.sequence.end and not self._is_of_use(run, number, frame):
@@ -169,5 +169,5 @@ class Stream:
         if self._runs.current:
             self._runs.current.forget_symbols()
         self._runs.follow(run.sender, run)
-        run.sharers = self._sharers
+        run.sharers, self.since = self._sharers, min(self.since, now)
         return packets
