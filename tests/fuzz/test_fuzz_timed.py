@@ -5,12 +5,12 @@ import random
 
 import pytest
 from fuzz.test_fuzz_frames import ROUNDS, SEED, damaged, quiet, sealed  # noqa: F401
-from link.timed.wiring import Link, frames_of, lossy, steady
+from link.timed.wiring import Link, frames_of, lossy, merged, steady
 
 from gr_streamfec import TimedDecoder, TimedEncoder, kernel
 from gr_streamfec.kernel.records import varint
 from gr_streamfec.kernel.reference import pool, timed_wire
-from gr_streamfec.link.timed import fixed, reports
+from gr_streamfec.link.timed import bundles, fixed, reports
 
 STEPS = [0, 1, 2, 9, 127, 128, 1024, 8192, 16_384, 32_767, 32_768, 32_769, 2**18, 2**19 - 1]
 
@@ -60,6 +60,8 @@ def test_both_pools_agree_on_any_repair():
         data, (items, body) = rng.randbytes(rng.randrange(100)), any_repair(rng)
         if rng.random() < 0.8:
             assert pools[0].store(data, 0, number, 0) == pools[1].store(data, 0, number, 0)
+        if rng.random() < 0.1:
+            assert pools[0].share(sharers := rng.choice([1, 2, 16, 2000])) == pools[1].share(sharers)
         body = damaged(rng, body) if rng.random() < 0.2 and len(body) < 99 else body
         assert pools[0].absorb(body or b"\0", items, number + 1) == pools[1].absorb(
             body or b"\0", items, number + 1
@@ -106,6 +108,43 @@ def test_damaged_fixed_frames_give_no_wrong_byte_and_nonsense_ones_no_crash(orde
         assert decoder.due > time
     assert len(payloads) > len(link.sent) / 3
     assert resealed or set(payloads) <= {data for _, data in link.sent}
+
+
+def any_bundle(rng, data, others):
+    """One with a good CRC: its bytes damaged, or its parts nonsense, of other streams or from elsewhere."""
+    parts = bundles.parts_of(data)
+    if rng.random() < 0.3:
+        return sealed(b"\xf8" + damaged(rng, data[1:-4]))
+    for _ in range(rng.choice([1, 1, 2, 33])):
+        part = rng.choice([rng.choice(others), *(part for _, part in parts)])
+        if not isinstance(kernel.parse_timed(part), str) and rng.random() < 0.7:
+            part = nonsense(rng, part)
+        elif rng.random() < 0.5:
+            part = sealed(part[:1] + damaged(rng, part[1:-4]))
+        parts.insert(rng.randint(0, len(parts)), (rng.randrange(16), part))
+    return bundles.pack(parts, rng.choice([0, 1500]))
+
+
+@pytest.mark.parametrize(("ordered", "playout"), [(True, False), (False, True)])
+@pytest.mark.parametrize("frames", [{}, {"frame_size": 300, "bit_rate": 6e5}], ids=["varying", "fixed"])
+def test_nonsense_bundles_neither_crash_nor_stall_either_end(ordered, playout, frames):
+    rng, seen, share = random.Random(SEED), [], 0.2
+    encoder, seconds = TimedEncoder(0.2, 1, run=1, **frames), ROUNDS / 1500
+    streams = [0, encoder.add_stream(0.1, 3, 1), encoder.add_stream(0.4, 0.5, -1)]
+
+    def path(now, data):
+        seen.append(data)
+        return [(0.01, any_bundle(rng, data, seen) if rng.random() < share else data)]
+
+    link = Link(encoder, TimedDecoder(ordered, playout=playout), path, path)
+    link.play(merged(steady(seconds, 400, 50), steady(seconds, 20), steady(seconds, 60, 30)), seconds)
+    assert len(link.decoder.stats.streams) > 8 and link.decoder.stats.corrupt_malformed
+    share, before = 0, len(link.delivered)
+    link.play(merged(*[steady(3, 50, 50, start=seconds + 1)] * 3), seconds + 5)
+    arrived = {(packet.stream, packet.payload) for _, packet in link.delivered[before:]}
+    for stream in streams:
+        last = [data for (_, data), each in zip(link.sent, link.streams, strict=True) if each == stream][-50:]
+        assert arrived >= {(stream, data) for data in last}
 
 
 @pytest.mark.parametrize("bit_rate", [None, 4e6])

@@ -114,11 +114,22 @@ def pools(rng):
             receiver = pickle.loads(pickle.dumps(receiver)) if rng.random() < 0.05 else receiver
 
 
+def shares(rng):
+    """Wide equations, until they pass a pool's part of the limit."""
+    pool = kernel.Pool(1, 0)
+    for number in range(1, 200):
+        yield pool.share(rng.choice([1, 2, 16, 16, 16, 100]))
+        pool = pickle.loads(pickle.dumps(pool)) if rng.random() < 0.3 else pool
+        missing = rng.choice([1, 2, 9, 127])
+        pool.absorb(b"\0" + varint(2 * missing - 1) + bytes(rng.choice([6, 900, 65_000])), 1, 127 * number)
+        pool.trim(127 * (number - rng.randrange(1, 20)))
+
+
 if __name__ == "__main__":
     results = {
         part.__name__: [
             hashlib.sha256(repr(each).encode()).hexdigest()[:12] for each in part(random.Random(0))
         ]
-        for part in (wire, timed_wire, parity, recovery, streams, replay, pools)
+        for part in (wire, timed_wire, parity, recovery, streams, replay, pools, shares)
     }
     print(json.dumps({"name": kernel.NAME, "module": kernel.Solver.__module__, "results": results}))

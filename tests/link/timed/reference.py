@@ -1,9 +1,10 @@
 """A second timed receiver, which follows docs/formats.md and shares no code with the library.
 
-It is for one run, has no clock, and never forgets.
+A `Receiver` is for one run of one stream, has no clock, and never forgets.
 """
 
 import struct
+from collections import defaultdict
 
 from link.reference import LOG, POWERS, crc, from_symbols, plus, to_symbols
 from link.reference import Receiver as SlotReceiver
@@ -33,6 +34,31 @@ def read_report(data):
         "loss_after_loss": (again / 255) ** 2,
     }
     return {"run": run, "end": end, "settled": settled, "wanted": wanted, **shares}
+
+
+def parts(data):
+    """Each frame or report in it, after its stream's number."""
+    if data[0] != 0xF8:
+        return [(0, data)]
+    assert data[-4:] == crc(data[:-4])
+    found, rest = [], data[1:-4]
+    while rest and rest[0]:
+        head, rest = varint(rest)
+        length, stream = divmod(head, 16)
+        assert 1 <= length <= len(rest)
+        found.append((stream, rest[:length] + crc(rest[:length])))
+        rest = rest[length:]
+    assert len(found) <= 32 and not any(rest)
+    return found
+
+
+def packets_by_stream(frames):
+    receivers, fixed = defaultdict(Receiver), set()
+    for stream, part in (each for frame in frames for each in parts(frame)):
+        receivers[stream].receive(part)
+        fixed |= {stream} if part[0] >> 3 & 7 == 6 else set()
+    found = {stream: receiver.packets() for stream, receiver in receivers.items()}
+    return found | {each: {n: data for n, (data, _) in unpacked(found[each]).items()} for each in fixed}
 
 
 def has_symbol(fixed_frame):
