@@ -276,12 +276,15 @@ def throughput(mbit: list[float], delay_ms: list[float], seconds: float) -> None
 @main.command()
 @peer_options
 @click.option("--clean", is_flag=True, help="A link that loses nothing.")
+@click.option("--mbit", default=2.0, help="Of payload.")
 @click.option("--seconds", default=30.0)
-def cpu(srt_options: list[str], beside: list[Entry], runs: int, clean: bool, seconds: float) -> None:
-    """2 Mbit/s of video, 30 pictures a second, over 30 ms each way with fades and 1% loss besides."""
+def cpu(
+    srt_options: list[str], beside: list[Entry], runs: int, clean: bool, mbit: float, seconds: float
+) -> None:
+    """Video at 30 pictures a second, over 30 ms each way with fades and 1% loss besides."""
     rng, bunches = random.Random(0), []
     for n in range(int(30 * (seconds + WARM_UP))):
-        whole, rest = divmod(round(7350 * rng.uniform(0.8, 1.2)) * (1 if n % 30 else 5), 1200)
+        whole, rest = divmod(round(3675 * mbit * rng.uniform(0.8, 1.2)) * (1 if n % 30 else 5), 1200)
         bunches.append([1200] * whole + [max(rest, 16)])
     with key_option() as key:
         entries = [("send and receive", RECEIVE, SEND), ("tunnel", SERVER, CLIENT)]
