@@ -36,7 +36,7 @@ class EitherDecoder:
     def stats(self) -> dict[str, Any]:
         """Counts are of both links, and delays are of the current one."""
         slots, timed = self._slots.stats, self._timed.stats
-        if not timed["frames"]:
+        if not (timed["frames"] or self.received):
             return dict(slots)
         stats = {**slots, **timed, **self._current.stats}
         for name in slots.keys() & timed.keys() - {"delays", "max_delay"}:

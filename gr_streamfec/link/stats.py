@@ -83,6 +83,7 @@ def by_stream(stats: Mapping[str, Any]) -> Sequence[Mapping[str, Any]]:
 
 def summary_note(stats: Mapping[str, Any]) -> list[str]:
     """What to print under a decoder's totals, so that they are not misread."""
-    if not stats.get("unrecovered") or stats.get("latency_ms"):
+    is_of_slots = "wrong_code" in stats and not stats.get("latency_ms")
+    if not (is_of_slots and stats["unrecovered"]):
         return []
     return ["(unrecovered counts slots, not packets: a lost filler is one too, though it held no packet)"]

@@ -10,6 +10,7 @@ from gr_streamfec._log import LimitedLog
 from gr_streamfec.link.ends import ReceivingEnd, SendingEnd
 from gr_streamfec.link.packet import Packet
 from gr_streamfec.link.sealing import looks_keyed
+from gr_streamfec.link.stats import by_stream
 from gr_streamfec.net.endpoint import Sink
 from gr_streamfec.net.pump import Stage
 
@@ -97,7 +98,7 @@ class ReceivingStage(Stage):
             self.latency = timed.latency_of(0) or timed.latency
             self.trusted = self.trusted or self._received != received
             if now >= self._next_look and self.latency:
-                self._look_at_queue(self.latency, now)
+                self._look_at_queue(now)
         if self.trusted:
             self._delivered = True
             if self._credit < _MAX_CREDIT:
@@ -115,8 +116,11 @@ class ReceivingStage(Stage):
     def finish(self, now: float) -> list[bytes]:
         return self._payloads(self._end.finish(now), now)
 
-    def _look_at_queue(self, latency: float, now: float) -> None:
-        self._next_look, queue_ms = now + _LOOK, self.stats["queue_ms"]
+    def _look_at_queue(self, now: float) -> None:
+        """What only a low stream waits for is the sender's own queue, and not the link's."""
+        heard = [each for each in by_stream(self.stats) if each["latency_ms"]]
+        queue_ms, latency_ms = (min(each[name] for each in heard) for name in ("queue_ms", "latency_ms"))
+        self._next_look, latency = now + _LOOK, latency_ms / 1000
         self._queued_since = (
             min(self._queued_since, now) if queue_ms > 1000 * _LONG_QUEUE * latency else math.inf
         )

@@ -14,10 +14,11 @@ from click.testing import CliRunner
 from net.sockets import ANY, Udp
 from net.tunnels import exchange, unread
 
-from gr_streamfec import TimedDecoder
+from gr_streamfec import Decoder, TimedDecoder, design
 from gr_streamfec.cli import main
 from gr_streamfec.cli.options.config import as_toml
 from gr_streamfec.link.keys import Key
+from gr_streamfec.link.stats import summary_note
 
 SENDER, RECEIVER = re.findall(
     r"```toml\n([^`]*\[\[stream]][^`]*)```", (Path(__file__).parents[2] / "docs" / "commands.md").read_text()
@@ -92,6 +93,24 @@ def test_streams_take_kiss_at_either_end_and_as_the_link(run, udp, other, config
     udp.put(b"by udp", inputs(near)[0])
     udp.put(b"by kiss", source.listen)
     assert (udp.get(), other.get()) == (b"by udp", b"by kiss")
+
+
+def test_each_stream_has_a_line_at_the_start_and_in_the_statistics(run, udp, config):
+    tables = {"listen": ANY, "overhead": "25%"}, {"listen": ANY, "latency-ms": 100, "priority": 7}
+    near = run("send", *config({"to": udp.address, "latency-ms": 300, "stats": 0.1}, *tables))
+    assert near.wait_for("stream 0").endswith(
+        f"{inputs(near)[0]}, latency 300 ms, overhead 25%, priority 0\n"
+    )
+    assert near.wait_for("stream 1").endswith(
+        f"{inputs(near)[1]}, latency 100 ms, overhead 50%, priority 7\n"
+    )
+    udp.put(b"command", inputs(near)[1])
+    assert "bytes 7," in near.wait_for("stream 1: packets 1,")
+
+
+def test_only_a_slot_link_s_totals_speak_of_slots():
+    ends = Decoder(design(4, 2, 1)).stats, TimedDecoder().stats, {"sent_packets": 0}
+    assert [bool(summary_note({**stats, "unrecovered": 1})) for stats in ends] == [True, False, False]
 
 
 def test_one_table_is_one_stream_in_the_plain_format(run, udp, config):

@@ -7,13 +7,17 @@ import threading
 import time
 
 import pytest
-from net.sockets import Udp, eventually
+from net.sockets import ANY, Udp, eventually
 
-from gr_streamfec.loss import Link
+from gr_streamfec import design
+from gr_streamfec.link.spec import SlotSpec, StreamSpec, TimedSpec
+from gr_streamfec.link.timed import bundles
+from gr_streamfec.loss import Emulator, Link
 from gr_streamfec.net import Relay
 from gr_streamfec.net.address import Address
 from gr_streamfec.net.opening import open_sink, open_source
 from gr_streamfec.net.pump import Pump, Stage
+from gr_streamfec.net.stages import ReceivingStage
 
 linux = pytest.mark.skipif(sys.platform != "linux", reason="only Linux gives the time of arrival")
 
@@ -96,6 +100,49 @@ def test_a_timed_stage_is_given_the_time_of_arrival():
         with running(pump):
             udp.get()
     assert before - 0.1 < pump.stage.times[0] < after + 0.1
+
+
+def test_a_flooded_stream_holds_up_neither_another_s_input_nor_the_timers():
+    link, flooded, quiet, fed = Passing(60), Passing(60), Passing(60), []
+    quiet.feed = lambda packet, now: fed.append(len(flooded.times)) or []
+    link.tick = lambda now: fed.append(len(flooded.times)) or setattr(link, "due", math.inf) or []
+    with Udp() as udp, opened(link, udp.address, inputs=0) as pump, contextlib.ExitStack() as stack:
+        time.sleep(0.05)
+        for stage in flooded, quiet:
+            pump.add_stream([stack.enter_context(open_source(Address.parse(ANY, incoming=True)))], stage)
+        for source in [pump.sources[0]] * 200 + [pump.sources[1]]:
+            udp.put(b"", source.address)
+        link.due = time.monotonic()
+        with running(pump):
+            eventually(lambda: len(fed) == 2)
+    assert max(fed) <= 64 < len(flooded.times)
+
+
+@pytest.mark.parametrize("bit_rate", [None, 500_000])
+def test_a_receiver_warns_of_the_link_s_queue_and_not_of_a_low_stream_that_gives_way(bit_rate, caplog):
+    spec = TimedSpec(0.3, bit_rate=bit_rate, streams=(StreamSpec(0.1, 1, 1),))
+    encoder, stage = spec.encoder(), ReceivingStage(spec.receiving_end())
+    link = Emulator(Link(capacity=500_000))
+    for step in range(5000):
+        frames = encoder.tick(now := step / 1000)
+        if step % 10 == 0:
+            frames += encoder.encode(b"command", now, 1)
+        if step % 3 == 0:
+            frames += encoder.encode(bytes(1000), now)
+        for frame in frames:
+            link.send(frame, now)
+        for frame in link.arrivals(now)[0]:
+            stage.feed(frame, now)
+    assert ("in a queue" in caplog.text) == (bit_rate is None)
+
+
+def test_a_receiver_of_either_link_takes_a_first_frame_that_is_bundled_with_a_report():
+    encoder, decoder = TimedSpec(1, 5).encoder(), TimedSpec().decoder()
+    frames = [frame for step in range(50) for frame in encoder.encode(bytes(500), step / 100)]
+    report = next(filter(None, (decoder.decode(frame, 0.5) and decoder.report(0.5) for frame in frames)))
+    slots = SlotSpec(codes=[design(4, 2, 1)])
+    stage = ReceivingStage(slots.receiving_end(slots.decoder(), TimedSpec()))
+    assert stage.feed(bundles.pack([(0, frames[0]), (0, report)]), 0.0) == [bytes(500)]
 
 
 @pytest.mark.parametrize("inputs", [2, 40])
