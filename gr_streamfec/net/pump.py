@@ -12,7 +12,7 @@ import math
 import time
 from collections.abc import Sequence
 from functools import partial
-from itertools import chain, repeat
+from itertools import chain
 from typing import Any, NamedTuple
 
 from gr_streamfec.link.packet import Packet
@@ -92,12 +92,7 @@ class Pump(Loop):
         self.sources, self.stage, self.sinks = list[Source](), stage, [*sinks, *chain(*more_sinks)]
         self.patience = stage.patience
         self.period = SLOW_PERIOD if all(isinstance(each, Udp) for each in self.sinks) else self.period
-        self._outputs = [
-            _Output(staleness, [Outlet(sink, staleness, bounded=len(self.sinks) > 1) for sink in own])
-            for own, staleness in zip(
-                (sinks, *more_sinks), map(Staleness, repeat(stage.latency)), strict=False
-            )
-        ]
+        self._outputs = [self._output(each) for each in (sinks, *more_sinks)]
         self._staleness, self._outlets = self._outputs[0]
         self._input_staleness: list[Staleness] = []  # of each stream, if they have inputs of their own
         self._unrouted = Unrouted()
@@ -164,6 +159,10 @@ class Pump(Loop):
         if self._staleness.limit < math.inf:
             for sink in self.sinks:
                 sink.keep_short()
+
+    def _output(self, sinks: Sequence[Sink]) -> _Output:
+        staleness = Staleness(self.stage.latency)
+        return _Output(staleness, [Outlet(sink, staleness, bounded=len(self.sinks) > 1) for sink in sinks])
 
     def _watch_inputs(self, sources: Sequence[Source], stage: Stage, staleness: Staleness) -> None:
         for source in sources:

@@ -308,6 +308,7 @@ def test_simulate_takes_every_key_of_a_sender(name, tmp_path):
         ("tunnel --peer udp://:9", TABLE.replace("udp", "bind+tcp"), "table 1 cannot use tcp:"),
         ("channel", TABLE, "channel has no setting 'stream'"),
         ("simulate", SENDER.replace('traffic = "40x20"', ""), "table 2 needs `traffic`"),
+        ("simulate", SENDER + 'key = "link.key"', "table 2: key is for the whole link"),
         ("simulate", SENDER.replace("40x20", "commands"), "table 2 has bad traffic"),
         ("simulate", f'{TOP}{TABLE}traffic = "voice"', "the top level needs `traffic`"),
     ],

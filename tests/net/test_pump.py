@@ -123,11 +123,11 @@ def test_a_receiver_warns_of_the_link_s_queue_and_not_of_a_low_stream_that_gives
     spec = TimedSpec(0.3, bit_rate=bit_rate, streams=(StreamSpec(0.1, 1, 1),))
     encoder, stage = spec.encoder(), ReceivingStage(spec.receiving_end())
     link = Emulator(Link(capacity=500_000))
-    for step in range(5000):
+    for step in range(6000):
         frames = encoder.tick(now := step / 1000)
         if step % 10 == 0:
             frames += encoder.encode(b"command", now, 1)
-        if step % 3 == 0:
+        for _ in range(0 if step % 33 else 1 if step < 1000 else 3):
             frames += encoder.encode(bytes(1000), now)
         for frame in frames:
             link.send(frame, now)

@@ -29,6 +29,7 @@ STREAM_KEYS = {
     "tunnel": ("listen", "to", *_SENDING),
     "simulate": (*_TRAFFIC, *_SENDING),
 }
+_OF_A_STREAM = {key for keys in STREAM_KEYS.values() for key in keys}
 # One file serves a sender and its simulation, so each passes over what only concerns the other.
 _IGNORED = {
     "send": _TRAFFIC,
@@ -56,7 +57,7 @@ class Table:
         }
         self.words: dict[str, Any] = {}
         self.values: dict[str, Any] = {}
-        self.ignored: dict[str, Any] = {}
+        self.ignored: set[str] = set()
         self._keys: dict[str, str] = {}
 
     def key_of(self, name: str) -> str:
@@ -85,8 +86,8 @@ class Table:
         }
         allowed = STREAM_KEYS[command] if self.title else [key for key in known if key != "priority"]
         for key, value in table.items():
-            if key in _IGNORED.get(command, ()):
-                self.ignored[key] = value
+            if key in _IGNORED.get(command, ()) and (not self.title or key in _OF_A_STREAM):
+                self.ignored.add(key)
                 continue
             if key not in allowed:
                 raise ValueError(self._refusal(key, command, allowed, known))
@@ -109,7 +110,7 @@ class Table:
             return f"{key} is for the sender's file. The frames tell the receiver all that it needs"
         if key == "priority" and own:
             return "priority goes in a [[stream]] table. The top level's is 0, and others may be lower"
-        if self.title and key in known:
+        if self.title and (key in known or key in _IGNORED.get(command, ())):
             return f"{key} is for the whole link, so put it above the first [[stream]]"
         if self.title:
             nearest = _nearest(key, [*allowed, *_IGNORED.get(command, ())])

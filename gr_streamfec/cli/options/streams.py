@@ -54,7 +54,7 @@ def chosen_streams(config: Config | None = None) -> list[Stream]:
     first = Stream("", top[own], {name: top.get(name) for name in names})
     if not (config and config.tables):
         return [first]
-    is_stream = first.given or config.ignored.keys() & {"listen", "to" if "serve" in config.ignored else None}
+    is_stream = first.given or "listen" in config.ignored or {"serve", "to"} <= config.ignored
     streams = [first._replace(where=f"{config.path}: the top level ")] if is_stream else []
     inherited = {name: top.get(name) if name in _INHERITED else None for name in names}
     for table in config.tables:
