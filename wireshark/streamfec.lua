@@ -7,7 +7,7 @@ local proto = Proto("streamfec", "gr-streamfec")
 local band, bxor, rshift = bit.band, bit.bxor, bit.rshift
 
 local SEQS, LONG, CRC, CODEWORD, MAX_INNER, MAX_COVER, MAX_SECTIONS = 0x80000, 4095, 4, 255, 128, 127, 16
-local KEYED_HEADER, KEYED_TAG = 13, 16
+local KEYED_HEADER, KEYED_TAG, BUNDLE, STREAMS, MAX_PARTS = 13, 16, 0xF8, 16, 32
 local CONTENTS = {
     [0] = "packet", "first piece", "last piece", "middle piece", "packet of two symbols", "no packet",
     "fixed frame",
@@ -21,6 +21,7 @@ local EXTENSIONS = { "report", "waited" }
 local f = {}
 for name, spec in pairs({
     kind = { "string", "Kind" },
+    stream = { "uint8", "Stream" },
     run = { "uint16", "Run", base.HEX },
     seq = { "uint32", "Sequence number" },
     holds = { "uint8", "Holds", base.DEC, CONTENTS },
@@ -208,9 +209,28 @@ local function repair(tvb, tree, items, seq, at, stop)
     item:set_text(string.format("Repair of %d symbols, %d bytes", covered, stop - at))
 end
 
+-- `reader_of` gives a part's reader by its first byte, if the bundle may hold such a part.
+local function parts(tvb, tree, stop, reader_of)
+    local at, words = 1, {}
+    while at < stop and tvb(at, 1):uint() > 0 do
+        local head, start = varint(tvb, at)
+        local stream, length = head % STREAMS, math.floor(head / STREAMS)
+        assert(length > 0 and start + length <= stop and #words < MAX_PARTS)
+        local part = tvb(start, math.min(length, tvb:len() - start)):tvb()
+        local read, item = reader_of(part(0, 1):uint()), tree:add(f.stream, tvb(at, start - at), stream)
+        words[#words + 1] = string.format("[%d] %s", stream, read(part, item, length))
+        at = start + length
+    end
+    return table.concat(words, ", ")
+end
+
+local function reports_only(first) return first == 0x82 and timed_report end
+
 local function extension(tvb, tree, at, stop)
     local kind, item = tvb(at, 1):uint(), tree:add(f.extension, tvb(at, 1))
-    if EXTENSIONS[kind] == "report" then
+    if EXTENSIONS[kind] == "report" and tvb(at + 1, 1):uint() == BUNDLE then
+        parts(tvb(at + 1, stop - at - 1):tvb(), item, stop - at - 1 - CRC, reports_only)
+    elseif EXTENSIONS[kind] == "report" then
         timed_report(tvb(at + 1, stop - at - 1):tvb(), item, stop - at - 1 - CRC)
     elseif EXTENSIONS[kind] == "waited" then
         item:add(f.waited, tvb(at + 1, 1))
@@ -265,6 +285,12 @@ local function timed_frame(tvb, tree, stop)
     return string.format("seq=%d %s len=%d repairs=%d", seq, CONTENTS[holds] or "reserved", stop - at, repairs)
 end
 
+local function bundle(tvb, tree, stop)
+    return parts(tvb, tree, stop, function(first)
+        return first >= 0xC0 and first < BUNDLE and timed_frame or reports_only(first)
+    end)
+end
+
 local function probe(tvb, tree)
     tree:add(f.probe, tvb(1, 1))
     tree:add(f.run, tvb(2, 2))
@@ -287,6 +313,7 @@ local KINDS = {
     { 0x83, 0x83, "probe", probe },
     { 0x90, 0x9F, "slot frame with checked symbols", checked_frame },
     { 0xB0, 0xB7, "tunnel greeting", greeting },
+    { BUNDLE, BUNDLE, "bundle", bundle },
     { 0xC0, 0xFF, "timed frame", timed_frame },
 }
 

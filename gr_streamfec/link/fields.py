@@ -6,14 +6,14 @@ from collections.abc import Callable
 from typing import Any
 
 from gr_streamfec import kernel
-from gr_streamfec.kernel.records import CODEWORD, MAX_INNER, SEQ_BITS, SEQ_MASK
+from gr_streamfec.kernel.records import SEQ_BITS, SEQ_MASK
 from gr_streamfec.kernel.reference.pool import read_cover
 from gr_streamfec.link import headers, sealing
 from gr_streamfec.link.crc import CRC_BYTES, is_intact, with_crc
 from gr_streamfec.link.probe import Probe
 from gr_streamfec.link.slots.report import SPAN, Report
 from gr_streamfec.link.slots.wire import is_filler
-from gr_streamfec.link.timed import fixed, reports, wire
+from gr_streamfec.link.timed import bundles, fixed, reports, wire
 
 Fields = dict[str, Any]
 
@@ -33,24 +33,19 @@ def describe(data: bytes) -> Fields:
     if kind in (headers.KEYED_FRAME, headers.KEYED_REPORT):
         fields = _keyed(data)
     else:
-        frame, inner = _unwrapped(data)
+        frame, inner = headers.unwrapped(data)
         found |= {"check": "good" if is_intact(frame) else "bad", "inner": inner or None}
         if found["check"] == "bad":  # the parsers take only what passes its check
             frame = with_crc(data[:-CRC_BYTES])
         fields = _READERS[kind](frame)
         if fields is None and kind == headers.SLOT_FRAME and (fields := _slot_frame(data, check=False)):
             found["check"] = "none"
+    return _joined(found, fields)
+
+
+def _joined(found: Fields, fields: Fields | None) -> Fields:
     found |= {"fault": "it is too short for its fields, or one is out of range"} if fields is None else fields
     return {name: value for name, value in found.items() if value is not None}
-
-
-def _unwrapped(data: bytes) -> tuple[bytes, int]:
-    """An intact frame shows its inner code by where its CRC is."""
-    codewords = -(-len(data) // CODEWORD)
-    for inner in range(min(MAX_INNER, (len(data) - 1) // codewords) + 1):
-        if is_intact(frame := data[: len(data) - codewords * inner]):
-            return frame, inner
-    return data, 0
 
 
 def _label(label: int) -> Fields:
@@ -115,7 +110,12 @@ def _timed_frame(data: bytes) -> Fields | None:
         elif body[0] == wire.WAITED and len(body) == 2:
             fields["waited_ms"] = round(1000 * frame.latency * body[1] / wire.TICKS, 3)
         elif body[0] == wire.REPORT:
-            fields["report"] = _timed_report(body[1:])
+            report = body[1:]
+            fields["report"] = (
+                _bundle(report, (headers.TIMED_REPORT,))
+                if bundles.is_bundle(report)
+                else _timed_report(report)
+            )
         else:
             fields.setdefault("unknown_extensions", []).append(body[0])
     return fields | {"payload": frame.payload.hex() or None}
@@ -152,6 +152,18 @@ def _timed_report(data: bytes) -> Fields | None:
     }
 
 
+def _bundle(
+    data: bytes, kinds: tuple[str, ...] = (headers.TIMED_FRAME, headers.TIMED_REPORT)
+) -> Fields | None:
+    if isinstance(parts := bundles.parse(data), str):
+        return None
+    listed = []
+    for stream, part in parts:
+        found = {"stream": stream, "kind": (kind := headers.kind_of(part)), "bytes": len(part) - CRC_BYTES}
+        listed.append(_joined(found, _READERS[kind](part) if kind in kinds else None))
+    return {"padding_bytes": len(data) - len(bundles.pack(parts, size=1)), "parts": listed}
+
+
 def _probe(data: bytes) -> Fields | None:
     if (probe := Probe.parse(data)) is None:
         return None
@@ -186,6 +198,7 @@ _READERS: dict[str, Callable[[bytes], Fields | None]] = {
     headers.SLOT_REPORT: _slot_report,
     headers.TIMED_FRAME: _timed_frame,
     headers.TIMED_REPORT: _timed_report,
+    headers.BUNDLE: _bundle,
     headers.PROBE_PACKET: _probe,
     headers.PROBE_CONTROL: _probe,
     headers.GREETING: lambda data: {"holds": _GREETINGS[data[0] & 7]},

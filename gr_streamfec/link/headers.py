@@ -2,22 +2,25 @@
 
 from __future__ import annotations
 
+from itertools import islice
 from typing import NamedTuple
 
-from gr_streamfec.kernel.records import SEQ_BITS, SEQ_MASK
+from gr_streamfec.kernel.records import CODEWORD, MAX_INNER, SEQ_BITS, SEQ_MASK
 from gr_streamfec.link import probe, sealing
 from gr_streamfec.link.crc import CRC_BYTES, is_intact, with_crc
 from gr_streamfec.link.slots.wire import slots_between
-from gr_streamfec.link.timed import fixed
+from gr_streamfec.link.timed import bundles, fixed
 from gr_streamfec.link.timed import wire as timed
 
 SLOT_FRAME, CHECKED_FRAME, SLOT_REPORT = "slot frame", "slot frame with checked symbols", "slot report"
 TIMED_FRAME, TIMED_REPAIR, TIMED_REPORT = "timed frame", "timed repair frame", "timed report"
 KEYED_FRAME, KEYED_REPORT, GREETING = "keyed frame", "keyed report", "tunnel greeting"
 PROBE_PACKET, PROBE_CONTROL = "probe packet", "probe control packet"
+BUNDLE = "bundle"
 
 _FIRST_BYTES = {
     range(0x40, 0x80): SLOT_FRAME,
+    range(0xF8, 0xF9): BUNDLE,
     range(0xC0, 0x100): TIMED_FRAME,
     range(0x81, 0x82): SLOT_REPORT,
     range(0x82, 0x83): TIMED_REPORT,
@@ -33,6 +36,7 @@ class Heading(NamedTuple):
     checked: bool | None  # whether its check passed; None if that cannot be told
     wrap: int = 0  # where `seq` returns to 0; slot frames have a rule of their own
     numbers: int = 1  # that it takes
+    stream: int | None = None  # if it is part of a bundle
 
     def after(self, other: Heading) -> int | None:
         """Frames from the other to this one, or None if they are of different runs."""
@@ -54,8 +58,32 @@ def kind_of(frame: bytes) -> str | None:
     return next((kind for firsts, kind in _FIRST_BYTES.items() if first in firsts), None)
 
 
-def heading_of(frame: bytes, whole: bool = True) -> Heading | None:
-    """None if it does not start as ours do. Without `whole`, these are only its first bytes."""
+def unwrapped(data: bytes) -> tuple[bytes, int]:
+    """An intact frame shows its inner code by where its CRC is."""
+    codewords = -(-len(data) // CODEWORD)
+    for inner in range(min(MAX_INNER, (len(data) - 1) // codewords) + 1):
+        if is_intact(frame := data[: len(data) - codewords * inner]):
+            return frame, inner
+    return data, 0
+
+
+def headings_of(data: bytes, whole: bool = True) -> list[Heading]:
+    """One, or one for each part of a bundle; none if it does not start as ours do.
+
+    Without `whole`, these are only its first bytes.
+    """
+    if not bundles.is_bundle(data):
+        return [heading] if (heading := _heading(data, whole)) else []
+    body, checked = (unwrapped(data)[0][:-CRC_BYTES], is_intact(data)) if whole else (data, None)
+    return [
+        heading._replace(checked=checked, stream=stream)
+        for stream, part, is_whole in islice(bundles.walk(body), bundles.MAX_PARTS)
+        if kind_of(part) in (TIMED_FRAME, TIMED_REPORT)
+        and (heading := _heading(with_crc(part) if is_whole else part, is_whole))
+    ]
+
+
+def _heading(frame: bytes, whole: bool) -> Heading | None:
     if (kind := kind_of(frame)) is None:
         return None
     if kind in (KEYED_FRAME, KEYED_REPORT):

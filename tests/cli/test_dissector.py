@@ -17,7 +17,7 @@ from gr_streamfec.cli import main
 from gr_streamfec.link.fields import describe
 
 NAMES = """kind run seq code old_code length payload intact inner latency stamp covers lost next_seq wanted
-    wanted_count tokens waited counter session encrypted packet malformed"""
+    wanted_count tokens waited counter session encrypted packet stream malformed"""
 FIELDS = NAMES.split()
 
 pytestmark = pytest.mark.skipif(not shutil.which("tshark"), reason="scripts/test installs tshark")
@@ -59,6 +59,13 @@ def numbers(row, name):
     return [int(value, 0) for value in row.get(name, [])]
 
 
+def every(fields, name):
+    """The values of that name, at any depth."""
+    inside = fields.values() if isinstance(fields, dict) else fields if isinstance(fields, list) else ()
+    own = [fields[name]] if isinstance(fields, dict) and name in fields else []
+    return own + [value for each in inside for value in every(each, name)]
+
+
 def test_every_kind_is_found_on_any_port_and_read_as_the_library_reads_it(dissect):
     frames, seen = specimens.everything(), set()
     for frame, row in zip(frames, dissect(frames), strict=True):
@@ -71,28 +78,21 @@ def test_every_kind_is_found_on_any_port_and_read_as_the_library_reads_it(dissec
         if fields is outer and "counter" in outer:
             continue
         assert row["intact"][0] in ("1", "True")
-        assert numbers(row, "run")[0] == int(fields["run"], 16)
-        for name, field in (
-            ("seq", "seq"),
-            ("length", "payload_bytes"),
-            ("inner", "inner"),
-            ("stamp", "stamp"),
-        ):
-            assert numbers(row, name) == ([fields[field]] if field in fields else [])
+        assert numbers(row, "inner") == every(fields, "inner")
+        parts = fields.get("parts", [fields])
+        assert numbers(row, "run")[:1] == [int(each["run"], 16) for each in parts[:1]]
+        for name in "seq", "stamp", "stream", "packet":
+            assert numbers(row, name) == every(fields, name)
+        assert numbers(row, "length") == every(fields, "payload_bytes")
         for name in "code", "old_code":
-            assert numbers(row, name) == ([int(fields[name], 16)] if name in fields else [])
-        assert row.get("payload", [None]) == [fields.get("payload")]
+            assert numbers(row, name) == [int(each, 16) for each in every(fields, name)]
+        assert row.get("payload", []) == every(fields, "payload")
         assert numbers(row, "lost") == fields.get("lost_slots_before_seq", [])
-        assert numbers(row, "covers") == [
-            n for each in fields.get("repairs", []) for n in each["covers"][::-1]
-        ]
-        assert numbers(row, "packet") == [each["packet"] for each in fields.get("records", [])]
-        wanted = fields.get("report", fields).get("wanted", [])
-        assert numbers(row, "wanted") == [each["first"] for each in wanted]
-        assert numbers(row, "wanted_count") == [each["count"] for each in wanted]
-        if kind == "timed frame":
-            assert float(row["latency"][0]) == 120
-    assert seen >= {*FIELDS, "slot report", "timed report", "probe", "keyed report"} - {"malformed"}
+        assert numbers(row, "covers") == [n for each in every(fields, "covers") for n in each[::-1]]
+        assert numbers(row, "wanted") == every(fields, "first")
+        assert numbers(row, "wanted_count") == every(fields, "count")
+        assert [float(each) for each in row.get("latency", [])] == every(fields, "latency_ms")
+    assert seen >= {*FIELDS, "slot report", "timed report", "probe", "keyed report", "bundle"} - {"malformed"}
 
 
 def test_other_traffic_is_left_alone(dissect):
@@ -128,3 +128,6 @@ def test_the_usual_ports_need_no_check(dissect, port):
     frames = specimens.timed_link()[0]
     rows = dissect(frames, port=port, snap=60)
     assert [numbers(row, "seq") for row in rows] == [[describe(frame)["seq"]] for frame in frames]
+    frames = [each for each in specimens.timed_link(3)[0] if each[0] == 0xF8]
+    rows = dissect(frames, port=port, snap=60)
+    assert [numbers(row, "seq")[0] for row in rows] == [every(describe(each), "seq")[0] for each in frames]

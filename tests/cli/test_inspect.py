@@ -11,7 +11,7 @@ from gr_streamfec import Decoder, design
 from gr_streamfec.cli import main
 from gr_streamfec.kernel import pack_timed
 from gr_streamfec.link.keys import Key
-from gr_streamfec.link.timed import reports, wire
+from gr_streamfec.link.timed import bundles, reports, wire
 
 SAMPLES = Path(__file__).parents[1] / "samples"
 FRAME = bytes.fromhex("4006 55e00001 0e9d 526164696f21 d6d81803 8c7eac9c")  # docs/formats.md
@@ -84,6 +84,37 @@ def test_a_timed_frame_shows_what_its_repair_covers_and_the_report_that_it_carri
     )
     assert fields["repairs"] == [{"row": 9, "bytes": 4, "covers": [44, 46, 48]}]
     has(fields["report"], next_seq=100, wanted=[{"first": 95, "count": 3}], loss_after_a_loss=1)
+
+
+def test_a_bundle_shows_each_part_and_a_frame_the_bundle_of_reports_that_it_carries():
+    report = reports.pack(reports.Report(5, 100, 0, 3, 0, 0.0, 1.0, [(2, 3)]), 99)
+    carried = bundles.pack([(0, report), (9, report)])
+    frame = pack_timed(b"hi", [wire.extension(wire.REPORT, carried)], 0xABC, 50, 7, 0, 0)
+    has(fields := inspected(bundles.pack([(3, frame), (15, FRAME)], 100).hex()), kind="bundle", check="good")
+    first, second = fields["parts"]
+    has(first, stream=3, kind="timed frame", seq=50, payload="6869")
+    assert first["report"]["parts"] == inspected(carried.hex())["parts"]
+    has(first["report"]["parts"][1], stream=9, kind="timed report", next_seq=100)
+    assert second["stream"] == 15 and "fault" in second
+    assert fields["padding_bytes"] == 100 - 1 - 2 * 2 - first["bytes"] - second["bytes"] - 4
+
+
+@pytest.mark.parametrize("settings", [{}, {"inner": 6}, {"frame_size": 400}])
+def test_a_capture_lists_each_stream_of_a_timed_link(settings, tmp_path):
+    frames, answers = specimens.timed_link(3, bit_rate=4e6, **settings)
+    (tmp_path / "link.pcap").write_bytes(pcap(sorted(timed(frames) + timed(answers))))
+    listed = {
+        each["name"].partition(" from ")[0]: each for each in inspected(tmp_path / "link.pcap")["streams"]
+    }
+    for stream, latency in enumerate([120, 60, 30]):
+        has(
+            listed[f"timed frames of stream {stream}"],
+            lost=0,
+            latency_ms=latency,
+            inner=settings.get("inner"),
+        )
+        assert listed[f"timed reports of stream {stream}"]["packets"]
+    assert listed["timed frames of stream 2"]["packets"] == 120
 
 
 def test_reports_inner_codes_and_keys():

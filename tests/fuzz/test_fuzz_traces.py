@@ -6,6 +6,7 @@ import random
 from pathlib import Path
 
 import pytest
+from link import specimens
 from loss.pcaps import pcap, pcapng, rtp, timed
 
 from gr_streamfec import Encoder, design
@@ -37,6 +38,7 @@ FILES = [
     pcap(timed(map(rtp, range(4)), version=6), link=1),
     pcapng(timed(map(rtp, range(4)))),
     pcap(timed(map(Encoder(design(12, 5, 2), run=1).encode, [bytes(30)] * 4), mtu=32)),
+    pcap(timed(specimens.bundled()[:4])),
 ]
 PIECES = [
     *(bytes([byte]) for byte in b"01,;\t\n\r \"'#.-e\0\xff|[{}:="),

@@ -37,18 +37,22 @@ def slot_reports():
     return list(filter(None, reports))
 
 
-def timed_link(**settings):
+def timed_link(streams=1, **settings):
     """Its frames and its reports, with packets of many sizes and a quarter of the frames lost."""
     rng, frames, reports = random.Random(1), [], []
     encoder, decoder = (
         TimedEncoder(0.12, 1.0, run=RUN, **settings),
         TimedDecoder(inner=settings.get("inner", 0)),
     )
+    for stream in range(1, streams):
+        encoder.add_stream(0.12 / 2**stream, 2, stream)
     for step in range(600):
         now = step / 500
         sent = encoder.tick(now)
         if step % 5 == 0:
             sent += encoder.encode(rng.randbytes(rng.choice([0, 100, 100, 1200, 1460, 4000])), now)
+            for stream in range(1, streams):
+                sent += encoder.encode(rng.randbytes(20), now, stream)
         for frame in sent:
             if rng.random() > 0.25:
                 decoder.decode(frame, now)
@@ -68,6 +72,12 @@ def probes():
     return [Probe(PROBE, 7, seq, 3, 0.02).pack(100) for seq in range(3)] + [Probe(END, 7, 3, 3, 0.02).pack()]
 
 
+def bundled():
+    """Bundles of frames, of reports, of fixed frames, and under an inner code."""
+    links = [timed_link(3, bit_rate=1.5e6, **each) for each in ({}, {"frame_size": 400}, {"inner": 6})]
+    return [each for frames, reports in links for each in frames[:120] + reports[:20] if each[0] == 0xF8]
+
+
 def everything():
     timed, reports = timed_link()
     return [
@@ -82,6 +92,8 @@ def everything():
         *timed_link(frame_size=400, bit_rate=1.5e6)[0][:150],
         *timed_link(frame_size=256, inner=6, bit_rate=1.5e6)[0][:40],
         pack_timed(b"paced", [wire.extension(wire.WAITED, b"\7")], wire.latency_code(0.12) << 12, 5, 6, 0, 0),
+        *(bundles := bundled()),
+        *keyed(bundles[:3], encrypts=False),
         *probes(),
         *keyed(slot_frames(count=3)),
         *keyed(timed[:3], encrypts=False),

@@ -8,6 +8,7 @@ from loss.pcaps import ip_packets, pcap, pcapng, rtp, timed
 from gr_streamfec import Encoder, TimedEncoder, design
 from gr_streamfec.link.keys import Key
 from gr_streamfec.link.sealing import Role, Sealer
+from gr_streamfec.link.timed import bundles
 from gr_streamfec.loss import read_trace
 from gr_streamfec.loss.readers import pcap as reader
 
@@ -105,6 +106,21 @@ def test_a_timed_link_gives_the_fate_of_the_frames_with_packets(read, size, inne
     assert read(capture) == BITS
     (tmp_path / "timed.pcap").write_bytes(capture)
     assert (read_trace(tmp_path / "timed.pcap").interval, caplog.text) == (0.02, "")
+
+
+@pytest.mark.parametrize("snap", [90, 65535])
+def test_each_stream_of_a_timed_link_has_its_own_trace(snap, tmp_path, caplog):
+    """Stream 0 is in every other bundle, and otherwise alone."""
+    one, other, sent = TimedEncoder(0.1, 0), TimedEncoder(0.1, 0), []
+    for number in range(len(BITS)):
+        riders = other.encode(bytes(120), number / 50) if number % 2 else []
+        sent.append(bundles.pack(list(enumerate(one.encode(bytes(20), number / 50) + riders))))
+    (path := tmp_path / "timed.pcap").write_bytes(pcap(timed(sent, BITS), snap=snap))
+    with pytest.raises(ValueError, match="ambiguous"):
+        read_trace(path)
+    for stream, bits in enumerate([BITS, BITS[1::2]]):
+        assert read_trace(path, stream=f"stream {stream}").lost.tolist() == [mark == "1" for mark in bits]
+    assert ("cut short" in caplog.text) == (snap == 90)
 
 
 def test_gaps_among_timed_packets_of_one_number_and_of_two_are_said_to_be_estimated(read, caplog):

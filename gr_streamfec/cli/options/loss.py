@@ -41,7 +41,7 @@ trace_hint_flags = together(
     click.option(
         "--trace-stream",
         metavar="NAME",
-        help="Which of several streams: a device, an SSRC, a host or a port.",
+        help="Which of several streams: a device, an SSRC, a host, a port, or 'stream 1' of a timed link.",
     ),
     click.option("--trace-lost", type=int, metavar="0|1", help="The value that marks a loss.  [default: 1]"),
     click.option("--trace-wrap", type=int, metavar="N", help="Where sequence numbers wrap; 0 for never."),

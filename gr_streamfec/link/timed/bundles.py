@@ -6,6 +6,8 @@ or report, less its CRC. One of stream 0 needs no bundle.
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+
 from gr_streamfec.kernel.records import read_varint, varint
 from gr_streamfec.link.crc import CRC_BYTES, is_intact, with_crc
 
@@ -39,15 +41,22 @@ def parse(data: bytes) -> list[Part] | str:
     """The parts of one that `is_bundle`, or why it is bad."""
     if not is_intact(data):
         return "checksum"
-    body, parts, at = data[:-CRC_BYTES], list[Part](), 1
-    while at < len(body) and body[at]:
-        head, at = read_varint(body, at)
-        length, stream = divmod(head, MAX_STREAMS)
-        if length < 1 or at + length > len(body) or len(parts) == MAX_PARTS:
+    parts = list[Part]()
+    for stream, part, is_whole in walk(data[:-CRC_BYTES]):
+        if not is_whole or len(parts) == MAX_PARTS:
             return "malformed"
-        parts.append((stream, with_crc(body[at : at + length])))
-        at += length
+        parts.append((stream, with_crc(part)))
     return parts
+
+
+def walk(body: bytes) -> Iterator[tuple[int, bytes, bool]]:
+    """Each part's stream, its bytes, and whether it is whole. One that is not is the last."""
+    at, is_whole = 1, True
+    while is_whole and at < len(body) and body[at]:
+        head, at = read_varint(body, at)
+        length, stream = divmod(max(head, 0), MAX_STREAMS)
+        yield stream, body[at : at + length], (is_whole := 0 < length <= len(body) - at)
+        at += length
 
 
 def parts_of(data: bytes) -> list[Part]:

@@ -2,17 +2,20 @@
 
 A datagram that lacks a fragment counts as lost. A timed link's trace is of the frames that hold a packet or
 a piece, since repair frames have no numbers. One that nearly fills a frame takes two numbers, so where sizes
-are mixed the frames in a gap are estimated. Keyed frames all count, and need no key.
+are mixed the frames in a gap are estimated. Keyed frames all count, and need no key. Otherwise each stream of
+a timed link has its own numbers, and so its own trace.
 """
 
 from __future__ import annotations
 
 from collections import defaultdict
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
 
-from gr_streamfec.link.headers import Heading, heading_of
+from gr_streamfec.link.headers import TIMED_FRAME, TIMED_REPAIR, TIMED_REPORT, Heading, headings_of
+from gr_streamfec.link.timed.bundles import is_bundle
 from gr_streamfec.loss.files import check_packets
 from gr_streamfec.loss.readers import sequence, times
 from gr_streamfec.loss.readers.pcap import Capture, Datagram, read_capture
@@ -29,6 +32,7 @@ class Stream:
     """Packets of one kind in one flow. A sender that restarts begins a new run."""
 
     packets: list[tuple[Heading, Datagram]] = field(default_factory=list)
+    is_cut: bool = False  # its flow has bundles that were not captured whole
 
     @property
     def is_ours(self) -> bool:
@@ -68,6 +72,10 @@ class Stream:
             check_packets(len(lost) + len(part))
             lost += part.data
             intervals.append((times.interval_of(places, [time for _, time in run]), len(part)))
+        if self.is_cut:
+            warnings.append(
+                "Bundles were cut short, so frames behind the cut count as lost. Capture them whole."
+            )
         source = f"the sequence numbers of {name}" + f", in {len(runs):,} runs" * (len(runs) > 1)
         interval = times.mean_interval(intervals)
         return Reading(np.frombuffer(lost, dtype=np.bool_), source, interval, warnings=warnings)
@@ -82,14 +90,32 @@ def _frame_places(places: sequence.Numbers, numbers: sequence.Numbers) -> sequen
     return np.asarray(np.concatenate([[0], np.cumsum(missing + 1)])[order])
 
 
+def headings_in(capture: Capture) -> Iterator[tuple[str, Heading, Datagram]]:
+    """Every heading that a datagram may have, after the name of its stream."""
+
+    def headings(datagram: Datagram) -> list[Heading]:
+        return headings_of(datagram.payload, whole=len(datagram.payload) == datagram.size)
+
+    bundled = {each.flow for each in capture.datagrams if is_bundle(each.payload) and headings(each)}
+    for datagram in capture.datagrams:
+        for heading in (ours := headings(datagram)):
+            is_timed = datagram.flow in bundled and heading.kind in (TIMED_FRAME, TIMED_REPAIR, TIMED_REPORT)
+            stream = f" of stream {heading.stream or 0}" if is_timed else ""
+            yield f"{heading.kind}s{stream} {datagram.flow}", heading, datagram
+        if not (ours and ours[0].checked) and (rtp := _rtp(datagram.payload)):
+            yield f"RTP SSRC 0x{rtp.run:08X} {datagram.flow}", rtp, datagram
+
+
 def streams_in(capture: Capture) -> dict[str, Stream]:
     streams: dict[str, Stream] = defaultdict(Stream)
-    for datagram in capture.datagrams:
-        heading = heading_of(datagram.payload, whole=len(datagram.payload) == datagram.size)
-        if heading and heading.seq >= 0:
-            streams[f"{heading.kind}s {datagram.flow}"].packets.append((heading, datagram))
-        if not (heading and heading.checked) and (heading := _rtp(datagram.payload)):
-            streams[f"RTP SSRC 0x{heading.run:08X} {datagram.flow}"].packets.append((heading, datagram))
+    cut = set()
+    for name, heading, datagram in headings_in(capture):
+        if heading.stream is not None and heading.checked is None:
+            cut.add(datagram.flow)
+        if heading.seq >= 0:
+            streams[name].packets.append((heading, datagram))
+    for stream in streams.values():
+        stream.is_cut = stream.packets[0][0].kind == TIMED_FRAME and stream.packets[0][1].flow in cut
     return {name: stream for name, stream in streams.items() if stream.is_real()}
 
 

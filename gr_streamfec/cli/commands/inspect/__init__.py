@@ -32,7 +32,7 @@ _UNITS = {"_ms": " ms", "_percent": "%", "_bytes": " bytes", "_packets": " packe
 def command(
     words: tuple[str, ...], code_files: tuple[str, ...], dissector: bool, as_json: bool, **hints: Any
 ) -> None:
-    """Explain a code file, a trace, a capture, a key file, or a frame or report.
+    """Explain a code file, a trace, a capture, a key file, or a frame, report or bundle.
 
     A frame may be in hex, as arguments or in a file; - reads standard input. Four hex digits are the short
     name of a code, as a mismatch warning gives it.

@@ -21,7 +21,7 @@ from gr_streamfec.link.keys import Key
 from gr_streamfec.link.slots.wire import frame_size, tags
 from gr_streamfec.loss import DamageTrace, files, read_trace
 from gr_streamfec.loss.base import Mask
-from gr_streamfec.loss.readers.captures import Stream, streams_in
+from gr_streamfec.loss.readers.captures import Stream, headings_in, streams_in
 from gr_streamfec.loss.readers.pcap import is_capture, read_capture
 
 _MOST_HEX = 1 << 20  # bytes of text, or of a frame
@@ -108,10 +108,9 @@ class Inspection:
         streams = sorted(streams_in(capture).items(), key=lambda pair: -len(pair[1].packets))
         flows = {stream.packets[0][1].flow for _, stream in streams if stream.is_ours}
         others: Counter[str] = Counter()
-        for datagram in capture.datagrams:
-            heading = headers.heading_of(datagram.payload, len(datagram.payload) == datagram.size)
-            if heading and heading.seq < 0 and (heading.checked or _is_beside(datagram.flow, flows)):
-                others[f"{heading.kind}s {datagram.flow}"] += 1
+        for name, heading, datagram in headings_in(capture):
+            if heading.seq < 0 and (heading.checked or _is_beside(datagram.flow, flows)):
+                others[name] += 1
         listed = [self._stream(name, stream) for name, stream in streams[:_MOST_LISTED]]
         listed += [{"name": name, "packets": count} for name, count in others.most_common(_MOST_LISTED)]
         fields: Fields = {"kind": "capture", "packets": capture.packets, "datagrams": len(capture.datagrams)}
@@ -137,6 +136,9 @@ class Inspection:
         sample = [each for _, each in stream.packets[:: -(-len(stream.packets) // _SAMPLED)]]
         frames = [describe(each.payload) for each in sample if len(each.payload) == each.size]
         frames = [frame | frame.get("inside", {}) for frame in frames]
+        number = stream.packets[0][0].stream or 0
+        for frame in frames:
+            frame.update(next((each for each in frame.get("parts", []) if each["stream"] == number), {}))
         for field in ("inner", "latency_ms", "mode"):
             if values := Counter(frame[field] for frame in frames if field in frame):
                 fields[field] = values.most_common(1)[0][0]
