@@ -118,16 +118,16 @@ def test_a_flooded_stream_holds_up_neither_another_s_input_nor_the_timers():
     assert max(fed) <= 64 < len(flooded.times)
 
 
-@pytest.mark.parametrize("bit_rate", [None, 500_000])
+@pytest.mark.parametrize("bit_rate", [None, 2e6])
 def test_a_receiver_warns_of_the_link_s_queue_and_not_of_a_low_stream_that_gives_way(bit_rate, caplog):
     spec = TimedSpec(0.3, bit_rate=bit_rate, streams=(StreamSpec(0.1, 1, 1),))
     encoder, stage = spec.encoder(), ReceivingStage(spec.receiving_end())
-    link = Emulator(Link(capacity=500_000))
-    for step in range(6000):
+    link = Emulator(Link(capacity=2e6))
+    for step in range(4000):
         frames = encoder.tick(now := step / 1000)
         if step % 10 == 0:
             frames += encoder.encode(b"command", now, 1)
-        for _ in range(0 if step % 33 else 1 if step < 1000 else 3):
+        for _ in range(0 if step % 33 else 10):
             frames += encoder.encode(bytes(1000), now)
         for frame in frames:
             link.send(frame, now)
