@@ -75,6 +75,14 @@ def test_a_restart_lets_nothing_out_early_and_a_flush_lets_all_out():
     assert [packet.payload for packet in decoder.flush()] == [b"new"]
 
 
+def test_an_earlier_run_with_a_long_latency_holds_up_no_later_one():
+    decoder = TimedDecoder(playout=True)
+    for now, latency, packet in (0, 60, b"old"), (0.01, 0.2, b"new"):
+        assert decoder.decode(*TimedEncoder(latency).encode(packet, now), now) == []
+    assert decoder.due == pytest.approx(0.21, abs=0.001)
+    assert [packet.payload for packet in decoder.tick(decoder.due)] == [b"old", b"new"]
+
+
 def test_what_is_held_has_a_limit():
     encoder, decoder = TimedEncoder(60, 0, 65535), TimedDecoder(playout=True)
     frames = (frame for _ in range(1200) for frame in encoder.encode(bytes(60_000), 0))

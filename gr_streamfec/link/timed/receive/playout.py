@@ -117,13 +117,14 @@ class Schedule:
 
 
 class Playout:
-    """The packets that wait for their time. Those of a run that has ended still do."""
+    """The packets that wait for their time. Those of an ended run still do, but hold up no later run."""
 
     def __init__(self, counters: Counters) -> None:
         self.due = math.inf
         self.sharers = 1  # the streams among which the limit on what is held is divided
         self._counters = counters
         self._held: list[_Held] = []  # a heap
+        self._opener: _Held | None = None  # the first since the run last changed
         self._weight = self._schedules = 0
 
     def schedule(self, clock: PathClock) -> Schedule:
@@ -132,6 +133,8 @@ class Playout:
 
     def add(self, held: _Held) -> None:
         heappush(self._held, held)
+        if not self._opener or self._opener.schedule is not held.schedule:
+            self._opener = held
         self._weight += len(held.packet.payload) + _PACKET_WEIGHT
 
     def release(self, now: float, everything: bool = False) -> list[Packet]:
@@ -140,6 +143,8 @@ class Playout:
         while self._held:
             held = self._held[0]
             self.due = held.schedule.due(held)
+            if (opener := self._opener) and opener.order[0] > held.order[0]:
+                self.due = min(self.due, opener.schedule.due(opener))
             if now < self.due and self._weight * self.sharers <= _HELD_BYTES and not everything:
                 break
             heappop(self._held)
