@@ -1,4 +1,4 @@
-"""The timed link's loss on a virtual clock: over random settings, on bottlenecks, and in fixed frames."""
+"""The timed link's loss on a virtual clock: over random settings, on bottlenecks, in fixed frames and streams."""
 
 from __future__ import annotations
 
@@ -18,8 +18,9 @@ from tables import table
 from gr_streamfec.analysis import make_traffic
 from gr_streamfec.analysis.timed import baselines
 from gr_streamfec.analysis.timed.planner import timed_case
-from gr_streamfec.analysis.timed.run import Case, run_timed
+from gr_streamfec.analysis.timed.run import Case, run_streams, run_timed
 from gr_streamfec.analysis.timed.traffic import Traffic
+from gr_streamfec.link.spec import StreamSpec
 from gr_streamfec.loss import Capacity, Link, Replay, parse_model
 
 PACKET_RATES = {"voice": 50, "steady": 100, "1316x500": 500, "video": 224, "telemetry": 40}
@@ -209,6 +210,25 @@ def fixed(seconds: int, seed: int) -> None:
     losses = [f"{100 * each:.2f}" for each in in_parallel(ours, cases)]
     rows = zip(links, losses[::2], losses[1::2], strict=True)
     table("Percent late or lost, one way", ["Frames lost", "Fixed frames", "Of free length, up to 223"], rows)
+
+
+@main.command()
+@click.option("--seconds", default=300)
+@click.option("--seed", default=0)
+def streams(seconds: int, seed: int) -> None:
+    """2 Mbit/s of video at 300 ms and 50%, below 20 commands a second at 100 ms and 600%, with 10% loss."""
+    video, commands = make_traffic("video", seconds, seed), make_traffic("40x20", seconds)
+    lossy, load = Link(loss=parse_model("independent:10%", seed)), bare_rate(video) + bare_rate(commands)
+    beside = {"others": [commands], "streams": (StreamSpec(0.1, 6, 1),)}
+    names, cases = [], []
+    for times in 1.5, 0.8:
+        for name, rate, round_trip in ("given", "bit_rate", None), ("found from reports", "capacity", 0.04):
+            link = replace(lossy, **{rate: times * load})
+            names.append(f"{times} times the traffic, {name}")
+            cases += [timed_case(link, video, 0.3, round_trip, **more) for more in (beside, {})]
+    losses = [f"{100 * each.packet_loss:.2f}" for run in in_parallel(run_streams, cases) for each in run]
+    rows = zip(names, losses[1::3], losses[::3], losses[2::3], strict=True)
+    table("Percent of packets late or lost", ["The link's rate", "Commands", "Video", "Video alone"], rows)
 
 
 if __name__ == "__main__":

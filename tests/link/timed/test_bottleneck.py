@@ -7,7 +7,6 @@ import pytest
 from link.timed.wiring import Link, bunched, lossy, steady
 
 from gr_streamfec import TimedDecoder, TimedEncoder
-from gr_streamfec.analysis import make_traffic
 
 LOAD = 100 * 1028  # bytes a second of `steady(_, 1000)`
 
@@ -68,12 +67,6 @@ def test_a_path_that_is_too_slow_from_the_start_hides_no_queue_for_long(lost):
     queue = Queue(0.8, loss=0.05, load=30 * (10_000 + 9 * 28))
     link = played(queue, bunched(20), lambda now, report: [(0.03, report)] * (now > lost / 30), latency=0.3)
     assert lost_between(link, 5, 20, 0.34) < 0.36 * 15 * 270
-
-
-def test_a_shallow_queue_is_not_taken_for_a_narrow_path(caplog):
-    video = make_traffic("video", 40)
-    played(Queue(1.1, 0.05, load=256_000), list(zip(video.times.tolist(), video.sizes.tolist(), strict=True)))
-    assert "--mtu" not in caplog.text
 
 
 def test_repair_comes_back_soon_after_a_dip():

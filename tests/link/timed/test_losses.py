@@ -31,3 +31,8 @@ TABLE = [
 def test_the_loss_is_as_it_was(traffic, seconds, link, round_trip, settings, percent):
     case = timed_case(Link(**link), make_traffic(traffic, seconds), 0.120, round_trip, **settings)
     assert 100 * run_timed(case).loss == pytest.approx(percent, rel=0.15, abs=0.1)
+
+
+def test_a_shallow_queue_is_not_taken_for_a_narrow_path():
+    outcome = run_timed(timed_case(Link(capacity=2.2e6, queue=0.05), make_traffic("video", 30), 0.120, 0.06))
+    assert outcome.packet_loss > 0.05 and "--mtu" not in outcome.warning

@@ -114,7 +114,7 @@ class TimedEncoder:
         are then totals, and the rest is of stream 0."""
         each = [_stats(sender, self._now) for sender in self._senders]
         counts = {name: sum([one[name] for one in each]) for name in _COUNTS}
-        overhead = round(counts["extra_bytes"] / (counts["bare_bytes"] or 1), 4)
+        overhead = round(counts["extra_bytes"] / (counts["bare_bytes"] or _INF), 4)
         stats = Stats(each[0], **counts, overhead=overhead, ignored_reports=self._ignored_reports)
         return Stats(stats, streams=each) if self._streams else stats
 
@@ -242,7 +242,7 @@ def _stats(sender: Sender, now: float) -> Stats:
         dropped=sender.dropped,
         bare_bytes=round(ledger.bare),
         extra_bytes=round(ledger.extra),
-        overhead=round(ledger.extra / (ledger.bare or 1), 4),
+        overhead=round(ledger.extra / (ledger.bare or _INF), 4),
         round_trip_ms=round(1000 * path.round_trip, 1) if path.round_trip < math.inf else 0.0,
         link_loss=round(path.loss, 4),
         queue_ms=round(1000 * (path.queue + sender.pacer.backlog), 1),
