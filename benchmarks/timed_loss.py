@@ -1,4 +1,4 @@
-"""The timed link's loss on a virtual clock: over random settings, on bottlenecks, in fixed frames and streams."""
+"""The timed link's loss on a virtual clock: over random settings, and in some hard cases."""
 
 from __future__ import annotations
 
