@@ -189,6 +189,8 @@ def play(
     """Send each lane a bunch of packets in each period, in turn. The sizes are in `bunches`."""
     try:
         time.sleep(2)  # until all have started: SRT adds any delay of its handshake to every packet
+        for udp in (udp for lane in lanes for udp in lane.sockets):
+            list(waiting(udp))
         give_up = time.monotonic() + 30
         while not all(lane.up for lane in lanes):
             if time.monotonic() > give_up:
