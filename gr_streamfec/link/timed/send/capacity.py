@@ -160,7 +160,7 @@ class Capacity:
         """Take in the newest delay. Returns the seconds of it that may be jitter."""
         left, queue, last = stretch.frames[-1].left, stretch.queue, self._left + self.queue
         expected = last
-        for frame in stretch.frames[-stretch.new :]:
+        for frame in stretch.frames[-stretch.new if self.rate < math.inf else -1 :]:
             expected = max(expected, frame.left) + frame.size / self.rate
         if left + queue - max(expected, left + self.queue) > self._latency / 2:
             self.stepped = left + queue + turn

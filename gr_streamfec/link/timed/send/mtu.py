@@ -45,11 +45,11 @@ class PathMtu:
     def hear(self, heard: Heard) -> int | None:
         """The length that frames are to be cut to from now on, if this report shows that."""
         frames, before = self._frames, self._scores
-        is_clean = not (heard.wanted or any(before.values()))
-        scores = before if is_clean else dict(before)
+        scores, is_clean = dict(before), not any(before.values())
+        oldest = heard.wanted[0].start if heard.wanted else heard.end
         while frames and frames[0][1] <= heard.end and frames[0][3] <= heard.settled:
             first, end, size, left = frames.popleft()
-            if is_clean:
+            if is_clean and end <= oldest:
                 continue
             lost = any(first < each.stop and each.start < end for each in heard.wanted)
             if lost or left > heard.settled - self._span:  # or else it may have been given up
@@ -59,6 +59,8 @@ class PathMtu:
                     elif size > length:
                         scores[length] = max(scores[length] - _ARRIVED, 0)
         self._scores = scores
+        if scores == before:
+            return None
         too_long = next((length for length in _LENGTHS if scores[length] >= _SURE), None)
         return too_long and self._cut(too_long)
 

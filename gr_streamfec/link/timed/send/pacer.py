@@ -136,5 +136,7 @@ class Pacer:
 
     def sent(self, cost: int, now: float) -> None:
         air = cost * self.byte_time
-        self.free = max(self.free, now - _CATCH_UP * (air < _CATCH_UP)) + air
-        self.shortest = min(self.shortest, cost)
+        start = now - _CATCH_UP if air < _CATCH_UP else now
+        self.free = (self.free if self.free > start else start) + air
+        if cost < self.shortest:
+            self.shortest = cost

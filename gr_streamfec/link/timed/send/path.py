@@ -19,6 +19,8 @@ _PATIENCE_SECONDS, _PATIENCE_LATENCIES = 3.0, 10  # with no answer for the longe
 _END_BITS = 48
 _BURSTY = 0.2  # by which a loss is likelier after a loss, on a link with fades
 
+_new = tuple.__new__  # makes a named tuple in half the time
+
 
 class Estimate(NamedTuple):
     """Times are in seconds."""
@@ -102,7 +104,7 @@ class Path:
     def sent(self, stream: int, end: int, stamp: int, size: int, air: float, now: float) -> None:
         self.capacity.sent(size, now)
         if self.logging:
-            self._log.append(Frame(stream << _END_BITS | end, stamp, now, size, air))
+            self._log.append(_new(Frame, (stream << _END_BITS | end, stamp, now, size, air)))
             self.logging = self.listening or len(self._log) < _FIRST_LOGGED
         if len(self._log) > _MOST_LOGGED:
             del self._log[: _MOST_LOGGED // 2]

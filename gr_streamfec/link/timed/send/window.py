@@ -150,8 +150,11 @@ class Window:
         ]
 
     def oldest_unsure(self, start: int) -> int:
-        start = max(start, self.first)
-        return next((each for each in self.missing if each >= start), max(start, self.reported))
+        start = start if start > self.first else self.first
+        for each in self.missing:
+            if each >= start:
+                return each
+        return start if start > self.reported else self.reported
 
     def time_of(self, number: int) -> float:
         """Of the oldest symbol from this number on, if there is one."""
