@@ -100,3 +100,14 @@ def test_an_example_repairs_what_fades_take(name, tmp_path):
     """
     stats = drive(tmp_path, name, steps)
     assert stats["corrupt"] == 0 and stats["loss_before"] > stats["loss_after"]
+
+
+def test_the_modem_example_only_takes_longer_when_its_samples_stall(tmp_path):
+    steps = """
+        until(lambda: graph.sink.stats()["packets"] >= 5)
+        with graph.throttle._core._lock:
+            time.sleep(1)
+            sent = graph.source.stats()["packets"]
+            assert sent <= 50 * graph.throttle.stats()["samples"] / graph.samp_rate + 10
+    """
+    assert drive(tmp_path, "soft_modem", steps)["corrupt"] == 0
