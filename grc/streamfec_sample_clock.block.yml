@@ -32,7 +32,7 @@ templates:
 
 documentation: >-
     Takes the place of a Throttle in a simulation, and says on the time port how many seconds' worth of
-    samples have passed.
+    samples have passed. It warns once if it falls behind real time.
 
 
     Connect that to the time port of a Link Test Source whose Clock is Samples. A slow computer then only

@@ -238,7 +238,11 @@ class Block(gr.basic_block):  # type: ignore[misc]
             self._overflow(1)
 
     def _overflow(self, count: int) -> None:
-        self.refuse("overflow", "input comes faster than it can leave; dropping the oldest", count)
+        reason = (
+            "input comes faster than it can leave; dropping the oldest. "
+            "Either the source is too fast for the link, or the computer cannot keep up"
+        )
+        self.refuse("overflow", reason, count)
 
     def _drain(self, port: Pmt, handler: Callable[[Pmt], None]) -> None:
         while not self.gateway.empty_p(port):

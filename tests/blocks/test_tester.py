@@ -102,6 +102,16 @@ def test_a_clocked_source_sends_by_the_seconds_that_it_is_told():
     assert (len(tap), source.stats()["malformed"]) == (9, 2)
 
 
+@pytest.mark.parametrize(("speed", "warnings"), [(0.45, 1), (0.97, 0)])
+def test_a_sample_clock_says_once_that_it_is_behind_real_time(speed, warnings, caplog):
+    counter = streamfec.sample_clock(1000)._core
+    counter._log._interval = 0
+    for second in range(30):
+        counter._counts["samples"] += round(1000 * speed)
+        counter._watch_speed(second)
+    assert caplog.text.count("of real time") == caplog.text.count("running at 45%") == warnings
+
+
 def test_a_sample_clock_passes_its_samples_on_and_counts_their_seconds():
     bench, clock, times = Bench(), streamfec.sample_clock(1e6), blocks.message_debug()
     bench.connect(blocks.vector_source_c([1j] * 50_000), clock, sink := blocks.vector_sink_c())
