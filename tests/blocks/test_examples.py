@@ -65,6 +65,12 @@ def test_no_example_is_told_to_remove_its_throttle():
     assert "another rate limiting block" not in programs.compiler_output()
 
 
+def test_compiling_the_examples_takes_one_line_and_asks_for_no_throttle():
+    output = programs.compiler_output()
+    assert output.count("Compiled") == 1 and f"Compiled {len(NAMES)} examples" in output
+    assert "flow control" not in output
+
+
 def test_loopback(tmp_path):
     done = run(example("loopback"), tmp_path)
     stats = printed(done.stdout, "link_sink")

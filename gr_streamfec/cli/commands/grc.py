@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import contextlib
 import importlib.util
 import os
 import shutil
 import sys
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -64,7 +66,7 @@ def command(
     if output is None:
         _open(flowgraphs, paths, qt)
     else:
-        _compile(paths or list(_examples().values()), output)
+        _compile(paths, output)
 
 
 def _examples() -> dict[str, Path]:
@@ -99,7 +101,10 @@ def _open(names: tuple[str, ...], paths: list[Path], qt: bool | None) -> None:
 
 
 def _compile(paths: list[Path], output: Path) -> None:
-    """What grcc does, except that a block that cannot be found is an error rather than left out."""
+    """What grcc does, except that a block that cannot be found is an error rather than left out.
+
+    With no paths, it compiles every example.
+    """
     from gnuradio import gr
     from gnuradio.grc.core.platform import Platform
 
@@ -109,10 +114,30 @@ def _compile(paths: list[Path], output: Path) -> None:
     if not os.access(output, os.W_OK):
         raise click.ClickException(f"{output}: cannot write there")
     platform.config.hier_block_lib_dir = str(output.absolute())
-    for path in paths:
+    examples = list(_examples().values())
+    for path in paths or examples:
         generator = platform.Generator(_load(platform, path), str(output.absolute()))
-        generator.write()
-        click.echo(f"Compiled {path.name}. Run it with: {command_line(sys.executable, generator.file_path)}")
+        with _without_throttle_advice() if path in examples else contextlib.nullcontext():
+            generator.write()
+        if paths:
+            run = command_line(sys.executable, generator.file_path)
+            click.echo(f"Compiled {path.name}. Run it with: {run}")
+    if not paths:
+        run = command_line(sys.executable, str(output.absolute() / "loopback.py"))
+        click.echo(f"Compiled {len(examples)} examples. Run one like this: {run}")
+
+
+@contextlib.contextmanager
+def _without_throttle_advice() -> Iterator[None]:
+    """The examples that have no Throttle need none: a file or a socket feeds them."""
+    from gnuradio.grc.core.Messages import MESSENGERS_LIST as messengers
+
+    usual = messengers.copy()
+    messengers[:] = [lambda message: "may not have flow control" in message or sys.stdout.write(message)]
+    try:
+        yield
+    finally:
+        messengers[:] = usual
 
 
 def _load(platform: Any, path: Path) -> Any:
