@@ -101,7 +101,8 @@ class Link:
 
     def __str__(self) -> str:
         parts = [
-            f"loss: {self.loss or 'none'}" + ", played in time" * getattr(self.loss, "in_time", False),
+            (self.loss or not self.outages)
+            and f"loss: {self.loss or 'none'}" + ", played in time" * getattr(self.loss, "in_time", False),
             self.outages and f"outages: {self.outages}, {1000 * self.interval:g} ms a slot",
             self.delay and f"delay {1000 * self.delay:g} ms",
             self.jitter and f"jitter {1000 * self.jitter:g} ms",

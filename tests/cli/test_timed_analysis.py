@@ -77,6 +77,18 @@ def test_a_plan_says_when_the_held_out_run_misses_the_target_or_there_is_none(tm
     assert "Nothing was held out" in said(line)
 
 
+def test_a_link_with_outages_is_not_said_to_have_no_loss():
+    case = "simulate --latency-ms 200 --traffic voice --seconds 1"
+    assert "over outages: fades" in said(f"{case} --outages fades:30,80,1000")
+    assert "over loss: none" in said(f"{case} --loss none")
+
+
+def test_a_plan_explains_a_fade_that_is_not_the_links():
+    case = "plan --latency-ms 400 --traffic voice --seconds 30 --outages fades:30,80,1000"
+    assert "--fade-ms 0 all the same" in said(case)
+    assert "all the same" not in said(f"{case} --fade-ms 0 --seconds 3")
+
+
 def test_the_sender_is_told_a_bit_rate_and_never_a_capacity():
     case = "simulate --latency-ms 200 --traffic steady --seconds 8 --loss independent:2%"
     assert "knows nothing of the capacity" in said(f"{case} --capacity 1M")

@@ -35,7 +35,7 @@ class Promise:
         self._told, self._quiet_until = least, now + _REPEAT * bool(least)
         if least:
             return f"Sure to bridge a fade of {math.floor(least)} ms."
-        return "No fade is sure to be bridged with this traffic and these settings."
+        return "No fade is sure to be bridged with this traffic and setup. `simulate` estimates the loss."
 
 
 class Promises:

@@ -73,7 +73,7 @@ def run(
             }
             print_json(comparisons.record(plan.outcomes) | answers | rest)
         else:
-            _show(plan, case._replace(link=plan.held_out or case.link), target)
+            _show(plan, case._replace(link=plan.held_out or case.link), target, "fade" in given)
         if output:
             write_atomically(
                 output, (_CONFIG_HEAD + as_toml(as_options(plan.settings, send.command))).encode()
@@ -84,7 +84,7 @@ def run(
             _plot(case, target, pool, plot_file)
 
 
-def _show(plan: TimedPlan, case: Case, target: float) -> None:
+def _show(plan: TimedPlan, case: Case, target: float, fade_given: bool) -> None:
     settings, (ours, block_rs, no_fec, _) = plan.settings, plan.outcomes
     unit, latency = "pictures" if case.traffic.pictures else "packets", duration(settings.latency)
     overhead = "fill" if settings.overhead == FILL else f"{settings.overhead:.0%}"
@@ -118,6 +118,8 @@ def _show(plan: TimedPlan, case: Case, target: float) -> None:
     comparisons.print_comparisons(case, [plan.outcomes], None)
     learned = " Reports teach the sender both." * case.reports
     click.echo(f"\nThe link has {fade_and_scatter(1000 * plan.fade, 'ms', plan.scatter)}.{learned}")
+    if plan.fade and settings.fade == 0 and not fade_given:
+        click.echo("The plan has --fade-ms 0 all the same, since that did better here.")
     for remark in comparisons.remarks([case], [plan.outcomes]):
         click.echo(wrapped(remark))
 
