@@ -90,7 +90,7 @@ def test_too_long_a_fade_gets_one_warning_whose_cures_work(bit_rate, caplog):
     sure = bridges()
     (message,) = caplog.messages
     only, latency, overhead = map(
-        int, re.search(r"only (\d+) ms.* (\d+) ms or .* of (\d+)%", message).groups()
+        int, re.search(r"one of (\d+) ms could.* (\d+) ms or .* of (\d+)%", message).groups()
     )
     needed = re.search(r"bit rate of ([\d,]+)", message)
     assert only / 1000 - 0.021 <= sure < 0.2 and bool(needed) == bool(bit_rate)

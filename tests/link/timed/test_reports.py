@@ -109,3 +109,13 @@ def test_video_between_fades_has_under_two_reports_for_each_picture():
         return [] if now > 1 and now % 1 < 0.06 else [(0.03, frame)]
 
     assert len(both_ways(fades, bunched(20)).reports) < 2 * 30 * 20
+
+
+def test_the_first_report_of_a_lossy_link_is_not_taken_for_a_clean_one():
+    def forward(now, frame):
+        return [(0.02, frame)] * (not 0.005 < now < 0.3)
+
+    link = Link(
+        TimedEncoder(1, 0.1), forward=forward, back=lambda now, report: [(0.02, report)] * (now > 0.3)
+    )
+    assert link.play(steady(0.7, 1000), until=0.7).encoder.stats.link_loss > 0.2

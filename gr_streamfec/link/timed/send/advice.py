@@ -66,7 +66,7 @@ class Warnings:
             )
             cure = " or ".join(filter(None, cures)) or "only more of both latency and overhead"
             _log.warning(
-                f"a fade of {1000 * fade:g} ms cannot be bridged, but only {1000 * most:.0f} ms: "
+                f"a fade of {1000 * fade:g} ms cannot be bridged, though one of {1000 * most:.0f} ms could: "
                 f"{cure} would do."
             )
 

@@ -73,13 +73,13 @@ def choose(shape: Shape, last: Layout) -> Layout:
     in_bunches = not has_rhythm and shape.bunched > 0.5
     bunches = packets * (1 - shape.bunched) if in_bunches else packets
     sliding = Layout(age=max(_LEAST_AGE, _FEW / max(_FEW, bunches)))
+    stray = shape.scatter / repairs if repairs > 0 else math.inf
     if in_bunches:  # which are of use only whole
         if shape.air:
             return Layout(age=0.0)
-        return Layout(block=True) if fade and fade > sliding_bound else sliding
+        return Layout(block=True) if fade and fade > sliding_bound and stray <= _STRAY else sliding
     if fade == 0 or repairs <= 0:
         return sliding
-    stray = shape.scatter / repairs
     if not has_rhythm:
         covered = max(2, math.ceil(min(1 / late, 1 / (_USUAL * (fade or late)))))
         return Layout(late, comb=min(covered, shape.names // 2, MAX_COVER)) if stray < 4 * _STRAY else sliding

@@ -126,6 +126,8 @@ class Path:
         wanted = [range(max(0, end - back - length), end - back) for back, length in reversed(report.wanted)]
         if stream == self.lead:
             self._learn(report, [len(each) for each in wanted if each.start >= self._newest[stream][0]])
+            # A receiver counts losses only up to its first open gap, so at first it says that there are none.
+            self._loss = self._loss or sum(map(len, wanted)) / (end + 1)
         if not (self.listening or self.logging):
             self._log = []
         self._newest[stream], self.heard, self.listening, self.logging = (end, stamp), now, True, True
