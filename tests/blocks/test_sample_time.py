@@ -95,7 +95,7 @@ def test_fixed_frames_keep_their_beat_from_the_first_time_and_through_a_lock():
         bench.lock()
         bench.unlock()
         clock.send([uhd(5.995)])
-        until(lambda: len(passed) == 3)
+        until(lambda: len(passed) == 3 and len(frames) >= 100)  # each tap has its own thread
     assert times(frames) == pytest.approx([5 + n / 100 for n in range(100)])
     assert set(map(len, frames.payloads)) == {100}
 
