@@ -46,6 +46,7 @@ KEY = Key.generate()
 NOISE = random.Random(0).randbytes(4096)
 REPLY = NOISE[:1000]
 WARM_UP = 2.0  # seconds of traffic before any is counted
+_PORTS = iter(range(20_000, 32_768))  # below those that Linux hands out, so none is taken before it is used
 
 Entry = tuple[str, str, str]  # a tunnel's name, its server's command and its client's
 
@@ -59,8 +60,10 @@ def bound() -> socket.socket:
 
 
 def free_port() -> int:
-    with bound() as udp:
-        return udp.getsockname()[1]
+    while True:
+        with contextlib.suppress(OSError), socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as udp:
+            udp.bind((HOST, port := next(_PORTS)))
+            return port
 
 
 def waiting(udp: socket.socket) -> Iterator[tuple[bytes, tuple[str, int]]]:
