@@ -28,6 +28,7 @@ _RETUNE = 0.002  # cycles a symbol by which the given offset may be off
 _WINDOWS = 255, 63, 15  # symbols in the half-width of the gain's average: from a weak signal to fast fading
 _NOISE_GAIN = 40  # the mean square of the power that is fitted to unit noise, times the window
 _SURE = 20.0  # if no sign has a smaller ratio, no other window is tried
+_EDGE = 2  # pulses at each end that are not asked for that: a burst's first and last are cut short
 _SQUARES = 8  # symbols whose squares are summed, before the frequency is sought
 
 
@@ -135,7 +136,7 @@ def _signs(pulses: Samples) -> Floats:
     level[:-2] += _SECOND * pulses[2:]
     best = _fit(pulses, level, _WINDOWS[0])
     for window in _WINDOWS[1:]:
-        if 2 * np.abs(best.agreement).min() > _SURE * best.noise:
+        if 2 * np.abs(best.agreement[_EDGE:-_EDGE]).min() > _SURE * best.noise:
             break
         shorter = _fit(pulses, level, window)
         if shorter.score(shorter.noise) <= best.score(shorter.noise):
@@ -172,7 +173,7 @@ def _fit(pulses: Samples, level: Samples, window: int) -> _Fit:
         squares = agreement**2 / (power + 1e-30) + power
         noise = noise or max(float((squares - 2 * np.abs(agreement)).mean()), 1e-6)
         for _ in range(2):
-            signs = np.tanh(agreement / noise)
+            signs = np.tanh(agreement / noise, dtype=np.float32)  # which is several times as fast
             noise = max(float((squares - 2 * agreement * signs).mean()), 1e-6)
         if not last:
             gain = _smoothed(level * signs, window) * (1 / weights)

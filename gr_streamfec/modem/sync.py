@@ -9,6 +9,7 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from .air import PREAMBLE, SYNC, Floats, Samples, signs, turned
 
@@ -41,7 +42,7 @@ def _narrowed(samples: Samples) -> Samples:
 
 def _turns(samples: Samples) -> Samples:
     product = samples[_LAG:] * samples[:-_LAG].conj()
-    turns: Samples = product * (1 / (np.abs(product) + 1e-300))
+    turns: Samples = product * (1 / np.sqrt(product.real**2 + product.imag**2 + 1e-300))
     return turns
 
 
@@ -60,22 +61,24 @@ def find(samples: Samples) -> list[Start]:
     """The bursts that start at least `BEHIND` samples after the first, and `AHEAD` before the end."""
     narrow = _narrowed(samples)
     heights = np.abs(np.correlate(_turns(narrow[_LENGTH - _WORD :]), _PATTERN))
-    found = []
-    for at in np.flatnonzero(heights[_PEAK:-_PEAK] > _LEAST_PEAK) + _PEAK:
-        if heights[at - _PEAK : at + _PEAK + 1].argmax() == _PEAK:
-            start = _confirmed(narrow[at - 2 : at + _LENGTH + 2])
-            if start is not None:
-                found.append(Start(int(at) + 1 + start.sample, start.offset))
-    return found
+    peaks = np.flatnonzero(heights[_PEAK:-_PEAK] > _LEAST_PEAK) + _PEAK
+    peaks = peaks[heights[peaks[:, None] + np.arange(-_PEAK, _PEAK + 1)].argmax(axis=1) == _PEAK]
+    if not len(peaks):
+        return []
+    carriers = sliding_window_view(narrow, _LENGTH)[peaks]
+    energies = np.einsum("ij,ij->i", *[carriers.view(np.float64)] * 2)
+    carriers *= _TEMPLATE.conj()
+    spectra = np.abs(np.fft.fft(carriers[:, ::2] + carriers[:, 1::2], _BINS)[:, _OFFSETS])
+    is_likely = spectra.max(axis=1) ** 2 > _LEAST_MATCH / 2 * _energy(_TEMPLATE) * energies
+    return [
+        Start(int(at) + 1 + start.sample, start.offset)
+        for at, spectrum in zip(peaks[is_likely], spectra[is_likely], strict=True)
+        if (start := _confirmed(narrow[at - 2 : at + _LENGTH + 2], spectrum))
+    ]
 
 
-def _confirmed(samples: Samples) -> Start | None:
+def _confirmed(samples: Samples, spectrum: Floats) -> Start | None:
     """The burst that starts within a sample or so of the third of these, and how far from it."""
-    middle = samples[2:-2]
-    carrier = middle * _TEMPLATE.conj()
-    spectrum = np.abs(np.fft.fft(carrier[::2] + carrier[1::2], _BINS)[_OFFSETS])
-    if spectrum.max() ** 2 <= _LEAST_MATCH / 2 * _energy(middle) * _energy(_TEMPLATE):
-        return None
     offset = (_summit(spectrum) - _REACH) / _BINS
     expected = _TEMPLATE * np.exp(2j * np.pi * offset / SPS * np.arange(_LENGTH))
     matches = np.abs(np.correlate(samples, expected))
