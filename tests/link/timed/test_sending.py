@@ -6,7 +6,7 @@ import pickle
 import random
 
 import pytest
-from link.timed.wiring import Link, bunched, frames_of, lossy, outage, payload, steady
+from link.timed.wiring import Link, Radio, bunched, frames_of, lossy, outage, payload, steady
 
 from gr_streamfec import TimedDecoder, TimedEncoder
 
@@ -109,6 +109,18 @@ def test_a_slow_radio_is_never_overrun_and_late_packets_are_dropped(rate):
     dropped = link.encoder.stats["dropped"]
     assert len(link.delays) == 60 * rate - dropped >= min(60 * rate, 350)
     assert (dropped > 0, link.encoder.stats["repairs"] > 20) == (rate == 20, rate < 20)
+
+
+@pytest.mark.parametrize("streams", [1, 2])
+def test_late_timers_cost_no_air_and_put_one_frame_in_the_link_s_queue_at_the_most(streams):
+    encoder, radio, rng = TimedEncoder(2, 0, bit_rate=8 * 104_000), Radio(8 * 104_000, 0), random.Random(0)
+    stream, now = encoder.add_stream(2, 0) if streams > 1 else 0, 0.0
+    frames = [(now, frame) for n in range(100) for frame in encoder.encode(payload(n, 1000), now, stream)]
+    while encoder.due < math.inf:
+        now = max(now, encoder.due) + rng.uniform(0, 0.008)
+        frames += [(now, frame) for frame in encoder.tick(now)]
+    assert all([radio(*each) for each in frames]) and len(frames) == 100
+    assert radio.free < 1.015 and radio.longest_wait <= 0.0101
 
 
 def test_repair_on_a_slow_radio_leaves_early_enough_to_arrive():

@@ -134,9 +134,11 @@ class Pacer:
         self.next_notice = now + max(_NOTICE_SECONDS, _NOTICE_FRAMES * cost * self.byte_time)
         return min(ticks, 255) if ticks > 1 else 0
 
-    def sent(self, cost: int, now: float) -> None:
+    def sent(self, cost: int, now: float, is_busy: bool) -> None:
+        """While packets wait, a timer may be late by a frame's time at no cost. The link then holds up to one
+        frame more, which keeps it busy when the next timer is late."""
         air = cost * self.byte_time
-        start = now - _CATCH_UP if air < _CATCH_UP else now
+        start = now - (_CATCH_UP if air < _CATCH_UP else air * is_busy)
         self.free = (self.free if self.free > start else start) + air
         if cost < self.shortest:
             self.shortest = cost

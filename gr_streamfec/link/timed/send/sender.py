@@ -329,7 +329,7 @@ class Sender:
             ledger.pay(polls.cost)
             polls.asked(ask, None if kind == NO_PACKET else seq, len(frame), now)
         if self.longest_direct < 0 or self.path.logging:
-            self.pacer.sent(cost := ledger.cost(len(frame)), now)
+            self.pacer.sent(cost := ledger.cost(len(frame)), now, bool(self.pacer.queue))
             if kind != NO_PACKET:
                 self._mtu.sent(seq, self.window.end, cost - ledger.frame_cost, now)
             self.path.sent(self._stream, self.window.end, stamp, cost, cost * self.pacer.byte_time, now)

@@ -47,6 +47,10 @@ class Streams:
         self._unspent = 0.0  # bytes that streams have earned, and had no use for
         self._shared = self._share_time = -math.inf  # when the link was last divided, and when it is next
 
+    @property
+    def _is_busy(self) -> bool:
+        return any(each.sender.pacer.queue for each in self._streams)
+
     def add(self, sender: Sender, priority: int) -> None:
         self._streams.append(Stream(len(self._streams), priority, sender))
         self._share_time = -math.inf
@@ -56,7 +60,7 @@ class Streams:
         if not stream.sender.is_active(now):
             self._share_time = -math.inf
         self._prepare(now)
-        if not any(each.sender.pacer.queue for each in self._streams):
+        if not self._is_busy:
             self._air.free = max(self._air.free, now)
         stream.sender.pacer.free = self._air.free
         stream.sender.queue(data, metadata, now)
@@ -181,7 +185,7 @@ class Streams:
     def _bundle(self, parts: list[bundles.Part], now: float) -> bytes:
         """Each part has paid for a frame of its own, so the shortest gets the difference back."""
         frame = packed(parts)
-        self._air.sent(cost := self._cost(len(frame)), now)
+        self._air.sent(cost := self._cost(len(frame)), now, self._is_busy)
         costs = [(self._streams[number].sender.ledger.cost(len(each)), number) for number, each in parts]
         self._streams[min(costs)[1]].sender.ledger.refund(sum([each for each, _ in costs]) - cost)
         return frame
