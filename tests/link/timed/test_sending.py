@@ -119,7 +119,7 @@ def test_late_timers_cost_no_air_and_put_one_frame_in_the_link_s_queue_at_the_mo
     while encoder.due < math.inf:
         now = max(now, encoder.due) + rng.uniform(0, 0.008)
         frames += [(now, frame) for frame in encoder.tick(now)]
-    assert all([radio(*each) for each in frames]) and len(frames) == 100
+    assert sum(len(radio(*each)) for each in frames) == 100
     assert radio.free < 1.015 and radio.longest_wait <= 0.0101
 
 
