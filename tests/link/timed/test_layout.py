@@ -47,6 +47,8 @@ def test_a_fade_within_the_promise_gets_a_layout_that_bridges_it(repairs, packet
         ((0.5, 50, 0.35), {}, "layers"),
         ((0.5, 50, 0.9), {}, "layers"),
         ((0.5, 4), {}, "layers"),
+        ((0.5, 50, 0.6), {"air": 0.6, "early": 0.6}, "layers"),
+        ((0.5, 10, 0.6), {"air": 0.6, "early": 0.6}, "comb"),
         ((0.5, 20, 0.4), {"uneven": 8}, "comb"),
         ((0.5, 4, 0.4), {"uneven": 2}, "comb"),
         ((0.5, 50, 0.3), {"uneven": 8, "bunched": 0.85}, "sliding"),

@@ -14,7 +14,7 @@ NOISE = {"loss": parse_model("independent:18%", 1)}
 TABLE = [
     ("steady", 30, FADES, None, {}, 5.70),
     ("steady", 30, FADES, None, {"fade": 0.08, "scatter": 0.01}, 3.57),
-    ("steady", 30, FADES | {"bit_rate": 1.25e6}, None, {"overhead": "fill", "fade": 0.08}, 6.30),
+    ("steady", 30, FADES | {"bit_rate": 1.25e6}, None, {"overhead": "fill", "fade": 0.08}, 4.10),
     ("steady", 30, NOISE, None, {"scatter": 0.18}, 2.13),
     ("steady", 30, FADES, 0.06, {}, 0.63),
     ("voice", 60, FADES, None, {"protect": "bursts"}, 4.00),

@@ -34,6 +34,7 @@ _STRAY = 0.03  # stray losses for each repair, from which the late layer needs m
 _UNEVEN = 3.5  # packets ahead of the rate, from which traffic has no rhythm for two layers to rest on
 _FEW = 2.5  # repairs or bunches in a span, which are too few to stand in for each other
 _LEAST_AGE = 0.25  # of a sliding repair. Sooner leaves a stream's last packets bare, and later its first
+_BLURRED = 0.6  # of the bound. Where air time leaves two layers less, a comb saves more of too long a fade
 _USUAL = 0.8  # of the longest fade, that a layout with no promise aims at: most fades are shorter
 
 
@@ -81,8 +82,7 @@ def choose(shape: Shape, last: Layout) -> Layout:
     if fade == 0 or repairs <= 0:
         return sliding
     if not has_rhythm:
-        covered = max(2, math.ceil(min(1 / late, 1 / (_USUAL * (fade or late)))))
-        return Layout(late, comb=min(covered, shape.names // 2, MAX_COVER)) if stray < 4 * _STRAY else sliding
+        return _comb_for(shape) if stray < 4 * _STRAY else sliding
     if fade is None:
         return Layout(late) if repairs * packets <= _FEW else sliding
     dense = Layout(late, _fewest_groups(shape), dense=True)
@@ -99,7 +99,10 @@ def choose(shape: Shape, last: Layout) -> Layout:
         if bridges(shape, dealt_layers := Layout(late, max(groups, dense.groups))) >= fade:
             return dealt_layers
     # Whole packets cost the groups up to a packet of fade, which a dense layout makes up.
-    return dense if fade <= PROMISED * late + 1 / packets else _best_dealt(shape, last.groups)
+    if fade <= PROMISED * late + 1 / packets:
+        return dense
+    best = _best_dealt(shape, last.groups)
+    return _comb_for(shape) if shape.air and bridges(shape, best) < _BLURRED * late else best
 
 
 def bridges(shape: Shape, chosen: Layout) -> float:
@@ -141,6 +144,12 @@ def naming(shape: Shape, chosen: Layout) -> float:
     """About how many bytes a repair needs to say what it covers, beyond the usual."""
     early = (1 - chosen.late) * shape.packets
     return chosen.comb or min(early / chosen.groups, 3 * chosen.late * shape.packets)
+
+
+def _comb_for(shape: Shape) -> Layout:
+    late = min(shape.repairs, 1.0)
+    covered = max(2, math.ceil(min(1 / late, 1 / (_USUAL * (shape.fade or late)))))
+    return Layout(late, comb=min(covered, shape.names // 2, MAX_COVER))
 
 
 def _best_dealt(shape: Shape, last: int = 1) -> Layout:
