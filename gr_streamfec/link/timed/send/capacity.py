@@ -31,10 +31,8 @@ _SURPRISES = 3  # mean falls in delay, that make up the whole range of an even j
 _FULL_LOSS = 0.02, 0.1  # the least loss of a full queue that is level, and of one that is not
 _FULL_SAMPLES = 24  # in a row, that show it
 _REST = 1 / 16  # of the latency, for which a rest leaves the path idle
-_BUSY_SECONDS, _BUSY_LATENCIES = (
-    5.0,
-    4,
-)  # of drops with no idle moment, that call for one; if no queue is feared
+# Drops with no idle moment call for a rest after the longer of these; if a queue is feared, after the second.
+_BUSY_SECONDS, _BUSY_LATENCIES = 5.0, 4
 _TIGHT_SECONDS = 30  # for which a long queue or a proof is remembered
 
 
@@ -134,6 +132,10 @@ class Capacity:
         for frame in since:
             self.sent(frame.size, frame.left)
 
+    def wait(self, now: float) -> float:
+        """In the queue, for a frame that is sent now."""
+        return max(0.0, self.free - now)
+
     def reveal(self, fall: float) -> None:
         """The shortest delay has fallen. If a rest did that, more of the queue may be hidden."""
         if self._resolution < fall < math.inf and self._left < self.resting + self._latency:
@@ -141,7 +143,7 @@ class Capacity:
 
     def overflow(self, latency: float, now: float) -> None:
         """A packet with this latency is dropped, for want of room in the path."""
-        queue = max(0.0, self.free - now) + self.hidden
+        queue = self.wait(now) + self.hidden
         busy = max(_BUSY_LATENCIES * latency, 0.0 if self._feared else _BUSY_SECONDS)
         self._next_rest = min(self._next_rest, now + busy)
         if now > self._next_rest and queue < latency:

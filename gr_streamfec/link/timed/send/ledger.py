@@ -63,6 +63,10 @@ class Ledger:
         self.credit += cost
         self.extra -= cost
 
+    def transfer(self, credit: float) -> None:
+        """Take in what another stream has earned, or with less than 0, give some up. Nothing is spent."""
+        self.credit += credit
+
     def set_overhead(self, overhead: float, promised: float) -> None:
         """A lower overhead holds at once: all is forfeited but what is `promised` to packets in flight."""
         if overhead < self.overhead:

@@ -97,10 +97,6 @@ class Path:
             self.lead, self._learned = stream, None
             self._runs.clear()
 
-    def wait(self, now: float) -> float:
-        """In the path's queue, for a frame that is sent now."""
-        return max(0.0, self.capacity.free - now)
-
     def sent(self, stream: int, end: int, stamp: int, size: int, air: float, now: float) -> None:
         self.capacity.sent(size, now)
         if self.logging:

@@ -82,7 +82,7 @@ class Sender:
         terms = self.terms
         if now < self._last_drop + terms.latency:
             return "dropping"
-        if terms.short_of_air or self.path.wait(now) > LONG_QUEUE * terms.latency:
+        if terms.short_of_air or self.path.capacity.wait(now) > LONG_QUEUE * terms.latency:
             return "yielding"
         return "resending" if terms.resending else self.ahead.lanes[0].layout.name if terms.funds else "bare"
 

@@ -34,7 +34,7 @@ class Shedding:
             return True
         if now > self._nearly_late + max(_EVIDENCE_SECONDS, 4 * latency) or now > self._heard + 4 * latency:
             return False
-        waits += max(0.0, capacity.free - now)
+        waits += capacity.wait(now)
         if not (capacity.is_tight and waits) or now < capacity.stepped + _SETTLING:
             return False
         used = (waits + capacity.hidden + size / capacity.rate) / latency

@@ -248,13 +248,13 @@ class Streams:
             sender, own = stream.sender, demands[stream.number]
             ledger, terms = sender.ledger, sender.terms
             if (surplus := sender.savings - terms.ample) > 0:
-                ledger.credit -= surplus
+                ledger.transfer(-surplus)
                 self._unspent = max(self._unspent, min(self._unspent + surplus, terms.ample))
             elif own.load and self._unspent:
                 seconds = min(now - self._shared, terms.horizon)
                 most = (MAX_OVERHEAD - ledger.overhead) * sender.window.load.bare
                 gift = gifts[stream.number] = max(0.0, min(self._unspent / terms.horizon, most, idle))
-                ledger.credit += gift * seconds
+                ledger.transfer(gift * seconds)
                 self._unspent, idle = max(0.0, self._unspent - gift * seconds), idle - gift
         return gifts
 
